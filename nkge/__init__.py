@@ -1,0 +1,29 @@
+"""Solve u_tt − Δu + u + ε^p u^(p+1) = 0 on a periodic box in 1D, 2D or 3D.
+
+The difference schemes are those of Y. Feng, arXiv:2003.03951. Equation and lemma numbers in this
+package refer to that paper. The public interface is exactly ``__all__``.
+"""
+
+from nkge import operators
+from nkge.cases import Case, load_case
+from nkge.driver import Solution, solve
+from nkge.energy import discrete_energy
+from nkge.errors import SolverError
+from nkge.methods import METHODS
+from nkge.problem import Problem
+from nkge.stability import amplification_factors, stability_limit
+
+__version__ = "0.1.0"
+__all__ = [
+    "METHODS",
+    "Case",
+    "Problem",
+    "Solution",
+    "SolverError",
+    "amplification_factors",
+    "discrete_energy",
+    "load_case",
+    "operators",
+    "solve",
+    "stability_limit",
+]

@@ -1,0 +1,64 @@
+"""The solver's exception, and the argument checks that give every refusal the same shape."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+
+
+class SolverError(RuntimeError):
+    """A run failed at ``time`` (in the form's own variable); an implicit step left ``residual``."""
+
+    def __init__(self, message: str, time: float = math.nan, residual: float | None = None) -> None:
+        super().__init__(message)
+        self.time = time
+        self.residual = residual
+
+
+class StepFailure(Exception):
+    """A method could not produce level ``step``. The driver turns this into a `SolverError`."""
+
+    def __init__(self, step: int, residual: float | None = None) -> None:
+        self.step = step
+        self.residual = residual
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Name the closest known word, if there is one, and list them all."""
+    known = list(known)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return f"{hint}Choose from: {', '.join(known)}."
+
+
+def choice(name: str, value: object, known: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"{name}={value!r} is not known. {suggestion(str(value), known)}")
+    return value
+
+
+def real(name: str, value: object) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name}={value!r} is a {type(value).__name__}; give a real number.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name}={value!r} is not finite; give a finite number.")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name}={value!r} is not positive; give a number above 0.")
+    return number
+
+
+def integer(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name}={value!r} is a {type(value).__name__}; give an integer.")
+    if int(value) < least:
+        raise ValueError(f"{name}={value!r} is too small; give an integer of {least} or more.")
+    return int(value)
