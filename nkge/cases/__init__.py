@@ -1,1 +1,1 @@
-Case=load_case=None
+Case = load_case = None

@@ -1,0 +1,115 @@
+"""Discrete and continuous energies."""
+
+import numpy as np
+
+import nkge
+from nkge_verify.checks.common import BACKENDS, FORMS, METHODS, POWERS, solve_case, solver
+from nkge_verify.marks import cases, claim
+from nkge_verify.oracles import data, exact, ode
+from nkge_verify.oracles.grid import drift, mismatch
+from nkge_verify.probes import Case, dense_for
+from nkge_verify.recorder import Recorder
+from nkge_verify.tolerances import ENERGY_DRIFT, IDENTITY, VISIBLE_DRIFT
+
+SHAPES = {1: (45,), 2: (12, 9), 3: (6, 7, 5)}
+CONSERVING = [name for name in METHODS if nkge.METHODS[name].conserves_energy]
+# The splitting's error at τ = 0.02 is about 1e-13, and DOP853 takes some 200 steps at its tolerance.
+REFERENCE_ENERGY = 200 * ode.TOLERANCE
+
+
+def long_case(dims: int, p: int, steps: int = 10_000, tau: float = 0.02) -> Case:
+    box = exact.box(dims)
+    return Case(*data.smooth(box, SHAPES[dims]), box, 0.6, p, tau, range(0, steps + 1, steps // 25))
+
+
+@claim("lemma-2.5")
+@cases(
+    method=CONSERVING,
+    dims=[1, 2, 3],
+    p=POWERS,
+    backend=BACKENDS,
+    keep=lambda c: c.backend == "auto" or (c.dims, c.p) == (1, 2),
+    quick=lambda c: c.dims == 1 and c.backend == "auto",
+    full=lambda c: c.dims > 1 and c.p != c.dims,
+    seconds=lambda c: 0 if (c.dims, c.backend) == (1, "auto") else 8,
+)
+def test_energy_is_conserved(
+    method: str, dims: int, p: int, backend: str, record: Recorder
+) -> None:
+    case = long_case(dims, p)
+    solution = solve_case(case, method, backend=backend)
+    record.round_off("relative energy drift", drift(solution.energy), ENERGY_DRIFT)
+    record.series(
+        "energy", f"{method}, {dims}D", case.save, np.abs(solution.energy / solution.energy[0] - 1)
+    )
+
+
+@claim("lemma-2.5")
+@cases(dims=[1, 2, 3], tau=[0.2, 2.0], quick=lambda c: c.dims < 3)
+def test_energy_is_conserved_at_large_steps(dims: int, tau: float, record: Recorder) -> None:
+    """At τ = 0.2 the iteration contracts slowly, so any slack shows; τ = 2 needs Newton's method."""
+    case = long_case(dims, 2, steps=25 if tau > 1 else 5000 if dims == 1 else 200, tau=tau)
+    record.round_off(
+        "relative energy drift", drift(solve_case(case, "implicit").energy), ENERGY_DRIFT
+    )
+
+
+@claim("lemma-2.5")
+@cases(p=POWERS)
+def test_semi_implicit_scheme_does_not_conserve_energy(p: int, record: Recorder) -> None:
+    case = long_case(1, p)
+    energy = solve_case(case, "semi-implicit").energy
+    record.at_least("relative energy drift", drift(energy), VISIBLE_DRIFT)
+    record.series("energy", "semi-implicit, 1D", case.save, np.abs(energy / energy[0] - 1))
+
+
+@claim("lemma-5.2")
+@cases(p=POWERS)
+def test_oscillatory_energy_is_conserved(p: int, record: Recorder) -> None:
+    solution = solve_case(long_case(1, p), "implicit", "oscillatory")
+    record.round_off("relative energy drift", drift(solution.energy), ENERGY_DRIFT)
+
+
+@claim(lambda c: "lemma-2.5" if c.form == "weak" else "lemma-5.2")
+@cases(form=["weak", "oscillatory"], p=[1, 3])
+def test_discrete_energy_is_signed(form: str, p: int, record: Recorder) -> None:
+    """The energy here is the oracle's, computed from the levels alone."""
+    base = long_case(1, p, tau=0.1)
+    save = [n + offset for n in range(0, 500, 50) for offset in (0, 1)]
+    case = Case(base.phi, base.gamma, base.domain, base.eps, p, base.tau, save)
+    pairs = solver("implicit", form)(case).reshape(-1, 2, *case.phi.shape)
+    signed, printed = (
+        np.array([dense_for(case, True).energy(*pair, signed=s) for pair in pairs])
+        for s in (True, False)
+    )
+    record.refutes("drift with |u|^(p+2)", drift(printed), VISIBLE_DRIFT)
+    record.round_off("drift with the signed power", drift(signed), ENERGY_DRIFT)
+
+
+@claim("continuous-energy")
+@cases(form=FORMS, p=POWERS, quick=lambda c: c.p in (1, 2))
+def test_continuous_energy_is_conserved(form: str, p: int, record: Recorder) -> None:
+    box, eps = exact.box(1), 0.6
+    phi, gamma = data.smooth(box, (48,))
+    size = eps if form == "small-data" else 1.0
+    # (1.4) has the data εφ, εγ and the coefficient 1; in (5.2), ε^p·∂_s v is γ.
+    truth = ode.energy(size * phi, size * gamma, box, p, eps**p / size**p)
+    energy = solve_case(
+        Case(phi, gamma, box, eps, p, 0.02, range(0, 201, 20)), "splitting", form
+    ).energy
+    record.round_off("error of the initial energy", mismatch(energy[0], truth), IDENTITY)
+    record.round_off("relative energy drift", drift(energy), REFERENCE_ENERGY)
+
+
+@claim("continuous-energy")
+@cases(p=[1, 3], quick=lambda c: c.p == 1)
+def test_continuous_energy_is_signed(p: int, record: Recorder) -> None:
+    box = exact.box(1)
+    states = list(
+        zip(*ode.integrate(*data.smooth(box, (24,)), box, p, 0.6**p, [0, 1, 2]), strict=True)
+    )
+    signed, printed = (
+        np.array([ode.energy(*state, box, p, 0.6**p, s) for state in states]) for s in (True, False)
+    )
+    record.refutes("drift with |u|^(p+2)", drift(printed), VISIBLE_DRIFT)
+    record.round_off("drift with the signed power", drift(signed), REFERENCE_ENERGY)

@@ -1,0 +1,92 @@
+"""Round-off growth against mpmath, and the compiled kernels against the FFT path."""
+
+import math
+
+import numpy as np
+
+from nkge_verify.checks.common import BACKENDS, METHODS, SCHEMES, solver
+from nkge_verify.marks import SEED, cases, claim, shared
+from nkge_verify.oracles import data, exact
+from nkge_verify.oracles.grid import Array, mismatch
+from nkge_verify.oracles.precise import precise_levels
+from nkge_verify.probes import Case
+from nkge_verify.recorder import Recorder
+from nkge_verify.tolerances import EPS, SAME_SCHEME
+
+# Each step rounds u by up to half a unit, at random: a walk of 0.3·√n units in the mean, and we
+# take the largest of 16. The plain three-level recurrence would reach n^1.5/6, that is n/6 times √n.
+RANDOM_WALK = 2 * EPS
+
+
+def tiny_step_case(steps: int) -> Case:
+    return Case(*data.smooth(exact.box(1), (16,)), exact.box(1), 0.5, 2, 2e-5, [steps // 10, steps])
+
+
+@shared
+def truth(method: str, steps: int) -> Array:
+    case = tiny_step_case(steps)
+    ((a, b),) = case.domain
+    return precise_levels(
+        case.phi, case.gamma, b - a, 2, 0.25, case.tau, method == "implicit", list(case.save)
+    )
+
+
+@claim("round-off")
+@cases(
+    method=SCHEMES,
+    steps=[80, 1000, 20_000],
+    backend=BACKENDS,
+    quick=lambda c: c.steps == 80,
+    full=lambda c: c.steps > 1000,
+    seconds=lambda c: c.steps / 300 * (c.backend == "auto"),
+)
+def test_round_off_grows_like_a_random_walk(
+    method: str, steps: int, backend: str, record: Recorder
+) -> None:
+    case = tiny_step_case(steps)
+    levels = solver(method, backend=backend)(case)
+    for n, level, precise in zip(case.save, levels, truth(method, steps), strict=True):
+        record.round_off(
+            f"round-off after {n} steps", mismatch(level, precise), RANDOM_WALK * math.sqrt(n)
+        )
+
+
+@claim("round-off")
+@cases(
+    method=METHODS,
+    courant=[0.01, 1, 2.45, 40],
+    keep=lambda c: c.method in SCHEMES or c.courant == 1,
+)
+def test_kernels_match_the_fft_path(method: str, courant: float, record: Recorder) -> None:
+    """Every remainder of M by the vector width, and τ/h on both sides of √6, where ρ changes sign."""
+    distances = []
+    for size in [*range(16, 25), 47, 190, 1001]:
+        box = [(0.0, 0.05 / courant * size)]
+        phi, gamma = data.rough(box, (size,), SEED)
+        # The first step multiplies roughness by (τ/h)²; this keeps level 1 of order one.
+        case = Case(phi / max(1, courant) ** 2, 10 * gamma, box, 0.7, 2 + size % 2, 0.05, [6])
+        distances.append(mismatch(*(solver(method, backend=name)(case) for name in BACKENDS)))
+    record.round_off("largest distance between the two paths", np.max(distances), SAME_SCHEME)
+
+
+@claim("round-off")
+@cases(method=SCHEMES)
+def test_long_lines_match_short_ones(method: str, record: Recorder) -> None:
+    """A long line is stepped in pieces. With periodic data it must repeat one period's solution."""
+    size, copies = 101, 1323
+    box = [(0.0, size / 20)]
+    phi, gamma = data.rough(box, (size,), SEED)
+    save = [66]  # More than one visit to each piece.
+    (short,) = solver(method, backend="fft")(Case(phi, gamma, box, 0.7, 2, 0.02, save))
+    whole = Case(
+        np.tile(phi, copies),
+        np.tile(gamma, copies),
+        [(0.0, copies * size / 20)],
+        0.7,
+        2,
+        0.02,
+        save,
+    )
+    record.round_off(
+        "distance", mismatch(solver(method)(whole)[0], np.tile(short, copies)), SAME_SCHEME
+    )

@@ -1,0 +1,95 @@
+"""The two reference methods: against each other, exact solutions and SciPy."""
+
+import numpy as np
+
+import nkge
+from nkge_verify.checks.common import BACKENDS, PARITIES, POWERS, solve_case, solver
+from nkge_verify.marks import cases, claim
+from nkge_verify.oracles import data, exact, ode
+from nkge_verify.oracles.grid import error_norm, mismatch, resample
+from nkge_verify.orders import richardson
+from nkge_verify.paper import experiments
+from nkge_verify.paper.published import TABLES
+from nkge_verify.probes import Case
+from nkge_verify.recorder import Recorder
+from nkge_verify.tolerances import SAME_SCHEME
+
+# DOP853 takes about a hundred steps here, each held to its tolerance. The splitting's error at
+# τ = 0.02 is smaller.
+AGREEMENT = 100 * ode.TOLERANCE
+# Extrapolation leaves the wave integrator a term (ωτ)⁴ at most, with ω < 3 and τ = 0.002.
+EXTRAPOLATED = (3 * 0.002) ** 4
+
+
+@claim("references")
+@cases(
+    p=POWERS,
+    dims=[1, 2],
+    parity=PARITIES,
+    quick=lambda c: c.dims == 1 and (c.p, c.parity) in [(2, "even"), (3, "odd")],
+)
+def test_references_agree_with_scipy(p: int, dims: int, parity: str, record: Recorder) -> None:
+    box, eps, t_end = exact.box(dims), 0.8, 0.4
+    phi, gamma = data.smooth(box, data.shape_for(dims, parity, 20 if dims == 1 else 10))
+    (truth,), _ = ode.integrate(phi, gamma, box, p, eps**p, [t_end])
+
+    def run(method: str, steps: int, backend: str = "auto") -> nkge.Solution:
+        return solve_case(
+            Case(phi, gamma, box, eps, p, t_end / steps, [steps]), method, backend=backend
+        )
+
+    for backend in BACKENDS:
+        splitting = run("splitting", 20, backend)
+        record.round_off(
+            f"splitting against DOP853, backend {backend}",
+            mismatch(splitting.u[0], truth),
+            AGREEMENT,
+        )
+    waves = [run("ewi", steps) for steps in (200, 400)]
+    limit = richardson([2, 1], [wave.u[0] for wave in waves], 2)
+    record.round_off("extrapolated EWI against DOP853", mismatch(limit, truth), EXTRAPOLATED)
+    record.round_off(
+        "extrapolated EWI against the splitting", mismatch(limit, splitting.u[0]), EXTRAPOLATED
+    )
+    energy = richardson([2, 1], [wave.energy for wave in waves], 2)
+    record.round_off(
+        "error of its extrapolated energy", mismatch(energy, splitting.energy), EXTRAPOLATED
+    )
+
+
+@claim("references")
+@cases(method=["ewi", "splitting"], dims=[1, 2, 3])
+def test_references_are_exact_on_linear_modes(method: str, dims: int, record: Recorder) -> None:
+    wave, shape = exact.WAVES["linear"](dims), (6, 5, 4)[:dims]
+    solution = solve_case(
+        Case(*wave.on(shape), wave.box, 1.0, 2, 0.7, [0, 1, 10]), method, extra={"nonlinearity": 0}
+    )
+    record.round_off(
+        "error", mismatch(solution.u, [wave.on(shape, t)[0] for t in (0, 0.7, 7)]), SAME_SCHEME
+    )
+    truth = ode.energy(*wave.on(shape), wave.box, 2, 0.0)
+    record.round_off(
+        "error of the energy", mismatch(solution.energy, np.full(3, truth)), SAME_SCHEME
+    )
+
+
+@claim("references")
+@cases(wave=["cn", "cn2", "duffing"])
+def test_splitting_follows_exact_waves_for_long(wave: str, record: Recorder) -> None:
+    truth = exact.WAVES[wave](1)
+    run = solver("splitting", extra={"nonlinearity": truth.coefficient})
+    (u,) = run(Case(*truth.on([48]), truth.box, 1.0, truth.p, 0.02, [500]))
+    record.round_off("error at t = 10", mismatch(u, truth.on([48], 10)[0]), AGREEMENT)
+
+
+@claim("references")
+@cases(quick=False, seconds=4)
+def test_papers_reference_agrees_with_ours(record: Recorder) -> None:
+    """The wave integrator at the paper's h = π/256 and τ = 2e-5, on the row with the smallest cell."""
+    theirs = nkge.solve(experiments.torus_problem(1.0), 1, 512, experiments.TABLE_1_STEP, "ewi").u[
+        -1
+    ]
+    ours = resample(experiments.references(True, 1.0, None)[0], [512])
+    # Its own error is of order τ² = 4e-10, with a constant near that of the scheme in Table 2 (7).
+    share = error_norm(theirs - ours, [experiments.TORUS]) / min(TABLES[1].errors[0])
+    record.round_off("distance / smallest cell of Table 1", share, 0.02)

@@ -1,0 +1,219 @@
+"""Errors up to t = 1/ε^p: the four theorems, and the meshing strategies that follow from them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nkge_verify.checks.common import POWERS, SCHEMES, solver
+from nkge_verify.marks import cases, claim, shared
+from nkge_verify.oracles import exact, grid
+from nkge_verify.oracles.grid import Array
+from nkge_verify.orders import fit_exponent
+from nkge_verify.probes import Case, Path, Solver, wave_case
+from nkge_verify.recorder import Recorder
+from nkge_verify.tolerances import EXPONENT_BAND
+
+BOX = [(0.0, 2 * math.pi)]
+K, OMEGA, AMPLITUDE = 2, math.sqrt(5), 0.5
+KEPT = 16
+DELTAS = [1 / 16, 1 / 64, 1 / 256]  # δ = ε^p
+# On a path in h, the time error is some 5% of the total or less; on a path in τ, the reverse.
+PATHS = {
+    "h_stated": Path(24, 1 / 4, 0.002, 1 / 2, exponent=0),
+    "h_coarser": Path(24, 1 / 8, 0.002, 1 / 4, exponent=-1 / 2),
+    "tau_stated": Path(32, 1 / 4, 0.025, 1 / 2, exponent=0),
+    "tau_coarser": Path(32, 1 / 4, 0.025, 1 / 4, exponent=-1 / 2),
+}
+
+
+def wave_data(size: int) -> tuple[Array, Array]:
+    """A travelling wave of the linear equation. Its error norm grows without oscillating."""
+    (x,) = grid.mesh(BOX, [size])
+    return AMPLITUDE * np.cos(K * x), AMPLITUDE * OMEGA * np.sin(K * x)
+
+
+@shared
+def reference(p: int, delta: float, kept: int) -> tuple[Array, Array]:
+    """The splitting at ``kept`` times up to 1/δ, and its distance to a coarser run."""
+    runs = []
+    for size, tau in [(64, 0.1), (48, 0.15)]:
+        stride = math.ceil(1 / delta / kept / tau)
+        case = Case(
+            *wave_data(size),
+            BOX,
+            delta ** (1 / p),
+            p,
+            1 / delta / kept / stride,
+            range(stride, stride * kept + 1, stride),
+        )
+        runs.append(solver("splitting")(case))
+    return runs[0], np.array(
+        [grid.error_norm(a - grid.resample(b, a.shape), BOX) for a, b in zip(*runs, strict=True)]
+    )
+
+
+def history(
+    run: Solver, p: int, delta: float, size: int, tau: float, save: list[int]
+) -> tuple[Array, Array]:
+    """‖e‖ + ‖δ⁺e‖ at each saved level, and the levels."""
+    levels = run(Case(*wave_data(size), BOX, delta ** (1 / p), p, tau, save))
+    truth, uncertainty = reference(p, delta, len(save))
+    errors = np.array(
+        [
+            sum(grid.norms(u - grid.resample(v, [size]), BOX))
+            for u, v in zip(levels, truth, strict=True)
+        ]
+    )
+    if not uncertainty.max() < errors.max() / 100:
+        raise ArithmeticError(
+            f"the reference is uncertain by {uncertainty.max():.2g}, too near the error {errors.max():.2g}"
+        )
+    return errors, levels
+
+
+def along(
+    path: Path, run: Solver, p: int, deltas: list[float], kept: int = KEPT
+) -> Iterator[tuple[Array, Array, float, float]]:
+    for delta in deltas:
+        size, tau, save = path.at(delta / DELTAS[0], 1 / delta, kept)
+        yield *history(run, p, delta, size, tau, save), 2 * math.pi / size, tau
+
+
+def exponent(
+    record: Recorder, path: Path, errors: list[float], deltas: list[float], label: str
+) -> None:
+    record.near(
+        "exponent of the error in ε^p", fit_exponent(deltas, errors), path.exponent, EXPONENT_BAND
+    )
+    record.series("scaling", label, deltas, errors)
+
+
+@claim(lambda c: "scalability" if c.form == "weak" else "oscillatory-scalability")
+@cases(
+    method=SCHEMES,
+    form=["weak", "oscillatory"],
+    p=POWERS,
+    path=PATHS,
+    quick=lambda c: (
+        (c.method, c.p) == ("semi-implicit", 2) and (c.form == "weak" or "tau" in c.path)
+    ),
+)
+def test_error_along_paths(method: str, form: str, p: int, path: str, record: Recorder) -> None:
+    """In the oscillatory form the step is k = ε^p·τ, so τ ~ ε^(p/2) is k ~ ε^(3p/2)."""
+    runs = along(PATHS[path], solver(method, form, start="taylor"), p, DELTAS)
+    exponent(record, PATHS[path], [errors.max() for errors, *_ in runs], DELTAS, path)
+
+
+@claim("scalability")
+@cases(
+    method=SCHEMES,
+    p=POWERS,
+    path=["h_stated", "tau_stated"],
+    full=True,
+    seconds=lambda c: 20 if "h_" in c.path else 2,
+)
+def test_error_stays_level_for_tiny_eps(method: str, p: int, path: str, record: Recorder) -> None:
+    deltas = [1 / 256, 1 / 1024, 1 / 4096]
+    runs = along(PATHS[path], solver(method), p, deltas)
+    exponent(record, PATHS[path], [errors.max() for errors, *_ in runs], deltas, path)
+
+
+@claim("resolution")
+@cases(path=["quarter", "half"], method=SCHEMES, quick=lambda c: c.method == "semi-implicit")
+def test_central_differences_need_a_finer_mesh(path: str, method: str, record: Recorder) -> None:
+    """Their bound is (h² + τ²)/ε^p: growing along h ~ ε^(p/4), where the compact error is level."""
+    chosen = {
+        "quarter": Path(64, 1 / 4, 0.008, 1 / 2, -1 / 2),
+        "half": Path(64, 1 / 2, 0.008, 1 / 2, 0),
+    }[path]
+    runs = along(chosen, solver(method, laplacian="central"), 2, DELTAS)
+    exponent(record, chosen, [errors.max() for errors, *_ in runs], DELTAS, f"central_{path}")
+
+
+def phase_theory(h: float, tau: float, delta: float) -> float:
+    """The error at t = 1/δ by the linear dispersion relation; it is a constant times (h⁴ + τ²)/δ."""
+    lag = K**6 * h**4 / (480 * OMEGA) + 5 * OMEGA**3 * tau**2 / 24
+    return lag / delta * AMPLITUDE * math.sqrt(math.pi) * (1 + K)
+
+
+THEOREMS = {"implicit": "1", "semi-implicit": "2"}
+
+
+@claim(lambda c: f"theorem-{3 if c.form == 'weak' else 5}.{THEOREMS[c.method]}")
+@cases(method=SCHEMES, form=["weak", "oscillatory"], p=POWERS, quick=lambda c: c.p == 2)
+def test_one_constant_for_all_eps(method: str, form: str, p: int, record: Recorder) -> None:
+    """The constant is fixed beforehand, by linear theory. The two errors are of equal size here."""
+    deltas, kept = [1.0, 1 / 4, 1 / 16, 1 / 64, 1 / 256], 32
+    runs = along(
+        Path(24, 1 / 4, 0.01, 1 / 2, 0), solver(method, form, start="taylor"), p, deltas, kept
+    )
+    for delta, (errors, levels, h, tau) in zip(deltas, runs, strict=True):
+        name, scaled = f"ε^p = 1/{1 / delta:g}", errors / phase_theory(h, tau, delta)
+        # The nonlinearity and the error's bounded part add O(ε^p), up to the error's own size at
+        # ε = 1. The fifth covers the O(h²) in the dispersion relation and in the norm.
+        record.near(
+            f"largest error / predicted, {name}", scaled.max(), 1, 0.2 + 0.8 * math.sqrt(delta)
+        )
+        peak = np.abs(reference(p, delta, kept)[0]).max()
+        record.at_most(f"largest |u|, {name}", np.abs(levels).max(), 1 + peak)
+        if (method, form, p) == ("semi-implicit", "weak", 2):
+            record.series("collapse", name, np.arange(1, kept + 1) / kept, scaled)
+
+
+@claim("bounded-start")
+@cases(method=SCHEMES, quick=lambda c: c.method == "semi-implicit")
+def test_bounded_first_step_keeps_the_error_bound(method: str, record: Recorder) -> None:
+    runs = along(Path(24, 1 / 4, 0.01, 1 / 2, 0), solver(method, "oscillatory"), 2, DELTAS, 32)
+    for delta, (errors, _, h, tau) in zip(DELTAS, runs, strict=True):
+        # The step misses the velocity by (τ/2)(1 − sinc(τ/δ))·u_tt, and 1 − sinc x ≤ x/π.
+        start = tau**2 / delta / (2 * math.pi) * OMEGA * AMPLITUDE * math.sqrt(math.pi) * (1 + K)
+        bound = 1.4 * phase_theory(h, tau, delta) + start  # 1.4: as for the theorems, at ε^p = 1/16
+        record.at_most(f"largest error / bound, ε^p = 1/{1 / delta:g}", errors.max() / bound, 1)
+
+
+@claim("scalability")
+def test_mesh_follows_the_fourth_root_of_the_tolerance(record: Recorder) -> None:
+    tolerances = [1, 1 / 4, 1 / 16]
+
+    def decay(power: float) -> float:
+        path = Path(24, power, 0.0005, 2 * power, 0)
+        runs = (
+            history(solver("semi-implicit"), 2, 1 / 4, *path.at(each, 4, 32)) for each in tolerances
+        )
+        return fit_exponent(tolerances, [errors.max() for errors, _ in runs])
+
+    record.refutes(
+        "exponent of the error in δ₀ along h ~ √δ₀ (1 would be sharp)",
+        decay(1 / 2),
+        2 - EXPONENT_BAND,
+    )
+    record.near("exponent of the error in δ₀ along h ~ δ₀^(1/4)", decay(1 / 4), 1, EXPONENT_BAND)
+
+
+BOX_PATHS = {
+    "h_stated": Path(8, 1 / 4, 0.008, 1 / 2, exponent=0),
+    "h_coarser": Path(8, 0, 0.008, 0, exponent=-1),
+    "tau_stated": Path(12, 1 / 4, 0.05, 1 / 2, exponent=0),
+    "tau_coarser": Path(12, 1 / 4, 0.05, 1 / 4, exponent=-1 / 2),
+}
+
+
+@claim("remark-3.1")
+@cases(
+    method=SCHEMES,
+    dims=[2, 3],
+    path=BOX_PATHS,
+    quick=lambda c: (c.method, c.dims, c.path) == ("semi-implicit", 2, "tau_stated"),
+    seconds=lambda c: (c.dims - 1) * (4 if c.method == "implicit" else 0.4),
+)
+def test_error_along_paths_in_boxes(method: str, dims: int, path: str, record: Recorder) -> None:
+    """Against the oblique elliptic wave, p = 2, up to t = 1/(4ε²)."""
+    deltas, errors = [1 / 16, 1 / 39, 1 / 81], []  # M grows by 5/4 and 3/2, both exactly.
+    for delta in deltas:
+        wave = exact.cn_wave(exact.box(dims), math.sqrt(delta), a=0.25)
+        size, tau, save = BOX_PATHS[path].at(delta / deltas[0], 0.25 / delta, 4)
+        levels = solver(method)(wave_case(wave, [size] * dims, tau, save))
+        truths = [wave.on([size] * dims, n * tau)[0] for n in save]
+        errors.append(np.max([sum(grid.norms(e, wave.box)) for e in levels - truths]))
+    exponent(record, BOX_PATHS[path], errors, deltas, path)

@@ -1,0 +1,282 @@
+"""The solver computes the paper's schemes: level for level, backwards in time, and at huge steps."""
+
+from typing import Any
+
+import numpy as np
+import pytest
+
+import nkge
+from nkge_verify.checks.common import (
+    BACKENDS,
+    FORMS,
+    METHODS,
+    PARITIES,
+    POWERS,
+    SCHEMES,
+    solve_case,
+    solver,
+)
+from nkge_verify.marks import SEED, cases, claim
+from nkge_verify.oracles import data, exact, grid
+from nkge_verify.oracles.dense import DenseScheme
+from nkge_verify.oracles.grid import Array, mismatch
+from nkge_verify.orders import fit_exponent
+from nkge_verify.probes import Case, dense_for, reversal_error
+from nkge_verify.recorder import Recorder
+from nkge_verify.tolerances import EXPONENT_BAND, IDENTITY, SAME_SCHEME
+
+EPS, STEPS = 0.7, 10
+
+
+def rough_case(
+    shape: tuple[int, ...], p: int, tau: float, steps: int = STEPS, eps: float = EPS
+) -> Case:
+    box = exact.box(len(shape))
+    return Case(*data.rough(box, shape, SEED), box, eps, p, tau, [0, 1, 2, steps - 1, steps])
+
+
+def compare(
+    record: Recorder, solution: nkge.Solution, scheme: DenseScheme, first: Array, second: Array
+) -> None:
+    save = [0, 1, 2, STEPS - 1, STEPS]
+    levels = scheme.levels(first.ravel(), second.ravel(), STEPS + 1)
+    energies = [scheme.energy(levels[n], levels[n + 1]) for n in save]
+    record.round_off(
+        "distance of the first step from the dense one",
+        mismatch(solution.u[:2], levels[:2]),
+        SAME_SCHEME,
+    )
+    record.round_off(
+        "distance from the dense scheme", mismatch(solution.u, levels[save]), SAME_SCHEME
+    )
+    record.round_off(
+        "error of the reported energy", mismatch(solution.energy, energies), SAME_SCHEME
+    )
+
+
+@claim("schemes")
+@cases(
+    method=SCHEMES,
+    dims=[1, 2, 3],
+    parity=PARITIES,
+    p=[*POWERS, 5],
+    laplacian=["compact", "central"],
+    backend=BACKENDS,
+    keep=lambda c: (c.dims == 1 or c.backend == "fft") and (c.p == 2 or c.laplacian == "compact"),
+    quick=lambda c: c.p == 2 or (c.dims == 1 and c.parity == "odd"),
+)
+def test_levels_match_the_dense_scheme(
+    method: str, dims: int, parity: str, p: int, laplacian: str, backend: str, record: Recorder
+) -> None:
+    case = rough_case(data.shape_for(dims, parity, {1: 26, 2: 6, 3: 4}[dims]), p, tau=0.05)
+    scheme = DenseScheme(
+        case.domain, case.phi.shape, p, EPS**p, case.tau, method == "implicit", laplacian
+    )
+    phi, gamma = case.phi.ravel(), case.gamma.ravel()
+    second = phi + case.tau * gamma + case.tau**2 / 2 * scheme.acceleration(phi)
+    compare(
+        record, solve_case(case, method, laplacian=laplacian, backend=backend), scheme, phi, second
+    )
+
+
+@claim("three-forms")
+@cases(
+    method=SCHEMES,
+    form=FORMS,
+    start=["default", "compact", "taylor", "given", "bounded"],
+    p=[1, 2, 3],
+    quick=lambda c: c.p == 3,
+)
+def test_each_form_matches_its_own_equation(
+    method: str, form: str, start: str, p: int, record: Recorder
+) -> None:
+    """The oracle rescales nothing: it takes (1.3) and Section 5.1 as printed, with a forcing added."""
+    case = rough_case((12,), p, tau=0.05)
+    (x,) = grid.mesh(case.domain, (12,))
+    size, slow = (EPS if form == "small-data" else 1.0), (EPS**p if form == "oscillatory" else 1.0)
+    step, phi = case.tau * slow, size * case.phi
+
+    def forcing(x: Array, t: float) -> Array:
+        return 0.4 * np.cos(x + 3 * t)
+
+    strength = 1.0 if form == "small-data" else EPS**p
+    scheme = DenseScheme(
+        case.domain,
+        (12,),
+        p,
+        strength,
+        step,
+        method == "implicit",
+        "compact",
+        slow**2,
+        lambda t: forcing(x, t),
+    )
+    extra: dict[str, Any] = {"forcing": forcing}
+    options = {} if start == "default" else {"start": "taylor" if start == "given" else start}
+    if start == "default":
+        start = "bounded" if form == "oscillatory" else "compact"
+    curvature = None if start == "compact" else grid.spectral_laplacian(phi, case.domain)
+    if start == "given":  # Any values will do, and other ones than φ″ show that they are used.
+        extra["phi_laplacian"], curvature = np.sin(x), size * np.sin(x)
+    linear, quadratic = step / slow, step**2 / slow**2
+    if start == "bounded":
+        k = case.tau * EPS**p
+        linear, quadratic = np.sin(k / EPS**p), k * np.sin(k / EPS ** (2 * p))
+    second = phi + linear * size * case.gamma + quadratic / 2 * scheme.acceleration(phi, curvature)
+    solution = solve_case(case, method, form, extra, **options)
+    compare(record, solution, scheme, phi, second)
+    record.round_off(
+        "error of the kept times", mismatch(solution.t, step * np.array(case.save)), IDENTITY
+    )
+
+
+@claim("three-forms")
+@cases(method=METHODS, form=FORMS[1:])
+def test_forms_are_rescalings(method: str, form: str, record: Recorder) -> None:
+    case = rough_case((20,), 3, tau=0.02)
+    weak = solve_case(case, method)
+    # The default first step depends on the form, so the difference schemes are told which to take.
+    other = solve_case(
+        case, method, form, start="compact" if nkge.METHODS[method].space_order else None
+    )
+    size = EPS if form == "small-data" else 1.0
+    record.round_off(
+        "distance from the rescaled weak solution", mismatch(other.u, size * weak.u), SAME_SCHEME
+    )
+    record.round_off(
+        "distance from the rescaled energy",
+        mismatch(other.energy, size**2 * weak.energy),
+        SAME_SCHEME,
+    )
+
+
+@claim("time-reversal")
+@cases(method=SCHEMES, dims=[1, 2, 3], p=POWERS, quick=lambda c: c.p == c.dims + 1)
+def test_schemes_are_reversible(method: str, dims: int, p: int, record: Recorder) -> None:
+    case = rough_case(data.shape_for(dims, "odd", {1: 20, 2: 6, 3: 4}[dims]), p, tau=0.05, steps=20)
+    record.round_off(
+        "distance from the start after going back",
+        reversal_error(solver(method), case),
+        SAME_SCHEME,
+    )
+
+
+@claim("lemma-2.6")
+@cases(
+    method=SCHEMES, p=[2, 4], tau=[1, 30], dims=[1, 2], quick=lambda c: c.dims == 1 or c.tau == 1
+)
+@pytest.mark.filterwarnings("ignore:tau=.*stability limit")
+def test_large_steps_have_one_solution(
+    method: str, p: int, tau: float, dims: int, record: Recorder
+) -> None:
+    box, shape = exact.box(dims, scale=3), (17,) if dims == 1 else (5, 4)
+    first, second = (3 * level.ravel() for level in data.smooth(box, shape))
+    scheme = DenseScheme(box, shape, p, 1.0, tau, method == "implicit")
+    case = Case(
+        first.reshape(shape),
+        scheme.gamma_for(first, second).reshape(shape),
+        box,
+        1.0,
+        p,
+        tau,
+        [1, 2],
+    )
+    now, new = (level.ravel() for level in solver(method)(case))
+    guesses = np.random.default_rng(SEED).uniform(-9, 9, (4, first.size))
+    roots = [scheme.step(now, first, tau, guess) for guess in guesses]
+    # Level 1 comes from terms τ²·u^(p+1) times larger than itself, and carries their rounding.
+    bound = SAME_SCHEME + IDENTITY * tau**2 * 3 ** (p + 1)
+    record.round_off(
+        "distance from the roots of four random guesses", mismatch([new] * 4, roots), bound
+    )
+    record.at_least(
+        "smallest eigenvalue of the Jacobian",
+        np.linalg.eigvalsh(scheme.jacobian(new, first))[0],
+        1 / 2,
+    )
+
+
+@claim("lemma-2.6")
+@cases(backend=BACKENDS)
+def test_odd_powers_have_two_roots_or_none(backend: str, record: Recorder) -> None:
+    """p = ε = τ = 1 and two levels equal to c. A constant next level v solves a quadratic."""
+
+    def roots(c: float) -> Array:
+        return np.roots([1 / 3, 3 / 2 + c / 3, c * c / 3 - c / 2])
+
+    def next_level(c: float) -> float:
+        case = Case(np.full(16, c), np.full(16, (c + c * c) / 2), exact.box(1), 1.0, 1, 1.0, [2])
+        return solver("implicit", backend=backend)(case).mean()
+
+    record.refutes("distance between two real roots at c = 1", np.ptp(roots(1).real), 1)
+    record.refutes("imaginary part of both roots at c = 10", np.abs(roots(10).imag).min(), 1)
+    for c in (1.0, 4.0):  # Fixed-point iteration finds the first; the second needs Newton.
+        record.round_off(
+            f"distance from the continuing root at c = {c:g}",
+            abs(next_level(c) - roots(c).max()),
+            SAME_SCHEME,
+        )
+    with pytest.raises(nkge.SolverError) as failure:
+        next_level(10.0)
+    record.near("time of the reported failure at c = 10", failure.value.time, 2, IDENTITY)
+
+
+@claim("bounded-start")
+@cases(p=[1, 2])
+def test_bounded_first_step_stays_bounded(p: int, record: Recorder) -> None:
+    box, k, deltas = exact.box(1), 0.1, [1e-2, 1e-3, 1e-4]
+    phi, gamma = data.smooth(box, (12,))
+
+    def first_level(delta: float, start: str) -> float:
+        case = Case(phi, gamma, box, delta ** (1 / p), p, k / delta, [1])
+        return np.abs(
+            solver("semi-implicit", "oscillatory", {"nonlinearity": 0.0}, start=start)(case)
+        ).max()
+
+    bound = np.max(
+        np.abs(phi) + np.abs(gamma) + k / 2 * np.abs(grid.spectral_laplacian(phi, box) - phi)
+    )
+    record.at_most(
+        "largest bounded first level", np.max([first_level(d, "bounded") for d in deltas]), bound
+    )
+    growth = fit_exponent(deltas, [first_level(delta, "taylor") for delta in deltas])
+    record.near("exponent of the Taylor first level in ε^p", growth, -2, EXPONENT_BAND)
+
+
+@claim("interface")
+@cases(method=METHODS)
+def test_run_ends_and_reports_at_true_times(method: str, record: Recorder) -> None:
+    wave = exact.WAVES["cn"](1)
+    problem = nkge.Problem(
+        lambda x: wave.at([x], 0)[0], lambda x: wave.at([x], 0)[1], wave.box[0], 0.75, 2
+    )
+    with pytest.warns(UserWarning, match="does not divide"):
+        solution = nkge.solve(problem, 1.0, 24, 0.03, method, t_eval=[0.1, 0.52, 1.0])
+    record.near("step used", solution.tau, 1 / 34, IDENTITY)
+    record.round_off(
+        "error of the kept times", mismatch(solution.t, [3 / 34, 18 / 34, 1]), IDENTITY
+    )
+    record.round_off(
+        "error of the grid points", mismatch(solution.x, grid.mesh(wave.box, [24])[0]), IDENTITY
+    )
+    plain = solver(method)(Case(*wave.on([24]), wave.box, 0.75, 2, 1 / 34, [3, 18, 34]))
+    record.round_off(
+        "distance from the levels at those times", mismatch(solution.u, plain), SAME_SCHEME
+    )
+    # 0.9/0.03 is a rounding above 30, which must not cost a step.
+    ends = nkge.solve(problem, 0.9, 24, 0.03, method)
+    record.near("steps when τ divides t_end up to rounding", float(ends.stats["steps"]), 30, 0.5)
+    record.round_off("error of the default kept times", mismatch(ends.t, [0, 0.9]), IDENTITY)
+
+
+@claim("interface")
+@cases(form=FORMS, laplacian=["compact", "central"])
+def test_public_energy_matches_its_definition(form: str, laplacian: str, record: Recorder) -> None:
+    case = rough_case((7, 6), 3, tau=0.1)
+    scheme = dense_for(case, True)
+    scheme.kind = laplacian
+    scheme.coefficient = 1.0 if form == "small-data" else EPS**3
+    scheme.inertia = EPS**6 if form == "oscillatory" else 1.0
+    problem = nkge.Problem(0, 0, case.domain, EPS, 3, form=form)
+    value = nkge.discrete_energy(problem, case.phi, case.gamma, case.tau, laplacian)
+    record.round_off("error", mismatch(value, scheme.energy(case.phi, case.gamma)), IDENTITY)

@@ -1,0 +1,162 @@
+"""All 92 cells of the paper's tables and their order rows, under both readings."""
+
+import math
+
+import numpy as np
+
+from nkge_verify.marks import cases, claim
+from nkge_verify.paper import experiments
+from nkge_verify.paper.experiments import LADDERS, Cell, table_row
+from nkge_verify.paper.published import TABLES, UNEXPLAINED
+from nkge_verify.recorder import Recorder
+from nkge_verify.tolerances import EXPONENT_BAND
+
+# Three printed digits are uncertain by up to 0.5%; our own two sources of error get 0.1% together.
+PRINTED = 0.006
+REFERENCE, EXTRAPOLATION = 0.0002, 0.0008
+# The largest gap that we cannot explain is 2.2%. This is a record of it, not a derived bound.
+UNEXPLAINED_GAP = 0.025
+# Likewise records: computed/printed when the text is followed to the letter (docs/paper.md).
+AS_STATED = {1: (0.97, 1.03), 2: (1.9, 4.3), 3: (0.97, 1.25), 4: (0.99, 1.04)}
+ORDER_DIGITS = 0.005  # Orders are printed to two decimals.
+SECONDS = {(1, 2): 2, (1, 3): 35, (3, 1): 1, (3, 2): 45}
+
+by_table = claim(lambda c: f"table-{c.table}")
+
+
+def gap(table: int, row: int, column: int) -> float:
+    return UNEXPLAINED_GAP if (table, row, column) in UNEXPLAINED else PRINTED
+
+
+def record_row(record: Recorder, table: int, row: int, direct: bool) -> list[Cell]:
+    paper = TABLES[table]
+    computed, stated = (table_row(table, row, as_stated, direct) for as_stated in (False, True))
+    low, high = AS_STATED[table]
+    for j, printed in enumerate(paper.errors[row]):
+        unexplained = (table, row, j) in UNEXPLAINED
+        name = f"column {j}" + " (unexplained)" * unexplained
+        record.near(
+            f"computed / printed, {name}", computed[j].error / printed, 1, gap(table, row, j)
+        )
+        record.between(f"as stated / printed, column {j}", stated[j].error / printed, low, high)
+        if j:
+            # An order inherits the uncertainty of its two cells.
+            band = ORDER_DIGITS - math.log2((1 - gap(table, row, j - 1)) * (1 - gap(table, row, j)))
+            order = paper.orders[row][j - 1]
+            record.near(
+                f"order, column {j}",
+                math.log2(computed[j - 1].error / computed[j].error),
+                order,
+                band,
+            )
+            band = ORDER_DIGITS + math.log2(high / low)
+            record.near(
+                f"order as stated, column {j}",
+                math.log2(stated[j - 1].error / stated[j].error),
+                order,
+                band,
+            )
+        record.cells.append(
+            {
+                "table": table,
+                "row": row,
+                "column": j,
+                "published": printed,
+                "computed": computed[j].error,
+                "as_stated": stated[j].error,
+                "eps": paper.eps[row],
+                "published_order": paper.orders[row][j - 1] if j else math.nan,
+                "diagonal": j == row + paper.first_diagonal,
+                "unexplained": unexplained,
+            }
+        )
+    both = computed + stated
+    record.round_off(
+        "reference's error / cell", np.max([c.reference_error / c.error for c in both]), REFERENCE
+    )
+    if (table, row) in LADDERS and not direct:
+        share = np.max([c.extrapolation_error / c.error for c in both])
+        record.round_off("extrapolation's error / cell", share, EXTRAPOLATION)
+    return computed
+
+
+@by_table
+@cases(
+    table=TABLES,
+    row=range(5),
+    keep=lambda c: c.row < len(TABLES[c.table].eps),
+    quick=lambda c: c.row < (3 if c.table in (2, 4) else 1),
+    seconds=lambda c: SECONDS.get((c.table, c.row), 0),
+)
+def test_table_row(table: int, row: int, record: Recorder) -> None:
+    record_row(record, table, row, direct=False)
+
+
+@by_table
+@cases(
+    table=[1, 3],
+    row=range(4),
+    keep=lambda c: (c.table, c.row) in LADDERS,
+    full=True,
+    seconds=lambda c: {(1, 3): 250, (3, 2): 1000}.get((c.table, c.row), 15),
+)
+def test_table_row_at_the_papers_step(table: int, row: int, record: Recorder) -> None:
+    direct = record_row(record, table, row, direct=True)
+    gaps = [
+        abs(a.error / b.error - 1)
+        for a, b in zip(table_row(table, row, False), direct, strict=True)
+    ]
+    record.round_off("distance from the extrapolated cells", np.max(gaps), EXTRAPOLATION)
+
+
+@claim("table-1")
+@cases(full=True, seconds=1000)
+def test_table_1_diagonal_continues(record: Recorder) -> None:
+    """One row past the paper: ε = 1/256, t = 65,536, h = π/256, extrapolated in τ² to 2e-5."""
+    ladder = tuple(2**16 / round(2**16 / (4e-4 / 2 ** (level / 2))) for level in range(4))
+    cell = experiments.cell(True, 2**-8, None, 512, experiments.TABLE_1_STEP, False, ladder)
+    before, spread = table_row(1, 3, False)[-1].error, 16**EXPONENT_BAND  # ε^p falls 16-fold.
+    record.between("error", cell.error, before / spread, before * spread)
+    record.round_off("reference's error / cell", cell.reference_error / cell.error, REFERENCE)
+    # No digits are printed to compare with; this keeps it to a tenth of the band.
+    record.round_off(
+        "extrapolation's error / cell", cell.extrapolation_error / cell.error, (spread - 1) / 10
+    )
+
+
+def both_readings(record: Recorder, table: int, row: int) -> None:
+    printed = TABLES[table].errors[row]
+    explained = [j for j in range(len(printed)) if (table, row, j) not in UNEXPLAINED]
+    stated, computed = (
+        np.max([abs(cells[j].error / printed[j] - 1) for j in explained])
+        for cells in (table_row(table, row, True), table_row(table, row, False))
+    )
+    record.refutes("largest gap to the printed row", stated, PRINTED)
+    record.at_most("largest gap under the other reading", computed, PRINTED)
+
+
+@claim("table-1")
+@cases(row=[1])
+def test_table_1_needs_another_reading(row: int, record: Recorder) -> None:
+    both_readings(record, 1, row)
+
+
+@claim("table-2")
+@cases(row=[0])
+def test_table_2_needs_another_reading(row: int, record: Recorder) -> None:
+    both_readings(record, 2, row)
+
+
+@claim("table-3")
+@cases(row=[1, 2], quick=lambda c: c.row == 1)
+def test_table_3_needs_another_reading(row: int, record: Recorder) -> None:
+    both_readings(record, 3, row)
+    if row == 2:  # The last cell is unexplained, but the stated step alone misses it by far more.
+        off = table_row(3, 2, True)[-1].error / TABLES[3].errors[2][-1] - 1
+        record.refutes("gap of the last cell", abs(off), UNEXPLAINED_GAP)
+
+
+@claim("table-4")
+@cases(row=[2])
+def test_table_4_needs_another_reading(row: int, record: Recorder) -> None:
+    both_readings(record, 4, row)

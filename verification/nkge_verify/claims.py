@@ -1,0 +1,42 @@
+"""The catalogue of claims, read from claims.toml."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What the paper prints, what holds instead, and the check that shows both."""
+
+    printed: str
+    holds: str
+    check: str
+
+
+@dataclass(frozen=True)
+class Claim:
+    place: str
+    statement: str
+    formula: str
+    corrections: tuple[Correction, ...]
+
+    @property
+    def standing(self) -> str:
+        return "holds with a correction" if self.corrections else "holds"
+
+
+def _read() -> dict[str, Claim]:
+    entries = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    return {
+        identifier: Claim(
+            entry["place"],
+            entry["statement"],
+            entry["formula"],
+            tuple(Correction(**fields) for fields in entry.get("correction", [])),
+        )
+        for identifier, entry in entries.items()
+    }
+
+
+CLAIMS = _read()

@@ -1,0 +1,122 @@
+"""The accepted measurements: a JSON file with one line per case of a check."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nkge_verify import storage
+from nkge_verify.gate import TIERS, provenance
+from nkge_verify.gate.results import BASELINE_CAUSES, KEY, Results, failure
+from nkge_verify.storage import UsageError
+
+FORMAT = 1
+DEFAULT = provenance.SUITE / "baseline.json"
+DIGITS = 6  # A thousandth of the allowed drift; more would only add noise to a diff.
+
+
+@dataclass
+class Baseline:
+    """``entries`` maps (check, case) to the tier and the values; None means "held by its bound"."""
+
+    accepted: dict[str, str]
+    entries: dict[tuple[str, str], tuple[str, dict[str, float | None]]]
+
+    @classmethod
+    def read(cls, path: Path) -> "Baseline":
+        content = storage.read_json(path, FORMAT)
+        try:
+            entries = {
+                (check, case): (tier, dict(v)) for check, case, tier, v in content["entries"]
+            }
+            values = [value for _, each in entries.values() for value in each.values()]
+            if not values or len(values) != content["measurements"]:
+                raise ValueError(f"it has {len(values)} of {content['measurements']} measurements")
+            if not all(value is None or math.isfinite(value) for value in values):
+                raise ValueError("a value is not finite")
+            if not all(tier in TIERS for tier, _ in entries.values()):
+                raise ValueError("a tier is unknown")
+            return cls({key: str(text) for key, text in dict(content["accepted"]).items()}, entries)
+        except (KeyError, TypeError, ValueError) as error:
+            raise UsageError(f"{path} is damaged: {error}") from None
+
+    def write(self, path: Path) -> None:
+        lines = [
+            json.dumps([*key, *self.entries[key]], ensure_ascii=False)
+            for key in sorted(self.entries)
+        ]
+        count = sum(len(values) for _, values in self.entries.values())
+        accepted = json.dumps(self.accepted, ensure_ascii=False)
+        head = f'{{"format": {FORMAT},\n"accepted": {accepted},\n"measurements": {count},\n'
+        storage.write_text(path, head + '"entries": [\n' + ",\n".join(lines) + "\n]}\n")
+
+    def scope(self, run: Results) -> set[tuple[str, str]]:
+        """The entries that this run should have produced."""
+        ran = set(zip(run.results.check, run.results.case, strict=True))
+        tiers = () if run.run["select"] else TIERS[: TIERS.index(run.run["tier"]) + 1]
+        return {key for key, (tier, _) in self.entries.items() if key in ran or tier in tiers}
+
+
+def compare(run: Results, path: Path) -> None:
+    """Fill in each row's baseline value, and fail the rows that drifted or vanished."""
+    try:
+        baseline = Baseline.read(path)
+    except UsageError as error:
+        remedy = "Restore it from version control, or create it with `nkge-verify accept`."
+        run.add([failure("no baseline", f"{error}. {remedy}", check="baseline")])
+        return
+    scope = baseline.scope(run)
+    old = {(*key, name): value for key in scope for name, value in baseline.entries[key][1].items()}
+    rows = run.results
+    keys = list(rows[KEY].itertuples(index=False, name=None))
+    rows["baseline"] = [math.nan if old.get(key) is None else old[key] for key in keys]
+    drifted = ((rows.value - rows.baseline).abs() > rows.allowed) & (rows.status == "pass")
+    rows.loc[drifted, ["status", "cause"]] = "fail", "drifted"
+
+    # A check that crashed or never ran has its own row; its measurements need no second one.
+    excused = {key[:2] for key in keys if key[2] == "outcome"}
+    loaded = run.run["finished"] and not ((rows.family == "gate") & (rows.cause == "crashed")).any()
+    gone = [key for key in sorted(old.keys() - set(keys)) if loaded and key[:2] not in excused]
+    why = "the baseline holds this measurement, and the run did not make it"
+    run.add([failure("vanished", why, **dict(zip(KEY, key, strict=True))) for key in gone])
+    run.run["baseline"] = baseline.accepted | {
+        "compared": sum(key in old for key in keys),
+        "new": sum(key not in old and key[2] != "outcome" for key in keys),
+        "not_run": sum(len(v) for key, (_, v) in baseline.entries.items() if key not in scope),
+    }
+
+
+def accept(run: Results, reason: str, path: Path) -> int:
+    """Make the run's measurements the baseline, keeping entries that it was not asked to run."""
+    if not reason.strip():
+        raise UsageError("--reason is empty; say why these results are the right ones.")
+    if run.run["kind"] != "run":
+        raise UsageError("These results judge another solver; accept those of `nkge-verify run`.")
+    if not run.run["finished"]:
+        raise UsageError("That run did not finish; run it again.")
+    if run.run["code"] != provenance.fingerprints():
+        raise UsageError("The results came from other code than is here now; run the checks again.")
+    rows = run.results[~run.results.cause.isin(("vanished", "no baseline"))]
+    inside = (rows.lower <= rows.value) & (rows.value <= rows.upper)
+    broken = rows[~(inside & ((rows.status == "pass") | rows.cause.isin(BASELINE_CAUSES)))]
+    if rows.empty or not broken.empty:
+        names = ", ".join(broken.check.unique()[:3])
+        raise UsageError(
+            f"{len(broken)} measurements break a bound or are missing ({names}). "
+            "A baseline cannot overrule theory; fix the cause first."
+        )
+    entries: dict[tuple[str, str], Any] = {}
+    if path.exists():
+        try:
+            old = Baseline.read(path)
+        except UsageError as error:
+            raise UsageError(f"{error}. Restore it, or delete it to start afresh.") from None
+        replaced = old.scope(run)
+        entries = {key: entry for key, entry in old.entries.items() if key not in replaced}
+    for row in rows.itertuples():
+        value = None if math.isnan(row.allowed) else float(f"{row.value:.{DIGITS}g}")
+        entries.setdefault((row.check, row.case), (row.tier, {}))[1][row.quantity] = value
+    accepted = {"reason": reason, "date": run.run["date"], "commit": run.run["commit"]}
+    Baseline(accepted, entries).write(path)
+    return len(rows)

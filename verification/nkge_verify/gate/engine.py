@@ -1,0 +1,177 @@
+"""Run pytest on the checks in a child process, follow its log, and stop checks that hang."""
+
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from nkge_verify.gate import provenance
+from nkge_verify.storage import UsageError
+
+# A check counts as hung after this long, plus this many times its stated cost.
+PATIENCE_SECONDS, PATIENCE_FACTOR = 120, 10
+
+
+@dataclass(frozen=True)
+class Request:
+    tier: str = "standard"
+    select: str = ""
+    seed: int = 0
+    workers: int = 1  # 0 runs the checks in pytest's own process, where one crash ends them all
+    timeout: float | None = None
+    checks: Path = provenance.SUITE / "checks"
+    solver: Path | None = None  # A scratch copy of nkge to judge, in place of the installed one
+    stop_at_failure: bool = False
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Log:
+    """What the checks reported, by pytest node id."""
+
+    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    started: dict[str, dict[str, Any]] = field(default_factory=dict)
+    finished: dict[str, dict[str, Any]] = field(default_factory=dict)
+    broken: dict[str, str] = field(default_factory=dict)  # Files that could not be collected
+    hung: dict[str, float] = field(default_factory=dict)
+    code: dict[str, str] = field(default_factory=dict)
+    interrupted: bool = False
+
+    def take(self, event: dict[str, Any]) -> None:
+        if event["event"] == "collected":
+            self.checks.update({check["id"]: check for check in event["checks"]})
+        elif event["event"] == "broken":
+            self.broken[event["id"]] = event["detail"]
+        else:
+            getattr(self, event["event"])[event["id"]] = event
+
+
+def copy_solver(parent: Path) -> Path:
+    """Copy nkge's source, and none of its compiled files, into ``parent``."""
+    skip = shutil.ignore_patterns("__pycache__")
+    copy = parent / "nkge"
+    shutil.copytree(provenance.solver_folder(), copy, ignore=skip, copy_function=shutil.copyfile)
+    for folder, _, _ in os.walk(copy):  # A read-only install gives read-only folders.
+        os.chmod(folder, 0o700)
+    return copy
+
+
+def execute(request: Request, watch: Callable[[Log], None] = lambda log: None) -> Log:
+    """Judge a fresh copy of the solver, so no stale bytecode, kernel or mid-run edit is seen."""
+    with tempfile.TemporaryDirectory(prefix="nkge-", ignore_cleanup_errors=True) as name:
+        scratch = Path(name)
+        solver = request.solver or copy_solver(scratch)
+        log = Log(code=provenance.fingerprints(solver))
+        output = scratch / "pytest.txt"
+        with output.open("wb") as stream:
+            process = _start(request, solver, scratch, stream)
+        offsets: dict[Path, int] = {}
+        last_news = time.time()
+        try:
+            while process.poll() is None:
+                time.sleep(0.1)
+                if _read_events(scratch, offsets, log):
+                    last_news = time.time()
+                if (
+                    not _stop_hung_checks(request, log)
+                    and time.time() - last_news > PATIENCE_SECONDS
+                ):
+                    log.broken["pytest"] = f"nothing happened for {PATIENCE_SECONDS} s"
+                    break
+                watch(log)
+        except KeyboardInterrupt:
+            log.interrupted = True
+        finally:
+            if process.poll() is None:
+                kill_tree(process.pid)
+            process.wait()
+        _read_events(scratch, offsets, log)
+        text = output.read_text(errors="replace").strip()
+
+    if not (log.checks or log.broken or log.interrupted):
+        if request.select and (process.returncode == 5 or "'-k'" in text):
+            raise UsageError(
+                f"-k {request.select!r} selects no check of the {request.tier} tier. Give part of a "
+                "check's name, or names joined by and, or, not."
+            )
+        log.broken["pytest"] = text[-500:] or "no check was found"
+    return log
+
+
+def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", "pytest", str(request.checks), "-q", "--tb=line"]
+    command += ["-c", str(provenance.SUITE / "pytest.ini"), "--confcutdir", str(request.checks)]
+    command += ["--tier", request.tier, "--assert=plain", "--continue-on-collection-errors"]
+    if request.workers:
+        command += ["-p", "xdist.plugin", f"-n{request.workers}", "--maxschedchunk=1"]
+        command += ["--max-worker-restart=10000"]
+    if request.select:
+        command.append(f"-k={request.select}")
+    if request.stop_at_failure:
+        command.append("-x")
+    settings = {"scratch": str(scratch), "seed": request.seed, "workers": request.workers}
+    # A caller's pytest options could narrow the run without a trace.
+    inherited = {name: text for name, text in os.environ.items() if not name.startswith("PYTEST_")}
+    paths = [solver.parent, *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
+    environment = {
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+        **inherited,
+        "NKGE_VERIFY": json.dumps(settings | request.settings),
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+        "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in paths),
+    }
+    return subprocess.Popen(
+        command,
+        cwd=scratch,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=output,
+    )
+
+
+def _read_events(scratch: Path, offsets: dict[Path, int], log: Log) -> bool:
+    news = False
+    for path in scratch.glob("*.events"):
+        with path.open("rb") as stream:
+            stream.seek(offsets.get(path, 0))
+            for line in stream:
+                if line.endswith(b"\n"):
+                    offsets[path] = offsets.get(path, 0) + len(line)
+                    log.take(json.loads(line))
+                    news = True
+    return news
+
+
+def _stop_hung_checks(request: Request, log: Log) -> bool:
+    """Kill the workers that are over their limit (xdist replaces them). Is any check running?"""
+    running = False
+    for name in log.started.keys() - log.finished.keys() - log.hung.keys():
+        start = log.started[name]
+        if not psutil.pid_exists(start["pid"]):
+            continue
+        running = True
+        limit = request.timeout or PATIENCE_SECONDS + PATIENCE_FACTOR * log.checks[name]["seconds"]
+        if time.time() - start["time"] > limit:
+            log.hung[name] = limit
+            kill_tree(start["pid"])
+    return running
+
+
+def kill_tree(pid: int) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        for process in [parent, *parent.children(recursive=True)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()

@@ -1,0 +1,155 @@
+"""A run as tables, and its folder on disk. Every reason to fail is a row of ``results``."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nkge_verify import storage
+from nkge_verify.claims import CLAIMS
+from nkge_verify.gate import TIERS
+from nkge_verify.gate.engine import Log
+from nkge_verify.recorder import AS_PRINTED
+
+FORMAT = 1
+KEY = ["check", "case", "quantity"]
+# Failures that say "this differs from the baseline", not "this contradicts theory".
+BASELINE_CAUSES = ("drifted", "vanished", "no baseline")
+
+
+def _columns(text: str) -> dict[str, type]:
+    kinds = {"": str, "f": float, "i": int, "b": bool}
+    return {name: kinds[kind] for name, _, kind in (word.partition(":") for word in text.split())}
+
+
+COLUMNS = {
+    "results": _columns(
+        "claim check case quantity value:f lower:f upper:f status "
+        "cause detail baseline:f allowed:f family tier parameters"
+    ),
+    "tables": _columns(
+        "table:i row:i column:i published:f computed:f as_stated:f "
+        "eps:f published_order:f diagonal:b unexplained:b"
+    ),
+    "series": _columns("figure check case label x:f y:f"),
+    "claims": _columns("claim place statement formula standing"),
+    "corrections": _columns("claim printed holds check"),
+}
+
+
+def frame(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])
+
+
+def failure(cause: str, detail: str, **where: Any) -> dict[str, Any]:
+    """A failing row that has no measurement behind it."""
+    blank = {name: "" if kind is str else math.nan for name, kind in COLUMNS["results"].items()}
+    row = {"claim": "gate", "family": "gate", "quantity": "outcome", "tier": "quick"} | where
+    return blank | row | {"status": "fail", "cause": cause, "detail": detail}
+
+
+@dataclass
+class Results:
+    """Everything that a report is drawn from."""
+
+    run: dict[str, Any]
+    results: pd.DataFrame
+    tables: pd.DataFrame
+    series: pd.DataFrame
+    claims: pd.DataFrame
+    corrections: pd.DataFrame
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self.results[self.results.status != "pass"]
+
+    @property
+    def verdict(self) -> str:
+        """ "pass", "fail" or "interrupted"."""
+        if not self.run["finished"]:
+            return "interrupted"
+        return "pass" if len(self.results) and self.failures.empty else "fail"
+
+    def add(self, rows: list[dict[str, Any]]) -> None:
+        if rows:
+            self.results = frame("results", self.results.to_dict("records") + rows)
+
+    def write(self, folder: Path) -> None:
+        for name in COLUMNS:
+            storage.write_csv(folder / f"{name}.csv", self[name])
+        counts = {"verdict": self.verdict, "measurements": len(self.results)}
+        storage.write_json(folder / "run.json", {"format": FORMAT} | self.run | counts)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Results":
+        try:
+            run = storage.read_json(folder / "run.json", FORMAT)
+        except storage.UsageError as error:
+            raise storage.UsageError(
+                f"{error}. Give a folder that `nkge-verify run` wrote."
+            ) from None
+        tables = {name: storage.read_csv(folder / f"{name}.csv", COLUMNS[name]) for name in COLUMNS}
+        if len(tables["results"]) != run.get("measurements"):
+            raise storage.UsageError(
+                f"{folder / 'results.csv'} has {len(tables['results'])} rows, and run.json says "
+                f"{run.get('measurements')}. One of them is damaged; run the checks again."
+            )
+        return cls(run, **tables)
+
+    @classmethod
+    def from_log(cls, log: Log, run: dict[str, Any]) -> "Results":
+        rows = [failure("crashed", why, check=name) for name, why in log.broken.items()]
+        points, cells = [], {}
+        order = {name: place for place, name in enumerate(CLAIMS)}
+        for name, check in sorted(
+            log.checks.items(), key=lambda pair: (order.get(pair[1]["claim"], -1), pair[0])
+        ):
+            report = log.finished.get(name, {"rows": [], "points": [], "cells": []})
+            rows += [check | row for row in report["rows"]]
+            points += [check | point for point in report["points"]]
+            for cell in report["cells"]:  # The full tier's cell replaces the extrapolated one.
+                rank = TIERS.index(check["tier"])
+                cells[cell["table"], cell["row"], cell["column"], rank] = cell
+            if trouble := _trouble(name, log):
+                rows.append(failure(*trouble, **check))
+        claims = [{"claim": name, "standing": c.standing} | vars(c) for name, c in CLAIMS.items()]
+        fixes = [{"claim": name} | vars(fix) for name, c in CLAIMS.items() for fix in c.corrections]
+        return cls(
+            run,
+            frame("results", rows),
+            frame("tables", list({key[:3]: cells[key] for key in sorted(cells)}.values())),
+            frame("series", points),
+            frame("claims", claims),
+            frame("corrections", fixes),
+        )
+
+    def gaps(self) -> list[dict[str, Any]]:
+        """Claims that no check supports, and corrections that were not shown from both sides."""
+        rows = self.results
+        gaps = [
+            failure("no check", f"no check supports {name}", claim=name, check="traceability")
+            for name in self.claims.claim
+            if name not in set(rows.claim)
+        ]
+        for fix in self.corrections.itertuples():
+            own = rows[(rows.claim == fix.claim) & (rows.check == fix.check)]
+            sides = set(own.quantity.str.startswith(AS_PRINTED))
+            if sides != {True, False} and "outcome" not in set(own.quantity):
+                why = f"{fix.check} must show both the printed and the corrected statement"
+                gaps.append(failure("no check", why, claim=fix.claim, check="traceability"))
+        return gaps
+
+
+def _trouble(name: str, log: Log) -> tuple[str, str] | None:
+    if name in log.hung:
+        return "hung", f"stopped after {log.hung[name]:g} s"
+    if name in log.finished:
+        return log.finished[name]["trouble"]
+    if name in log.started and not log.interrupted:
+        return "crashed", "the process died"
+    return "not run", "the run ended first"

@@ -1,0 +1,76 @@
+"""What a check is written with: its claim, its cases and tiers, and results shared within a run."""
+
+import functools
+import hashlib
+import itertools
+import json
+import os
+import pickle
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import pytest
+from filelock import FileLock
+
+#: What the runner tells the checks. It is empty under plain pytest.
+SETTINGS: dict[str, Any] = json.loads(os.environ.get("NKGE_VERIFY", "{}"))
+SEED: int = SETTINGS.get("seed", 0)
+
+T = TypeVar("T")
+Rule = bool | Callable[[Any], bool]
+
+
+def claim(identifier: str | Callable[[Any], str]) -> pytest.MarkDecorator:
+    """Name the claim that a check supports: an id of claims.toml, or a function of the case."""
+    return pytest.mark.claim(identifier=identifier)
+
+
+def cases(
+    *,
+    quick: Rule = True,
+    full: Rule = False,
+    keep: Rule = True,
+    seconds: float | Callable[[Any], float] = 0,
+    **values: Iterable[Any],
+) -> pytest.MarkDecorator:
+    """Run a check for every combination of ``values`` that ``keep`` admits.
+
+    A case is in the full tier if ``full``, else in the quick tier if ``quick``, else in the standard
+    one. ``seconds`` is a rough cost, which orders the work and sets the time limit. Each of these
+    is a constant or a function of the case, whose values are its attributes.
+    """
+
+    def tier_mark(case: SimpleNamespace) -> pytest.MarkDecorator:
+        tier = "full" if apply(full, case) else "quick" if apply(quick, case) else "standard"
+        return pytest.mark.tier(tier, apply(seconds, case))
+
+    if not values:
+        return tier_mark(SimpleNamespace())
+    rows = itertools.product(*values.values())
+    every = [SimpleNamespace(**dict(zip(values, row, strict=True))) for row in rows]
+    kept = [pytest.param(*vars(c).values(), marks=tier_mark(c)) for c in every if apply(keep, c)]
+    return pytest.mark.parametrize(list(values), kept)
+
+
+def apply(rule: Any, case: SimpleNamespace) -> Any:
+    return rule(case) if callable(rule) else rule
+
+
+def shared(function: Callable[..., T]) -> Callable[..., T]:
+    """Compute once per run, across workers. The store dies with the run, so it is never stale."""
+
+    @functools.cache
+    def once(*args: Any) -> T:
+        if "scratch" not in SETTINGS:
+            return function(*args)
+        key = hashlib.sha256(repr((function.__module__, function.__name__, args)).encode())
+        path = Path(SETTINGS["scratch"], f"{key.hexdigest()}.pickle")
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                path.with_suffix(".draft").write_bytes(pickle.dumps(function(*args)))
+                path.with_suffix(".draft").replace(path)
+        return pickle.loads(path.read_bytes())
+
+    return once

@@ -1,0 +1,1 @@
+"""Ground truth. Nothing in this package imports nkge."""

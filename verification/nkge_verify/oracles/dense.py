@@ -1,0 +1,126 @@
+"""The paper's schemes, typed in as printed: dense matrices and the plain three-level recurrence."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nkge_verify.oracles.grid import Array, Box, spacing
+
+
+def cyclic(size: int, before: float, centre: float, after: float) -> Array:
+    """The matrix of the stencil before·u_{j−1} + centre·u_j + after·u_{j+1}."""
+    eye = np.eye(size)
+    return before * np.roll(eye, -1, axis=1) + centre * eye + after * np.roll(eye, 1, axis=1)
+
+
+def average(size: int) -> Array:
+    return cyclic(size, 1, 10, 1) / 12
+
+
+def along(matrix: Array, axis: int, shape: tuple[int, ...]) -> Array:
+    """The matrix that applies ``matrix`` along one axis of a flattened field."""
+    return functools.reduce(
+        np.kron, [matrix if i == axis else np.eye(m) for i, m in enumerate(shape)]
+    )
+
+
+def laplacian_matrix(box: Box, shape: tuple[int, ...], kind: str = "compact") -> Array:
+    total = np.zeros((math.prod(shape),) * 2)
+    for axis, (m, h) in enumerate(zip(shape, spacing(box, shape), strict=True)):
+        second = cyclic(m, 1, -2, 1) / h**2
+        total += along(
+            np.linalg.solve(average(m), second) if kind == "compact" else second, axis, shape
+        )
+    return total
+
+
+@dataclass
+class DenseScheme:
+    """inertia·δ_t²u − Δ_h u^[n] + u^[n] + coefficient·N = forcing, on flattened fields.
+
+    ``inertia`` is ε^2p in the oscillatory form and 1 otherwise.
+    """
+
+    box: Box
+    shape: tuple[int, ...]
+    p: int
+    coefficient: float
+    tau: float
+    implicit: bool
+    kind: str = "compact"
+    inertia: float = 1.0
+    forcing: Callable[[float], Array | float] = lambda t: 0.0
+
+    @functools.cached_property
+    def laplacian(self) -> Array:
+        return laplacian_matrix(self.box, self.shape, self.kind)
+
+    def acceleration(self, phi: Array, curvature: Array | None = None) -> Array:
+        """The bracket of (2.7), with the scheme's own Laplacian unless φ″ is given."""
+        curvature = self.laplacian @ phi if curvature is None else curvature
+        return curvature - phi - self.coefficient * phi ** (self.p + 1) + self.forcing(0.0)
+
+    def gamma_for(self, first: Array, second: Array) -> Array:
+        """The γ with which Remark 2.1 goes from one given level to the other."""
+        return (second - first) / self.tau - self.tau / 2 * self.acceleration(first)
+
+    def residual(self, new: Array, now: Array, old: Array, t: float) -> Array:
+        p, mean = self.p, (new + old) / 2
+        if self.implicit:
+            nonlinear = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
+        else:
+            nonlinear = now ** (p + 1)
+        second = self.inertia * (new - 2 * now + old) / self.tau**2
+        return (
+            second - self.laplacian @ mean + mean + self.coefficient * nonlinear - self.forcing(t)
+        )
+
+    def jacobian(self, new: Array, old: Array) -> Array:
+        p = self.p
+        slope = sum(i * new ** (i - 1) * old ** (p + 1 - i) for i in range(1, p + 2)) / (p + 2)
+        diagonal = self.inertia / self.tau**2 + 1 / 2 + self.implicit * self.coefficient * slope
+        return np.diag(diagonal) - self.laplacian / 2
+
+    def step(self, now: Array, old: Array, t: float, guess: Array | None = None) -> Array:
+        new = now if guess is None else guess
+        for _ in range(200):
+            move = np.linalg.solve(self.jacobian(new, old), self.residual(new, now, old, t))
+            new = new - move
+            if np.abs(move).max() <= 1e-10 * np.abs(new).max():  # The next move is its square.
+                return new
+        raise ArithmeticError("the dense oracle's Newton iteration did not converge")
+
+    def levels(self, first: Array, second: Array, steps: int) -> Array:
+        levels = [first, second]
+        for n in range(1, steps):
+            levels.append(self.step(levels[-1], levels[-2], n * self.tau))
+        return np.reshape(levels, (steps + 1, *self.shape))
+
+    def energy(self, now: Array, new: Array, signed: bool = True) -> float:
+        """Lemma 2.5's Eⁿ for two levels of the grid's shape; with |u|^(p+2) unless ``signed``."""
+        h = spacing(self.box, self.shape)
+        total = self.inertia * np.sum((new - now) ** 2) / self.tau**2
+        for u in (now, new):
+            for axis, m in enumerate(self.shape):
+                slope = np.moveaxis(np.roll(u, -1, axis) - u, axis, 0).reshape(m, -1) / h[axis]
+                weighted = np.linalg.solve(average(m), slope) if self.kind == "compact" else slope
+                total += np.sum(weighted * slope) / 2
+            potential = (u if signed else np.abs(u)) ** (self.p + 2)
+            total += np.sum(u**2) / 2 + self.coefficient / (self.p + 2) * np.sum(potential)
+        return float(math.prod(h) * total)
+
+
+def amplification(
+    box: Box, shape: tuple[int, ...], tau: float, frozen: float, implicit: bool
+) -> Array:
+    """θ for each mode, as Lemma 2.4 prints it; ``frozen`` is ε^p·σ_max."""
+    total = np.zeros(shape)
+    for index, m, h in zip(np.indices(shape), shape, spacing(box, shape), strict=True):
+        sine = np.sin(np.pi * index / m)
+        total += 3 / (3 - sine**2) * (2 / h * sine) ** 2
+    if implicit:
+        return 2 / (2 + tau**2 * (1 + frozen + total))
+    return (2 - tau**2 * frozen) / (2 + tau**2 * (1 + total))

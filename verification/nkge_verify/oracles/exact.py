@@ -1,0 +1,102 @@
+"""Exact travelling waves u = U(κ·x − ωt) of u_tt − Δu + u + c·u^(p+1) = 0."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from nkge_verify.oracles.grid import Array, Box, mesh
+
+
+def _jacobi(z: Any, m: float) -> tuple[Any, Any, Any]:
+    return special.ellipj(z, m)[:3]
+
+
+#: The functions that a profile is written with. The residual check swaps in mpmath's.
+DOUBLE = SimpleNamespace(cos=np.cos, sin=np.sin, cosh=np.cosh, tanh=np.tanh, jacobi=_jacobi)
+
+
+@dataclass(frozen=True)
+class Wave:
+    """``profile(z, functions)`` returns U(z) and U′(z)."""
+
+    profile: Callable[[Any, Any], tuple[Any, Any]]
+    kappa: Sequence[float]
+    omega: float
+    box: Box
+    p: int
+    coefficient: float
+
+    def at(self, x: Sequence[Any], t: Any, functions: Any = DOUBLE) -> tuple[Any, Any]:
+        """u and u_t."""
+        phase = sum(k * each for k, each in zip(self.kappa, x, strict=True)) - self.omega * t
+        value, slope = self.profile(phase, functions)
+        return value, -self.omega * slope
+
+    def on(self, shape: Sequence[int], t: float = 0.0) -> tuple[Array, Array]:
+        return self.at(mesh(self.box, shape), t)
+
+
+def box(dims: int, scale: float = 1.0) -> Box:
+    """Axes of unequal length, none of them 2π or starting at 0."""
+    return [(a * scale, b * scale) for a, b in [(-1.0, 4.5), (0.5, 7.5), (-3.0, 3.0)][:dims]]
+
+
+def _kappa(domain: Box, period: float) -> tuple[list[float], float]:
+    """One period along every axis, so the wave is oblique in 2D and 3D. Also returns |κ|²."""
+    kappa = [(-1) ** axis * period / (b - a) for axis, (a, b) in enumerate(domain)]
+    return kappa, sum(k * k for k in kappa)
+
+
+def linear_mode(domain: Box) -> Wave:
+    kappa, squared = _kappa(domain, 2 * math.pi)
+    return Wave(lambda z, f: (f.cos(z), -f.sin(z)), kappa, math.sqrt(1 + squared), domain, 2, 0.0)
+
+
+def cn_wave(domain: Box, eps: float, a: float = 1.0, moving: bool = True) -> Wave:
+    """p = 2: a·cn(z | m). At rest in space, it is the Duffing oscillator."""
+    m = (eps * a) ** 2 / (2 * (1 + (eps * a) ** 2))
+    kappa, squared = _kappa(domain, 4 * special.ellipk(m) * moving)
+
+    def profile(z: Any, functions: Any) -> tuple[Any, Any]:
+        sn, cn, dn = functions.jacobi(z, m)
+        return a * cn, -a * sn * dn
+
+    return Wave(profile, kappa, math.sqrt(1 + (eps * a) ** 2 + squared), domain, 2, eps**2)
+
+
+def cn_squared_wave(domain: Box, eps: float, m: float = 0.3) -> Wave:
+    """p = 1: b + a·cn²(z | m). Matching powers of cn² in s·U″ + U + εU² = 0 gives s, a and b."""
+    s = 1 / (4 * math.sqrt(1 - m + m * m))
+    a, b = 6 * m * s / eps, (4 * s * (1 - 2 * m) - 1) / (2 * eps)
+    kappa, squared = _kappa(domain, 2 * special.ellipk(m))
+
+    def profile(z: Any, functions: Any) -> tuple[Any, Any]:
+        sn, cn, dn = functions.jacobi(z, m)
+        return b + a * cn**2, -2 * a * sn * cn * dn
+
+    return Wave(profile, kappa, math.sqrt(s + squared), domain, 1, eps)
+
+
+def soliton(speed: float = 0.3) -> Wave:
+    """√2·sech of the focusing equation, c = −1. Its tail at the boundary is below 1e-13."""
+    root = math.sqrt(2)
+    kappa = 1 / math.sqrt(1 - speed**2)
+
+    def profile(z: Any, f: Any) -> tuple[Any, Any]:
+        return root / f.cosh(z), -root * f.tanh(z) / f.cosh(z)
+
+    return Wave(profile, [kappa], kappa * speed, [(-30.0, 30.0)], 2, -1.0)
+
+
+WAVES: dict[str, Callable[[int], Wave]] = {
+    "linear": lambda dims: linear_mode(box(dims)),
+    "cn": lambda dims: cn_wave(box(dims), eps=0.75),
+    "cn2": lambda dims: cn_squared_wave(box(dims), eps=0.5),
+    "duffing": lambda dims: cn_wave(box(dims), eps=1.0, a=1.5, moving=False),
+    "soliton": lambda dims: soliton(),
+}

@@ -1,0 +1,52 @@
+"""The 1D schemes in 30-digit arithmetic, to show what rounding does to the real run."""
+
+import mpmath
+import numpy as np
+
+from nkge_verify.oracles.grid import Array
+
+
+def precise_levels(
+    phi: Array,
+    gamma: Array,
+    length: float,
+    p: int,
+    coefficient: float,
+    tau: float,
+    implicit: bool,
+    keep: list[int],
+) -> Array:
+    """The levels numbered in ``keep``, rounded to doubles only at the end."""
+    with mpmath.workdps(30):
+        size, step, c = len(phi), mpmath.mpf(tau), mpmath.mpf(coefficient)
+        sines = [mpmath.sinpi(mpmath.mpf(k) / size) ** 2 for k in range(size)]
+        symbol = [4 * s / (1 - s / 3) * (size / mpmath.mpf(length)) ** 2 for s in sines]
+
+        def circulant(eigenvalues: list[mpmath.mpf]) -> list[list[mpmath.mpf]]:
+            cosines = [mpmath.cospi(mpmath.mpf(2 * k) / size) for k in range(size)]
+            row = [
+                mpmath.fdot(eigenvalues, [cosines[j * k % size] for k in range(size)]) / size
+                for j in range(size)
+            ]
+            return [row[-i:] + row[:-i] for i in range(size)]
+
+        def apply(matrix: list[list[mpmath.mpf]], vector: Array) -> Array:
+            values = list(vector)
+            return np.array([mpmath.fdot(row, values) for row in matrix])
+
+        old, velocity = (np.array([mpmath.mpf(value) for value in data]) for data in (phi, gamma))
+        force = -apply(circulant(symbol), old) - old - old ** (p + 1) * c
+        now = old + velocity * step + force * step**2 / 2
+        # The scheme, solved for the sum uⁿ⁺¹ + uⁿ⁻¹.
+        inverse = circulant([1 / (1 / step**2 + (1 + s) / 2) for s in symbol])
+        kept = []
+        for level in range(1, keep[-1] + 1):
+            if level in keep:
+                kept.append(now.astype(float))
+            inertia = now * (2 / step**2)
+            new = apply(inverse, inertia - now ** (p + 1) * c) - old
+            for _ in range(2 * implicit):  # Each pass gains a factor τ², from an error of τ⁴.
+                mean = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
+                new = apply(inverse, inertia - mean * c) - old
+            old, now = now, new
+    return np.array(kept)

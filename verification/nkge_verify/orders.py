@@ -1,0 +1,94 @@
+"""The suite's one order estimator, with Richardson extrapolation and the grid convergence index."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+ASYMPTOTIC = "asymptotic"
+# The next term of the error must be small enough that two successive estimates agree this well.
+SETTLED = 0.1
+# Below this, rounding is a visible share of an error in an O(1) field after some hundred steps.
+FLOOR = 1e-13
+# Roache's factor of safety for an order observed on three or more grids.
+SAFETY = 1.25
+
+
+@dataclass(frozen=True)
+class Order:
+    """The order seen on the finest levels. It is evidence only if ``state`` is "asymptotic".
+
+    The other states: "no data", "round-off floor", "non-monotone" and "pre-asymptotic".
+    """
+
+    value: float
+    state: str
+
+    def within(self, expected: float, band: float) -> bool:
+        return self.state == ASYMPTOTIC and abs(self.value - expected) <= band
+
+
+def estimate(
+    steps: Sequence[float], errors: Sequence[float], floor: float = FLOOR, settled: float = SETTLED
+) -> Order:
+    """Estimate q in error ≈ C·step^q. The steps decrease, by any ratios.
+
+    Give one error per step (three or more), or, where no exact solution is known, the distances
+    between the solutions at successive steps (four steps or more, so one distance fewer).
+    """
+    h, e = np.asarray(steps, dtype=float), np.asarray(errors, dtype=float)
+    if len(h) - len(e) not in (0, 1) or (np.diff(h) >= 0).any() or (h <= 0).any():
+        raise ValueError(f"steps={steps} must be positive and decrease, with one for each error.")
+    if len(e) < 3 or not np.isfinite(e).all() or (e < 0).any():
+        return Order(math.nan, "no data")
+    if e.min() <= floor:
+        return Order(math.nan, "round-off floor")
+    if len(e) == len(h):
+        orders = np.diff(np.log(e)) / np.diff(np.log(h))
+    else:
+        orders = np.array([_from_three(h[i : i + 3], e[i] / e[i + 1]) for i in range(len(e) - 1)])
+    if not (orders > 0).all():
+        return Order(float(orders[-1]), "non-monotone")
+    state = ASYMPTOTIC if abs(orders[-1] - orders[-2]) <= settled else "pre-asymptotic"
+    return Order(float(orders[-1]), state)
+
+
+def _from_three(h: Any, ratio: float) -> float:
+    """Solve (h₀^q − h₁^q)/(h₁^q − h₂^q) = ratio. The left side grows with q."""
+    from scipy.optimize import brentq
+
+    up, down = math.log(h[0] / h[1]), math.log(h[2] / h[1])
+
+    def mismatch(q: float) -> float:
+        return (math.expm1(q * up) / -math.expm1(q * down) if q else up / -down) - ratio
+
+    return float(brentq(mismatch, -64, 64)) if mismatch(-64) < 0 < mismatch(64) else math.nan
+
+
+def fit_exponent(x: Sequence[float], y: Sequence[float]) -> float:
+    """The least-squares slope of log y over log x; NaN unless there are three positive values."""
+    values = np.asarray(y, dtype=float)
+    if len(values) < 3 or not (np.isfinite(values) & (values > 0)).all():
+        return math.nan
+    return float(np.polyfit(np.log(x), np.log(values), 1)[0])
+
+
+def richardson(steps: Sequence[float], values: Sequence[Any], order: float, to: float = 0.0) -> Any:
+    """Evaluate at step ``to`` the polynomial in step^order that passes through ``values``."""
+    weights = np.ones(len(steps))
+    for (i, own), (_, other) in itertools.permutations(enumerate(steps), 2):
+        weights[i] *= (to**order - other**order) / (own**order - other**order)
+    return np.tensordot(weights, np.asarray(values), axes=1)
+
+
+def finest_error(distance: float, ratio: float, order: float) -> float:
+    """Richardson's estimate of a solution's error, from its distance to a coarser one."""
+    return distance / (ratio**order - 1)
+
+
+def convergence_index(distance: float, ratio: float, order: float) -> float:
+    """Roache's grid convergence index, in the units of ``distance``."""
+    return SAFETY * finest_error(distance, ratio, order)

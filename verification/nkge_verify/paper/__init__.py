@@ -1,0 +1,1 @@
+"""The paper's numerical experiments: what it prints, and how to compute the same cells."""

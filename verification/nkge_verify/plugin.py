@@ -1,0 +1,134 @@
+"""The pytest plugin: selects by tier, fails closed, and logs each check for the runner."""
+
+import json
+import os
+import time
+from collections.abc import Generator
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import pytest
+
+from nkge_verify.claims import CLAIMS
+from nkge_verify.gate import TIERS
+from nkge_verify.marks import SETTINGS, apply
+from nkge_verify.recorder import Recorder
+
+_RECORDER = pytest.StashKey[Recorder]()
+_TROUBLE = pytest.StashKey[tuple[str, str]]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--tier", choices=TIERS, default="standard", help="How much to run.")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "claim(identifier): the claim that a check supports")
+    config.addinivalue_line("markers", "tier(name, seconds): the first tier to run a check")
+
+
+def pytest_make_parametrize_id(val: object, argname: str) -> str:
+    """Ids such as ``implicit-p2``, which `-k` can spell."""
+    return val if isinstance(val, str) else f"{argname}{val}"
+
+
+@pytest.fixture
+def record(request: pytest.FixtureRequest) -> Recorder:
+    return request.node.stash.setdefault(_RECORDER, Recorder())
+
+
+def _log(event: str, **content: Any) -> None:
+    if "scratch" in SETTINGS:
+        path = Path(SETTINGS["scratch"], f"{os.getpid()}.events")
+        with path.open("a", encoding="utf-8") as stream:
+            stream.write(json.dumps({"event": event, "pid": os.getpid(), **content}) + "\n")
+
+
+def _describe(item: pytest.Item) -> dict[str, Any]:
+    spec = getattr(item, "callspec", SimpleNamespace(params={}, id=""))
+    claim, tier = item.get_closest_marker("claim"), item.get_closest_marker("tier")
+    return {
+        "id": item.nodeid,
+        "claim": apply(claim.kwargs["identifier"], SimpleNamespace(**spec.params)) if claim else "",
+        "check": item.name.partition("[")[0].removeprefix("test_"),
+        "case": spec.id,
+        "family": item.path.stem.removeprefix("test_"),
+        "tier": tier.args[0] if tier else "quick",
+        "seconds": tier.args[1] if tier else 0,
+        "parameters": "; ".join(f"{name}={value}" for name, value in spec.params.items()),
+    }
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    about = {item: _describe(item) for item in items}
+    tiers = TIERS[: TIERS.index(config.getoption("tier")) + 1]
+    chosen = [item for item in items if about[item]["tier"] in tiers]
+    config.hook.pytest_deselected(items=[i for i in items if about[i]["tier"] not in tiers])
+    first = SETTINGS.get("first", [])
+    chosen.sort(key=lambda item: about[item]["family"] not in first)
+    long = [item for item in chosen if about[item]["seconds"] >= 1 and not first]
+    long.sort(key=lambda item: -about[item]["seconds"])
+    short = [item for item in chosen if item not in long]
+    # Longest first. A worker always holds its next check too, so short ones go in between:
+    # otherwise one long check would wait behind another while a core stands idle.
+    items.clear()
+    for item in long:
+        items += [item, *short[:2]]
+        del short[:2]
+    items += short
+
+
+def pytest_collection_finish(session: pytest.Session) -> None:
+    _log("collected", checks=[_describe(item) for item in session.items])
+
+
+def pytest_collectreport(report: pytest.CollectReport) -> None:
+    if not report.passed:
+        text = report.longreprtext
+        errors = [line[1:].strip() for line in text.splitlines() if line.startswith("E ")]
+        _log("broken", id=report.nodeid, detail=errors[-1] if errors else text)
+
+
+def pytest_runtest_logstart(nodeid: str) -> None:
+    if "PYTEST_XDIST_WORKER" in os.environ or not SETTINGS.get("workers"):
+        _log("started", id=nodeid, time=time.time())
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(
+    item: pytest.Item, call: pytest.CallInfo[None]
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    recorder = item.stash.get(_RECORDER, Recorder())
+    trouble = None
+    if report.skipped or hasattr(report, "wasxfail"):
+        trouble = "skipped", str(call.excinfo.value) if call.excinfo else "marked xfail"
+    elif call.excinfo is not None:
+        error = call.excinfo.value
+        named = getattr(error, "named_cause", None)
+        trouble = (named, str(error)) if named else ("crashed", f"{type(error).__name__}: {error}")
+    elif call.when == "call" and not recorder.rows:
+        trouble = "no data", "the check recorded no measurement"
+    elif call.when == "call" and (name := _describe(item)["claim"]) not in CLAIMS:
+        trouble = "no claim", f"{name!r} is not in claims.toml; mark the check with @claim"
+    if trouble:
+        item.stash.setdefault(_TROUBLE, trouble)
+
+    failed = [row for row in recorder.rows if row["status"] == "fail" and call.when == "call"]
+    if (trouble or failed) and not report.failed:
+        lines = [
+            "{quantity} = {value:.6g}: {cause} [{lower:.6g}, {upper:.6g}]".format(**row)
+            for row in failed
+        ]
+        report.outcome, report.longrepr = "failed", "\n".join([*lines, ": ".join(trouble or ())])
+        vars(report).pop("wasxfail", None)
+    if call.when == "teardown":
+        _log(
+            "finished",
+            id=item.nodeid,
+            trouble=item.stash.get(_TROUBLE, None),
+            time=time.time(),
+            **vars(recorder),
+        )
+    return report

@@ -1,0 +1,195 @@
+"""Measurements made from a solver's output alone. They serve nkge's methods and anyone else's."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nkge_verify.oracles import data, ode
+from nkge_verify.oracles.dense import DenseScheme
+from nkge_verify.oracles.exact import Wave, box
+from nkge_verify.oracles.grid import Array, Box, error_norm, low_modes, mismatch, resample
+from nkge_verify.orders import richardson
+from nkge_verify.tolerances import AWAY_FROM_DOUBLE_ROOT
+
+Ladder = tuple[list[float], list[float]]  # Steps, and errors or successive distances
+
+
+@dataclass(frozen=True)
+class Case:
+    """A weak-form problem on a grid; ``save`` lists the levels to return."""
+
+    phi: Array
+    gamma: Array
+    domain: Box
+    eps: float
+    p: int
+    tau: float
+    save: Sequence[int]
+
+
+Solver = Callable[[Case], Array]
+
+
+def _distances(results: list[Array]) -> list[float]:
+    return [float(np.linalg.norm(a - b)) for a, b in itertools.pairwise(results)]
+
+
+def space_ladder(
+    solver: Solver, dims: int, parity: str, p: int, eps: float, scale: float = 1.0
+) -> Ladder:
+    """Refine h at a fixed τ, whose error then drops out of the distances."""
+    domain = box(dims, scale)
+    sizes = [
+        m + (parity == "odd")
+        for m in {1: (20, 30, 44, 66), 2: (16, 22, 30, 40), 3: (12, 16, 20, 26)}[dims]
+    ]
+    steps = {1: 50, 2: 20, 3: 10}[dims]
+    results = []
+    for size in sizes:
+        case = Case(*data.smooth(domain, (size,) * dims), domain, eps, p, 0.01 * scale, [steps])
+        results.append(low_modes(solver(case)[0], highest=2))
+    return [1 / size for size in sizes], _distances(results)
+
+
+def coarsest_step(order: int) -> float:
+    """Small enough to be asymptotic, and large enough to keep four levels above round-off."""
+    return 0.01 if order <= 2 else 0.04 if order <= 4 else 0.2
+
+
+def time_ladder(solver: Solver, dims: int, parity: str, p: int, eps: float, order: int) -> Ladder:
+    """Refine τ on a fixed grid."""
+    domain = box(dims, scale=1.0 if order <= 4 else 3.0)
+    phi, gamma = data.smooth(domain, data.shape_for(dims, parity, {1: 18, 2: 8, 3: 6}[dims]))
+    counts = [8, 12, 16, 22, 30] if order > 4 else [24, 36, 54, 81]
+    taus = [coarsest_step(order) * counts[0] / count for count in counts]
+    size = 1.0 if order <= 4 else 1.5
+    cases = [
+        Case(size * phi, gamma, domain, eps, p, tau, [n])
+        for tau, n in zip(taus, counts, strict=True)
+    ]
+    return taus, _distances([solver(case)[0] for case in cases])
+
+
+def joint_ladder(
+    error: Callable[[int, float, int], float],
+    space: int,
+    time: int,
+    sizes: Sequence[int],
+    t_end: float = 0.25,
+) -> Ladder:
+    """Refine h and τ together so that both errors fall alike; ``error`` takes (M, τ, steps).
+
+    The steps returned are the h, so the order to expect is ``space``. With sizes as 2:3:4, the
+    step counts of a scheme of orders 4 and 2 need no rounding.
+    """
+    errors = []
+    for size in sizes:
+        count = round(4 * math.ceil(sizes[0] / 8) * (size / sizes[0]) ** (space / time))
+        errors.append(error(size, t_end / count, count))
+    return [1 / size for size in sizes], errors
+
+
+def wave_case(wave: Wave, shape: Sequence[int], tau: float, save: Sequence[int]) -> Case:
+    return Case(*wave.on(shape), wave.box, wave.coefficient ** (1 / wave.p), wave.p, tau, save)
+
+
+def smooth_truth(p: int, eps: float, t: float) -> Array:
+    """The solution from the smooth 1D data, on a grid that resolves it to round-off."""
+    return ode.integrate(*data.smooth(box(1), (48,)), box(1), p, eps**p, [t])[0][0]
+
+
+def smooth_error(
+    solver: Solver, truth: Array, p: int, eps: float, size: int, tau: float, steps: int
+) -> float:
+    case = Case(*data.smooth(box(1), (size,)), box(1), eps, p, tau, [steps])
+    return error_norm(solver(case)[0] - resample(truth, (size,)), box(1))
+
+
+def dense_for(case: Case, implicit: bool) -> DenseScheme:
+    return DenseScheme(case.domain, case.phi.shape, case.p, case.eps**case.p, case.tau, implicit)
+
+
+def reversal_error(solver: Solver, case: Case) -> float:
+    """Run to the last saved level, swap the last two levels, and see if the run leads home."""
+    steps, shape = case.save[-1], case.phi.shape
+
+    def run(phi: Array, gamma: Array, save: list[int]) -> Array:
+        return solver(Case(phi, gamma, case.domain, case.eps, case.p, case.tau, save))
+
+    before, last = run(case.phi, case.gamma, [steps - 1, steps])
+    gamma = dense_for(case, False).gamma_for(last.ravel(), before.ravel()).reshape(shape)
+    return mismatch(run(last, gamma, [steps])[0], case.phi)
+
+
+def measured_roots(
+    solver: Solver,
+    domain: Box,
+    shape: tuple[int, ...],
+    tau: float,
+    frozen: float,
+    implicit: bool,
+    eps: float = 0.5,
+) -> Array:
+    """The amplification factors of every mode, from the solver's response to two impulses.
+
+    With p = 1, a perturbation of the constant c feels ε·2c·δu, so c = frozen/2ε gives the frozen
+    scheme of Lemma 2.4. The semi-implicit scheme needs level 1 to be c, and the implicit one levels
+    0 and 2. Per mode the responses obey δu² = a·δu¹ + b·δu⁰, and two impulses determine a and b.
+    """
+    c = frozen / (2 * eps)
+    force = c + eps * c**2
+    gamma = tau * force if implicit else tau * force / 2
+    impulse = np.zeros(shape)
+    impulse.flat[0] = 1.0
+    # Central differences at four sizes, extrapolated, leave a nonlinear remainder of size⁸.
+    sizes = [k / 32 for k in (4, 3, 2, 1)]
+
+    def response(in_phi: float, in_gamma: float) -> Array:
+        def levels(size: float) -> Array:
+            kick = size * impulse
+            return solver(
+                Case(c + in_phi * kick, gamma + in_gamma * kick, domain, eps, 1, tau, [1, 2])
+            )
+
+        slopes = [(levels(size) - levels(-size)) / (2 * size) for size in sizes]
+        return np.fft.fftn(richardson(sizes, slopes, 2), axes=range(1, 1 + len(shape)))
+
+    one, two = response(0, 1 / tau)
+    a = two / one
+    shrink = max(1.0, tau**2)  # The first step multiplies an impulse in φ by τ².
+    one, two = response(1 / shrink, 0) * shrink
+    root = np.sqrt(a * a / 4 + (two - a * one))
+    return np.stack([a / 2 + root, a / 2 - root])
+
+
+def roots_of(theta: Array) -> Array:
+    root = np.sqrt(theta**2 - 1 + 0j)
+    return np.stack([theta + root, theta - root])
+
+
+def root_distance(roots: Array, theta: Array) -> float:
+    """How far pairs of roots lie from θ ± √(θ² − 1), over the modes away from the double root."""
+    truth = roots_of(theta)
+    away = np.sqrt(np.abs(1 - theta**2)) >= AWAY_FROM_DOUBLE_ROOT
+    either = [np.abs(pair - truth).max(axis=0) for pair in (roots, roots[::-1])]
+    return float(np.minimum(*either)[away].max())
+
+
+@dataclass(frozen=True)
+class Path:
+    """M ∝ δ^(−space) and τ ∝ δ^time for δ = ε^p, from ``size`` and ``tau`` at the first δ."""
+
+    size: int
+    space: float
+    tau: float
+    time: float
+    exponent: float  # of the error in δ, by the bound (h^q + τ²)/δ
+
+    def at(self, shrink: float, t_end: float, kept: int) -> tuple[int, float, list[int]]:
+        """M, τ and ``kept`` evenly spread levels, for a δ that is ``shrink`` times the first."""
+        stride = math.ceil(t_end / (self.tau * shrink**self.time) / kept)
+        levels = [stride * (i + 1) for i in range(kept)]
+        return round(self.size * shrink**-self.space), t_end / levels[-1], levels

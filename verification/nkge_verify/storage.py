@@ -1,0 +1,77 @@
+"""Files that survive a crash, and tables whose text stays text in a spreadsheet."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A spreadsheet runs a cell that starts with one of these. The quote is here so that we can undo it.
+_FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+class UsageError(ValueError):
+    """The command could not run (exit status 2). The message names the cause and the remedy."""
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace ``path`` in one step, so that a reader sees the old file or the new one."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("w", encoding="utf-8", errors="replace", newline="\n") as stream:
+            stream.write(text)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path, newest_format: int) -> dict[str, Any]:
+    """Read a stored object and check its ``format`` number."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise UsageError(f"{path} is missing") from None
+    except (OSError, ValueError) as error:
+        raise UsageError(f"{path} is damaged: {error}") from None
+    version = content.get("format") if isinstance(content, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise UsageError(f"{path} is damaged: it has no format version")
+    if version > newest_format:
+        raise UsageError(
+            f"{path} has format {version}, and this nkge reads up to {newest_format}; upgrade nkge"
+        )
+    return content
+
+
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    def protect(cell: Any) -> Any:
+        return "'" + cell if isinstance(cell, str) and cell.startswith(_FORMULA_START) else cell
+
+    write_text(path, table.map(protect).to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: Path, columns: dict[str, type]) -> "pd.DataFrame":
+    import pandas as pd
+
+    try:
+        table = pd.read_csv(
+            path,
+            dtype=columns,
+            keep_default_na=False,
+            na_values={name: [""] for name, kind in columns.items() if kind is float},
+            float_precision="round_trip",
+        )[list(columns)]
+    except (OSError, ValueError, KeyError) as error:
+        raise UsageError(f"{path} cannot be read ({error}); run the checks again") from None
+    for name, kind in columns.items():
+        if kind is str:
+            table[name] = table[name].str.removeprefix("'")
+    return table
