@@ -44,8 +44,8 @@ def real(name: str, value: object) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={value!r} is a {type(value).__name__}; give a real number.")
-    if not math.isfinite(value):
-        raise ValueError(f"{name}={value!r} is not finite; give a finite number.")
+    if (isinstance(value, int) and value.bit_length() > 1023) or not math.isfinite(value):
+        raise ValueError(f"{name}={value!r:.30} is not finite; give a finite number.")
     return float(value)
 
 

@@ -13,8 +13,8 @@ ASYMPTOTIC = "asymptotic"
 SETTLED = 0.1
 # Below this, rounding is a visible share of an error in an O(1) field after some hundred steps.
 FLOOR = 1e-13
-# Roache's factor of safety for an order observed on three or more grids.
-SAFETY = 1.25
+# Roache's factors of safety: where the order is confirmed on three or more grids, and where not.
+SAFETY, DOUBTFUL_SAFETY = 1.25, 3.0
 
 
 @dataclass(frozen=True)
@@ -84,11 +84,6 @@ def richardson(steps: Sequence[float], values: Sequence[Any], order: float, to: 
     return np.tensordot(weights, np.asarray(values), axes=1)
 
 
-def finest_error(distance: float, ratio: float, order: float) -> float:
-    """Richardson's estimate of a solution's error, from its distance to a coarser one."""
-    return distance / (ratio**order - 1)
-
-
-def convergence_index(distance: float, ratio: float, order: float) -> float:
-    """Roache's grid convergence index, in the units of ``distance``."""
-    return SAFETY * finest_error(distance, ratio, order)
+def convergence_index(error: float, asymptotic: bool) -> float:
+    """Roache's grid convergence index: a Richardson estimate of the error, made safe."""
+    return (SAFETY if asymptotic else DOUBTFUL_SAFETY) * error

@@ -2,12 +2,15 @@
 
 import json
 import os
+import shutil
+import threading
 import time
 from collections.abc import Generator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import psutil
 import pytest
 
 from nkge_verify.claims import CLAIMS
@@ -26,6 +29,16 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "claim(identifier): the claim that a check supports")
     config.addinivalue_line("markers", "tier(name, seconds): the first tier to run a check")
+    if "runner" in SETTINGS:
+        threading.Thread(target=_end_with_the_runner, daemon=True).start()
+
+
+def _end_with_the_runner() -> None:
+    """A runner that is killed outright cannot stop its workers, or clear up after them."""
+    while psutil.pid_exists(SETTINGS["runner"]):
+        time.sleep(1)
+    shutil.rmtree(SETTINGS["scratch"], ignore_errors=True)
+    os._exit(2)
 
 
 def pytest_make_parametrize_id(val: object, argname: str) -> str:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nkge_verify.oracles import data, ode
+from nkge_verify.oracles import data
 from nkge_verify.oracles.dense import DenseScheme
-from nkge_verify.oracles.exact import Wave, box
-from nkge_verify.oracles.grid import Array, Box, error_norm, low_modes, mismatch, resample
+from nkge_verify.oracles.exact import box, cn_wave
+from nkge_verify.oracles.grid import Array, Box, low_modes, mismatch, norms
 from nkge_verify.orders import richardson
 from nkge_verify.tolerances import AWAY_FROM_DOUBLE_ROOT
 
@@ -90,22 +90,6 @@ def joint_ladder(
         count = round(4 * math.ceil(sizes[0] / 8) * (size / sizes[0]) ** (space / time))
         errors.append(error(size, t_end / count, count))
     return [1 / size for size in sizes], errors
-
-
-def wave_case(wave: Wave, shape: Sequence[int], tau: float, save: Sequence[int]) -> Case:
-    return Case(*wave.on(shape), wave.box, wave.coefficient ** (1 / wave.p), wave.p, tau, save)
-
-
-def smooth_truth(p: int, eps: float, t: float) -> Array:
-    """The solution from the smooth 1D data, on a grid that resolves it to round-off."""
-    return ode.integrate(*data.smooth(box(1), (48,)), box(1), p, eps**p, [t])[0][0]
-
-
-def smooth_error(
-    solver: Solver, truth: Array, p: int, eps: float, size: int, tau: float, steps: int
-) -> float:
-    case = Case(*data.smooth(box(1), (size,)), box(1), eps, p, tau, [steps])
-    return error_norm(solver(case)[0] - resample(truth, (size,)), box(1))
 
 
 def dense_for(case: Case, implicit: bool) -> DenseScheme:
@@ -193,3 +177,25 @@ class Path:
         stride = math.ceil(t_end / (self.tau * shrink**self.time) / kept)
         levels = [stride * (i + 1) for i in range(kept)]
         return round(self.size * shrink**-self.space), t_end / levels[-1], levels
+
+
+BOX_DELTAS = [1 / 16, 1 / 39, 1 / 81]  # Along h ~ δ^(1/4), M grows by 5/4 and 3/2.
+BOX_PATHS = {
+    "h_stated": Path(8, 1 / 4, 0.008, 1 / 2, exponent=0),
+    "h_coarser": Path(8, 0, 0.008, 0, exponent=-1),
+    "tau_stated": Path(12, 1 / 4, 0.05, 1 / 2, exponent=0),
+    "tau_coarser": Path(12, 1 / 4, 0.05, 1 / 4, exponent=-1 / 2),
+}
+
+
+def wave_errors(solver: Solver, dims: int, path: Path) -> list[float]:
+    """The largest error up to t = 1/(4ε²) on the elliptic wave (p = 2), for each δ of the path."""
+    errors = []
+    for delta in BOX_DELTAS:
+        wave = cn_wave(box(dims), math.sqrt(delta), a=0.25)
+        size, tau, save = path.at(delta / BOX_DELTAS[0], 0.25 / delta, 4)
+        shape = [size] * dims
+        levels = solver(Case(*wave.on(shape), wave.box, math.sqrt(delta), 2, tau, save))
+        truths = [wave.on(shape, n * tau)[0] for n in save]
+        errors.append(np.max([sum(norms(e, wave.box)) for e in levels - truths]))
+    return errors

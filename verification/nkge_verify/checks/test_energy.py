@@ -79,7 +79,7 @@ def test_discrete_energy_is_signed(form: str, p: int, record: Recorder) -> None:
     case = Case(base.phi, base.gamma, base.domain, base.eps, p, base.tau, save)
     pairs = solver("implicit", form)(case).reshape(-1, 2, *case.phi.shape)
     signed, printed = (
-        np.array([dense_for(case, True).energy(*pair, signed=s) for pair in pairs])
+        np.array([dense_for(case, True).energy(now, new, s) for now, new in pairs])
         for s in (True, False)
     )
     record.refutes("drift with |u|^(p+2)", drift(printed), VISIBLE_DRIFT)

@@ -22,7 +22,7 @@ UPPER = math.sqrt(6) / 2
 
 def worst(measure: Callable[[Array, Array, float, int], float], examples: int = 40) -> float:
     """The largest value of ``measure(u, v, h, axis)`` over grid functions drawn by Hypothesis."""
-    seen = []
+    seen: list[float] = []
     values = st.floats(-1e3, 1e3).map(lambda value: value if abs(value) > 1e-6 else 0.0)
     shapes = array_shapes(min_side=2, max_side=9) | array_shapes(
         max_dims=1, min_side=2, max_side=70

@@ -7,10 +7,10 @@ import numpy as np
 
 from nkge_verify.checks.common import POWERS, SCHEMES, solver
 from nkge_verify.marks import cases, claim, shared
-from nkge_verify.oracles import exact, grid
+from nkge_verify.oracles import grid
 from nkge_verify.oracles.grid import Array
 from nkge_verify.orders import fit_exponent
-from nkge_verify.probes import Case, Path, Solver, wave_case
+from nkge_verify.probes import BOX_DELTAS, BOX_PATHS, Case, Path, Solver, wave_errors
 from nkge_verify.recorder import Recorder
 from nkge_verify.tolerances import EXPONENT_BAND
 
@@ -191,14 +191,6 @@ def test_mesh_follows_the_fourth_root_of_the_tolerance(record: Recorder) -> None
     record.near("exponent of the error in δ₀ along h ~ δ₀^(1/4)", decay(1 / 4), 1, EXPONENT_BAND)
 
 
-BOX_PATHS = {
-    "h_stated": Path(8, 1 / 4, 0.008, 1 / 2, exponent=0),
-    "h_coarser": Path(8, 0, 0.008, 0, exponent=-1),
-    "tau_stated": Path(12, 1 / 4, 0.05, 1 / 2, exponent=0),
-    "tau_coarser": Path(12, 1 / 4, 0.05, 1 / 4, exponent=-1 / 2),
-}
-
-
 @claim("remark-3.1")
 @cases(
     method=SCHEMES,
@@ -209,11 +201,5 @@ BOX_PATHS = {
 )
 def test_error_along_paths_in_boxes(method: str, dims: int, path: str, record: Recorder) -> None:
     """Against the oblique elliptic wave, p = 2, up to t = 1/(4ε²)."""
-    deltas, errors = [1 / 16, 1 / 39, 1 / 81], []  # M grows by 5/4 and 3/2, both exactly.
-    for delta in deltas:
-        wave = exact.cn_wave(exact.box(dims), math.sqrt(delta), a=0.25)
-        size, tau, save = BOX_PATHS[path].at(delta / deltas[0], 0.25 / delta, 4)
-        levels = solver(method)(wave_case(wave, [size] * dims, tau, save))
-        truths = [wave.on([size] * dims, n * tau)[0] for n in save]
-        errors.append(np.max([sum(grid.norms(e, wave.box)) for e in levels - truths]))
-    exponent(record, BOX_PATHS[path], errors, deltas, path)
+    errors = wave_errors(solver(method), dims, BOX_PATHS[path])
+    exponent(record, BOX_PATHS[path], errors, BOX_DELTAS, path)

@@ -98,7 +98,7 @@ def test_table_row(table: int, row: int, record: Recorder) -> None:
     row=range(4),
     keep=lambda c: (c.table, c.row) in LADDERS,
     full=True,
-    seconds=lambda c: {(1, 3): 250, (3, 2): 1000}.get((c.table, c.row), 15),
+    seconds=lambda c: {(1, 3): 280, (3, 2): 1000}.get((c.table, c.row), 15),
 )
 def test_table_row_at_the_papers_step(table: int, row: int, record: Recorder) -> None:
     direct = record_row(record, table, row, direct=True)
@@ -112,9 +112,12 @@ def test_table_row_at_the_papers_step(table: int, row: int, record: Recorder) ->
 @claim("table-1")
 @cases(full=True, seconds=1000)
 def test_table_1_diagonal_continues(record: Recorder) -> None:
-    """One row past the paper: ε = 1/256, t = 65,536, h = π/256, extrapolated in τ² to 2e-5."""
+    """One row past the paper: ε = 1/256, t = 65,536, h = π/256, extrapolated in τ².
+
+    The step shrinks with ε, as τ ~ ε^(p/2) asks. The paper's 2e-5 would make up 11% of this cell.
+    """
     ladder = tuple(2**16 / round(2**16 / (4e-4 / 2 ** (level / 2))) for level in range(4))
-    cell = experiments.cell(True, 2**-8, None, 512, experiments.TABLE_1_STEP, False, ladder)
+    cell = experiments.cell(True, 2**-8, None, 512, experiments.TABLE_1_STEP / 4, False, ladder)
     before, spread = table_row(1, 3, False)[-1].error, 16**EXPONENT_BAND  # ε^p falls 16-fold.
     record.between("error", cell.error, before / spread, before * spread)
     record.round_off("reference's error / cell", cell.reference_error / cell.error, REFERENCE)

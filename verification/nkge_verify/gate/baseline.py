@@ -13,6 +13,7 @@ from nkge_verify.storage import UsageError
 
 FORMAT = 1
 DEFAULT = provenance.SUITE / "baseline.json"
+ACCEPTED = ("reason", "date", "commit")
 DIGITS = 6  # A thousandth of the allowed drift; more would only add noise to a diff.
 
 
@@ -37,7 +38,7 @@ class Baseline:
                 raise ValueError("a value is not finite")
             if not all(tier in TIERS for tier, _ in entries.values()):
                 raise ValueError("a tier is unknown")
-            return cls({key: str(text) for key, text in dict(content["accepted"]).items()}, entries)
+            return cls({key: str(content["accepted"][key]) for key in ACCEPTED}, entries)
         except (KeyError, TypeError, ValueError) as error:
             raise UsageError(f"{path} is damaged: {error}") from None
 

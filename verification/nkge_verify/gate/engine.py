@@ -120,9 +120,10 @@ def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subpro
     if request.stop_at_failure:
         command.append("-x")
     settings = {"scratch": str(scratch), "seed": request.seed, "workers": request.workers}
+    settings["runner"] = os.getpid()
     # A caller's pytest options could narrow the run without a trace.
     inherited = {name: text for name, text in os.environ.items() if not name.startswith("PYTEST_")}
-    paths = [solver.parent, *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
+    paths = [str(solver.parent), *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
     environment = {
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",

@@ -37,7 +37,7 @@ def digest(folder: Path, leave_out: Iterable[str] = ()) -> str:
 def fingerprints(solver: Path | None = None) -> dict[str, str]:
     """Of the numerical core (all but the case files), and of the checks that judge it."""
     return {
-        "solver": digest(solver or solver_folder(), {"cases"}),
+        "solver": digest(solver or solver_folder(), {"cases", "__main__.py"}),
         "checks": digest(SUITE, _NOT_JUDGES),
     }
 

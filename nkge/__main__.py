@@ -1,0 +1,3 @@
+from nkge.cases.cli import app
+
+app(prog_name="nkge")

@@ -1,0 +1,261 @@
+"""The harness, driven by toy checks that misbehave in every way."""
+
+import copy
+import json
+import math
+import os
+import shlex
+import signal
+
+import pytest
+
+import nkge_verify
+from nkge_verify.gate import baseline, diagnosis, judge
+from nkge_verify.gate.engine import Request
+from nkge_verify.storage import UsageError
+
+HEAD = """
+import os, time, pytest
+from nkge_verify.marks import cases, claim
+mark = claim("lemma-2.1")
+"""
+BAD = """
+@mark
+def test_nan(record): record.at_most("x", float("nan"), 1)
+@mark
+def test_infinite(record): record.at_least("x", float("inf"), 1)
+@mark
+def test_outside(record): record.between("x", 2, 0, 1)
+@mark
+def test_unbounded(record): record.at_most("x", 0, float("inf"))
+@mark
+def test_silent(record): pass
+@mark
+def test_raises(record): record.at_most("x", 0, 1); 1 / 0
+@mark
+def test_skips(record): record.at_most("x", 0, 1); pytest.skip("why")
+@mark
+@pytest.mark.skip
+def test_marked_skip(record): pass
+@mark
+@pytest.mark.xfail
+def test_xfails(record): record.at_most("x", 0, 1); 1 / 0
+@mark
+def test_dies(record): os._exit(3)
+@mark
+def test_hangs(record): time.sleep(600)
+def test_unclaimed(record): record.at_most("x", 0, 1)
+@mark
+def test_sound(record): record.at_most("x", 0, 1)
+"""
+GOOD = """
+@mark
+@cases(n=[1, 2], quick=lambda c: c.n == 1)
+def test_toy(n, record):
+    record.near("held", 1.0, 1, 0.1)
+    record.near("also held", 2.0, 2, 0.1)
+    record.round_off("noise", 1e-16, 1e-13)
+"""
+
+
+def run_toys(folder, text, **options):
+    (folder / "test_toys.py").write_text(HEAD + text)
+    request = Request(checks=folder, **options)
+    return judge.judge(request, judge.describe(request), None)
+
+
+def test_every_misbehaviour_fails_with_its_cause(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTEST_ADDOPTS", "-k sound")
+    run = run_toys(tmp_path, BAD, timeout=4)
+    causes = dict(zip(run.failures.check, run.failures.cause, strict=True))
+    assert causes == {
+        "nan": "not finite",
+        "infinite": "not finite",
+        "outside": "out of bounds",
+        "unbounded": "crashed",
+        "silent": "no data",
+        "raises": "crashed",
+        "skips": "skipped",
+        "marked_skip": "skipped",
+        "xfails": "skipped",
+        "dies": "crashed",
+        "hangs": "hung",
+        "unclaimed": "no claim",
+        "traceability": "no check",
+    }
+    assert "no check supports lemma-2.5" in set(run.failures.detail)
+    assert run.results[run.results.check == "sound"].status.tolist() == ["pass"]
+
+
+def test_file_that_cannot_be_imported_fails(tmp_path):
+    run = run_toys(tmp_path, "import no_such_module", workers=0)
+    assert run.verdict == "fail" and "no_such_module" in run.failures.detail.iloc[0]
+
+
+@pytest.fixture(scope="module")
+def toy_run(tmp_path_factory):
+    run = run_toys(tmp_path_factory.mktemp("toys"), GOOD, select="toy", workers=0)
+    run.run |= {"select": "", "partial": False}  # Treat it as whole, without the other claims.
+    return run
+
+
+@pytest.fixture
+def run(toy_run):
+    return copy.deepcopy(toy_run)
+
+
+@pytest.fixture
+def stored(toy_run, tmp_path):
+    baseline.accept(toy_run, "first", tmp_path / "baseline.json")
+    return tmp_path / "baseline.json"
+
+
+def test_drift_inside_the_bound_fails_worst_first(run, stored):
+    for quantity, change in [("held", 0.01), ("also held", 0.05), ("noise", 5e-14)]:
+        run.results.loc[
+            (run.results.quantity == quantity) & (run.results.case == "n1"), "value"
+        ] += change
+    baseline.compare(run, stored)
+    assert diagnosis.moved(run).quantity.tolist() == ["also held", "held"]
+    assert "moved from 2 to 2.05, allowed ±0.002" in diagnosis.diagnose(run)[0].text
+    baseline.accept(run, "on purpose", stored)
+    assert json.loads(stored.read_text())["accepted"]["reason"] == "on purpose"
+
+
+@pytest.mark.parametrize("column", ["quantity", "case"])
+def test_vanished_measurements_fail(run, stored, column):
+    run.results = run.results[run.results[column] != run.results[column].iloc[0]].copy()
+    baseline.compare(run, stored)
+    assert set(run.failures.cause) == {"vanished"}
+
+
+@pytest.mark.parametrize("narrowing", [{"select": "n1"}, {"tier": "quick"}])
+def test_partial_run_compares_its_part_and_drops_nothing(run, stored, narrowing):
+    before = baseline.Baseline.read(stored).entries
+    run.run |= narrowing
+    run.results = run.results[run.results.case == "n1"].copy()
+    baseline.compare(run, stored)
+    assert (run.verdict, run.run["baseline"]["compared"], run.run["baseline"]["not_run"]) == (
+        "pass",
+        3,
+        3,
+    )
+    baseline.accept(run, "again", stored)
+    assert baseline.Baseline.read(stored).entries == before
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: None, "missing"),
+        (lambda text: text[:-20], "damaged"),
+        (lambda text: "[]", "no format version"),
+        (lambda text: text.replace('"format": 1', '"format": 99'), "upgrade"),
+        (lambda text: text.replace('"held": 1.0', '"held": NaN'), "not finite"),
+        (lambda text: text.replace('"held": 1.0', '"held": "1"'), "damaged"),
+        (lambda text: text.replace('"held": 1.0, ', ""), "4 of 6"),
+        (lambda text: text.replace('"reason"', '"why"'), "damaged"),
+    ],
+)
+def test_bad_baseline_fails(run, stored, damage, message):
+    text = damage(stored.read_text())
+    stored.unlink() if text is None else stored.write_text(text)
+    baseline.compare(run, stored)
+    assert run.verdict == "fail" and message in run.failures.detail.iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("about", "value", "reason", "message"),
+    [
+        ({}, 1.0, " ", "empty"),
+        ({"finished": False}, 1.0, "x", "did not finish"),
+        ({"kind": "check"}, 1.0, "x", "another solver"),
+        ({"code": {"solver": "0"}}, 1.0, "x", "other code"),
+        ({}, 5.0, "x", "break a bound"),
+        ({}, math.nan, "x", "break a bound"),
+    ],
+)
+def test_accept_refuses(run, stored, about, value, reason, message):
+    before = stored.read_bytes()
+    run.run |= about
+    run.results.loc[0, "value"] = value
+    with pytest.raises(UsageError, match=message):
+        baseline.accept(run, reason, stored)
+    assert stored.read_bytes() == before
+
+
+def test_failed_write_leaves_the_old_baseline(run, stored, monkeypatch):
+    def full_disk(_):
+        raise OSError("no space")
+
+    before = stored.read_bytes()
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError):
+        baseline.accept(run, "second", stored)
+    assert stored.read_bytes() == before and list(stored.parent.iterdir()) == [stored]
+
+
+def test_run_accept_run(verify, tmp_path):
+    places = "--out", tmp_path / "out", "--baseline", tmp_path / "baseline.json"
+    words = "run", "--tier", "quick", "-k", "matrix_a", "--workers", 1, *places
+    first = verify(*words)
+    assert first.exit_code == 1 and "baseline.json is missing" in first.output
+    assert verify("accept", "--reason", "new", *places).exit_code == 0
+    second = verify(*words)
+    assert second.exit_code == 0 and "partial" in second.output
+    header = (tmp_path / "out/results.csv").read_text().splitlines()[0]
+    assert header.startswith("claim,check,case,quantity,value,lower,upper,status")
+    assert verify("run", "-k", "no_such_check", "--workers", 1, *places).exit_code == 2
+    assert nkge_verify.load(tmp_path / "out").verdict == "interrupted"
+
+
+@pytest.mark.parametrize(
+    "words", [["run", "--tier", "huge"], ["report", "no/such"], ["accept"], ["faults", "-k", "?"]]
+)
+def test_usage_errors(verify, words):
+    assert verify(*words).exit_code == 2
+
+
+def test_wrong_solver_is_diagnosed_in_a_users_words(verify, solver_copy, tmp_path):
+    path = solver_copy / "kernels/line.py"
+    path.write_text(
+        path.read_text().replace('== "compact" else', '== "compact" and size % 2 == 0 else')
+    )
+    select = "order_in and semi and dims1"
+    result = verify(
+        "run", "--tier", "quick", "-k", select, "--workers", 1, "--out", tmp_path / "out"
+    )
+    assert result.exit_code == 1
+    finding = diagnosis.diagnose(nkge_verify.load(tmp_path / "out"))[0]
+    assert finding.text.startswith("space order is 2.0")
+    assert finding.text.endswith("time order is intact; only for odd M")
+    assert finding.command in result.output
+    assert (
+        verify(
+            *shlex.split(finding.command)[1:], "--workers", 1, "--out", tmp_path / "out"
+        ).exit_code
+        == 1
+    )
+    assert nkge_verify.load(tmp_path / "out").run["checks"] == 1
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+def test_stopped_run_never_leaves_a_pass(spawn, wait_for, toy_run, tmp_path, stop):
+    import psutil
+
+    from nkge_verify import report
+
+    report.write(toy_run, tmp_path)
+    assert "PASS" in (tmp_path / "summary.md").read_text()
+    process = spawn(
+        "-m", "nkge_verify", "run", "--out", tmp_path, "--workers", 1, "-k", "table_row"
+    )
+    parent = psutil.Process(process.pid)
+    wait_for(lambda: len(parent.children(recursive=True)) >= 2)
+    children = parent.children(recursive=True)
+    process.send_signal(stop)
+    assert process.wait(60) == (2 if stop == signal.SIGTERM else -stop)
+    assert nkge_verify.load(tmp_path).verdict == "interrupted"
+    for name in ("summary.md", "report.html", "junit.xml"):
+        assert "interrupted" in (tmp_path / name).read_text().lower()
+    wait_for(lambda: all(not c.is_running() or c.status() == "zombie" for c in children), 30)

@@ -1,0 +1,18 @@
+from collections.abc import Iterator
+
+import pytest
+
+from nkge_verify.external.checks import SUBJECT
+from nkge_verify.external.hosts import FunctionHost
+from nkge_verify.probes import Solver
+
+# A scheme that is known only by its orders gets the generic checks alone.
+collect_ignore = [] if SUBJECT.scheme else ["test_schemes.py"]
+
+
+@pytest.fixture(scope="session", name="solver")
+def _solver() -> Iterator[Solver]:
+    host = SUBJECT.host()
+    yield host
+    if isinstance(host, FunctionHost):
+        host.stop()

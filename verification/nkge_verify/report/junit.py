@@ -1,0 +1,43 @@
+"""JUnit XML from the results table, so that it carries the baseline's verdict too."""
+
+import re
+from typing import Any
+from xml.etree import ElementTree as xml
+
+from nkge_verify.gate.results import Results
+from nkge_verify.report.pages import bound, number
+
+
+def render(run: Results) -> str:
+    cases: dict[tuple[str, str], list[str]] = {}
+    if not run.run["finished"]:
+        cases["gate", "finished"] = ["the run was interrupted"]
+    for row in run.results.itertuples():
+        problems = cases.setdefault((row.claim, row.check + f"[{row.case}]" * bool(row.case)), [])
+        if row.status != "pass":
+            problems.append(_describe(row))
+    root = xml.Element("testsuites")
+    failures = str(sum(map(bool, cases.values())))
+    suite = xml.SubElement(
+        root,
+        "testsuite",
+        name="nkge",
+        tests=str(len(cases)),
+        failures=failures,
+        errors="0",
+        skipped="0",
+    )
+    for (claim, name), problems in cases.items():
+        case = xml.SubElement(suite, "testcase", classname=claim, name=name)
+        if problems:
+            xml.SubElement(case, "failure", message=problems[0]).text = "\n".join(problems)
+    xml.indent(root)
+    # XML has no way to hold most control characters, which a solver's message may contain.
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "?", xml.tostring(root, "unicode")) + "\n"
+
+
+def _describe(row: Any) -> str:
+    if row.quantity == "outcome":
+        return f"{row.cause}: {row.detail}"
+    expected = f"expected {bound(row)}, baseline {number(row.baseline, 6)}"
+    return f"{row.quantity} = {number(row.value, 6)} ({row.cause}); {expected}"

@@ -1,0 +1,83 @@
+"""The tables as LaTeX fragments, which need only the booktabs package."""
+
+import math
+from pathlib import Path
+
+from nkge_verify import storage
+from nkge_verify.report.pages import percent
+from nkge_verify.report.view import View
+
+NAMES = ("table-1", "table-2", "table-3", "table-4", "claims")
+
+
+def escape(text: str) -> str:
+    from pylatexenc.latexencode import unicode_to_latex
+
+    plain = " ".join(text.split())
+    first, *rest = plain.split("₀")
+    parts = [
+        unicode_to_latex(part, unknown_char_policy="replace", unknown_char_warning=False)
+        for part in (first, *rest)
+    ]
+    return "$_0$".join(parts)
+
+
+def _table(caption: str, columns: str, head: list[str], groups: list[list[list[str]]]) -> str:
+    def lines(rows: list[list[str]]) -> str:
+        return "".join(" & ".join(row) + " \\\\\n" for row in rows)
+
+    return (
+        f"\\begin{{table}}\n\\centering\\small\n\\caption{{{escape(caption)}}}\n"
+        f"\\begin{{tabular}}{{{columns}}}\n\\toprule\n{lines([[escape(cell) for cell in head]])}\\midrule\n"
+        + "\\addlinespace\n".join(map(lines, groups))
+        + "\\bottomrule\n\\end{tabular}\n\\end{table}\n"
+    )
+
+
+def write(view: View, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    source = f"{view.run['title']} ({view.verdict})"
+    for table in view.tables:
+        groups = []
+        for row in table["rows"]:
+            cells = row["cells"]
+            computed = [
+                (f"\\textbf{{{c.computed:.2E}}}" if c.diagonal else f"{c.computed:.2E}")
+                + "$^\\dagger$" * c.unexplained
+                for c in cells
+            ]
+            groups.append(
+                [
+                    [row["eps"], "computed", *computed],
+                    ["", "printed", *(f"{c.published:.2E}" for c in cells)],
+                    ["", "as stated", *(f"{c.as_stated:.2E}" for c in cells)],
+                    [
+                        "",
+                        "order",
+                        *("--" if math.isnan(c.order) else f"${c.order:.2f}$" for c in cells),
+                    ],
+                ]
+            )
+        caption = (
+            f"Errors in {table['kind']}, beside Table {table['number']} of Feng (arXiv:2003.03951). "
+            f"Bold marks the diagonal, and a dagger an unexplained cell. From: {source}"
+        )
+        text = _table(caption, "ll" + "c" * len(table["heads"]), ["ε", "", *table["heads"]], groups)
+        storage.write_text(folder / f"table-{table['number']}.tex", text)
+    rows = [
+        [
+            escape(str(cell))
+            for cell in (
+                c["claim"],
+                c["standing"],
+                c["count"],
+                percent(c["tightest"].margin),
+                c["status"],
+            )
+        ]
+        for c in view.claims
+    ]
+    head = ["Claim", "Standing", "Measurements", "Least margin", "Verdict"]
+    storage.write_text(
+        folder / "claims.tex", _table(f"Claims checked by: {source}", "llrrl", head, [rows])
+    )

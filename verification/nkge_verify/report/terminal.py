@@ -1,0 +1,86 @@
+"""What the commands print: progress, and the closing verdict."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from nkge_verify.report.view import View
+
+console = Console(markup=False, highlight=False, emoji=False)
+_log = Console(markup=False, highlight=False, emoji=False, width=200)  # A log has no right edge.
+MOST_FINDINGS, MOST_MOVED = 5, 10
+
+
+def say(text: str, style: str = "") -> None:
+    console.print(
+        "".join(c if c.isprintable() or c == "\n" else " " for c in text),
+        style=style,
+        soft_wrap=True,
+    )
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    grid = Table(*head, box=box.SIMPLE_HEAD, pad_edge=False)
+    for column in grid.columns:
+        column.overflow = "fold"
+    for row in rows:
+        grid.add_row(*map(str, row))
+    (console if console.is_terminal else _log).print(grid)
+
+
+@contextlib.contextmanager
+def progress(noun: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log, a line every ten seconds."""
+    began = last = time.monotonic()
+    columns = noun, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=None)
+
+        def update(done: int, total: int) -> None:
+            nonlocal last
+            bar.update(task, completed=done, total=total or None)
+            if not console.is_terminal and time.monotonic() - last > 10:
+                last = time.monotonic()
+                say(f"{done} of {total} {noun} after {last - began:.0f} s")
+
+        yield update
+
+
+def verdict(view: "View") -> None:
+    for finding in view.findings[:MOST_FINDINGS]:
+        say(f"{finding.check}: {finding.text}", "bold red")
+        say(f"    {finding.command}")
+    if len(view.findings) > MOST_FINDINGS:
+        say(f"{len(view.findings) - MOST_FINDINGS} more checks failed; the report lists them.")
+    if view.moved:
+        table(
+            ["Moved, worst first", "Old", "New", "Allowed"],
+            (
+                [
+                    f"{r.check}[{r.case}] {r.quantity}",
+                    f"{r.baseline:.6g}",
+                    f"{r.value:.6g}",
+                    f"±{r.allowed:.2g}",
+                ]
+                for r in view.moved[:MOST_MOVED]
+            ),
+        )
+    table(
+        ["Family", "Measurements", "Failed", "Verdict"],
+        ([f["name"], f["count"], f["failed"], f["status"]] for f in view.families),
+    )
+    for note in view.notes:
+        say(note)
+    say(
+        f"{view.verdict.upper()}: {view.headline}",
+        "bold green" if view.verdict == "pass" else "bold red",
+    )
