@@ -217,18 +217,17 @@ def test_usage_errors(verify, words):
 
 
 def test_wrong_solver_is_diagnosed_in_a_users_words(verify, solver_copy, tmp_path):
-    path = solver_copy / "kernels/line.py"
-    path.write_text(
-        path.read_text().replace('== "compact" else', '== "compact" and size % 2 == 0 else')
-    )
+    path, slip = solver_copy / "driver.py", '["compact", "central"][grid.size % 2] if laplacian'
+    path.write_text(path.read_text().replace('"compact" if laplacian', slip))
     select = "order_in and semi and dims1"
     result = verify(
         "run", "--tier", "quick", "-k", select, "--workers", 1, "--out", tmp_path / "out"
     )
     assert result.exit_code == 1
     finding = diagnosis.diagnose(nkge_verify.load(tmp_path / "out"))[0]
-    assert finding.text.startswith("space order is 2.0")
-    assert finding.text.endswith("time order is intact; only for odd M")
+    assert (
+        finding.text == "space order is 2.0, expected 4 ± 0.1; time order is intact; only for odd M"
+    )
     assert finding.command in result.output
     assert (
         verify(

@@ -27,7 +27,7 @@ tau = "eps / 50"
 def study(verify, case, out, *words):
     result = verify("study", case, "--out", out, "--workers", 1, *words)
     assert result.exit_code == 0, result.output
-    return pd.read_csv(out / "study.csv", float_precision="round_trip")
+    return pd.read_csv(out / "study.csv")
 
 
 @pytest.mark.parametrize(

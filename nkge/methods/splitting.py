@@ -43,7 +43,8 @@ class Splitting(SpectralMethod):
         self.leg = max(1, self.leg // len(FLOWS))
         fits = phi.ndim == 1 and phi.size <= LARGEST_DENSE and setup.forcing is None
         if fits and setup.backend == "auto":
-            self.backend, self.leg = "compiled", 2**24 // (phi.size**2 + 1000)
+            self.backend = "compiled"
+            self.leg = max(1, 2**24 // (phi.size * (phi.size + setup.p) + 1000))
 
     def advance(self, step: int, count: int) -> None:
         setup, omega = self.setup, self.omega

@@ -37,7 +37,7 @@ def race(benchmark, request):
     """Time `ours` against `theirs`. `scale` is our amount of work divided by theirs."""
 
     def run(ours, theirs, work, against, target=None, cost=False, scale=1.0, rounds=9):
-        first = seconds(ours), seconds(theirs)  # Compilation happens here, and is reported apart.
+        ours(), theirs()  # Whatever is left to compile is compiled here.
         other = []
         benchmark.pedantic(ours, setup=lambda: other.append(seconds(theirs)), rounds=rounds)
         mine = np.array(benchmark.stats.stats.data)
@@ -54,10 +54,6 @@ def race(benchmark, request):
             + ("its cost" if cost else "as fast"),
             "target": "",
             "seconds": [float(np.median(mine)), float(np.median(other))],
-            "first_call_extra_seconds": [
-                max(0, first[0] - mine.min()),
-                max(0, first[1] - min(other)),
-            ],
         }
         if target:
             met = figure <= target if cost else figure >= target

@@ -187,7 +187,13 @@ def devito_leapfrog(task):
                     [*axes[:axis], j, *axes[axis + 1 :]] for j in (ghost, ghost % size)
                 )
                 equations.append(devito.Eq(u[(t, *target)], u[(t, *origin)]))
-        force = u.laplace - u - task.eps**2 * u**3
+        # `u.laplace` rounds its weights to nine digits, which would cost Devito accuracy here.
+        stencil = sum(
+            weight * u.subs(axis, axis + offset * axis.spacing)
+            for axis in axes
+            for offset, weight in zip(range(-2, 3), (-1, 16, -30, 16, -1), strict=True)
+        )
+        force = stencil / (12 * h * h) - u - task.eps**2 * u**3
         equations.append(devito.Eq(u.forward, 2 * u - u.backward + dt**2 * force))
         return u, devito.Operator(equations, subs=grid.spacing_map)
 

@@ -1,7 +1,11 @@
 """Time to a given error, against other packages at their best settings."""
 
 import math
+import os
+import subprocess
+import sys
 import time
+import timeit
 
 import pytest
 from contenders import Task, cheapest, devito_leapfrog, dop853, ours, py_pde, runge_kutta_twin
@@ -153,3 +157,25 @@ def test_work_precision(results):
                 times.append(time.perf_counter() - began)
             points.append([min(times), error])
         assert points[-1][1] < points[0][1] / 100, name
+
+
+def test_compile_times(results, tmp_path):
+    """Reported apart from every ratio: the first call, less a later one, with nothing cached."""
+    script = (
+        "import nkge, numba, numpy as np, timeit\n"
+        "def run(): nkge.solve(nkge.Problem(np.cos, 0, (0, 2 * np.pi)), 1, 32, 0.1, {!r})\n"
+        "print(timeit.timeit(run, number=1) - timeit.timeit(run, number=1))"
+    )
+    seconds = {}
+    for method in ("semi-implicit", "implicit", "splitting"):
+        words = [sys.executable, "-c", script.format(method)]
+        cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        seconds[f"nkge {method}"] = float(subprocess.check_output(words, env=cold))
+    unseen = Task(0.25 + time.time() % 1 / 1000)  # A new constant defeats Devito's cache.
+    for name, build in [("py-pde", py_pde(unseen, False)), ("Devito", devito_leapfrog(unseen))]:
+        began = time.perf_counter()
+        run = build(32, 200)
+        run()
+        seconds[name] = time.perf_counter() - began - timeit.timeit(run, number=1)
+    results["facts"]["compile seconds"] = {name: round(value, 1) for name, value in seconds.items()}
+    assert min(seconds.values()) > 0

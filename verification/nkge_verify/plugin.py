@@ -10,11 +10,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-import psutil
 import pytest
 
 from nkge_verify.claims import CLAIMS
 from nkge_verify.gate import TIERS
+from nkge_verify.gate.engine import alive
 from nkge_verify.marks import SETTINGS, apply
 from nkge_verify.recorder import Recorder
 
@@ -35,7 +35,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def _end_with_the_runner() -> None:
     """A runner that is killed outright cannot stop its workers, or clear up after them."""
-    while psutil.pid_exists(SETTINGS["runner"]):
+    while alive(SETTINGS["runner"]):
         time.sleep(1)
     shutil.rmtree(SETTINGS["scratch"], ignore_errors=True)
     os._exit(2)

@@ -62,13 +62,15 @@ def read_csv(path: Path, columns: dict[str, type]) -> "pd.DataFrame":
     import pandas as pd
 
     try:
-        table = pd.read_csv(
-            path,
-            dtype=columns,
-            keep_default_na=False,
-            na_values={name: [""] for name, kind in columns.items() if kind is float},
-            float_precision="round_trip",
-        )[list(columns)]
+        # Python's own conversion reads back the very double that was written.
+        reals = {
+            name: lambda text: float(text or "nan")
+            for name, kind in columns.items()
+            if kind is float
+        }
+        others = {name: kind for name, kind in columns.items() if name not in reals}
+        table = pd.read_csv(path, dtype=others, converters=reals, keep_default_na=False)
+        table = table[list(columns)].astype(columns)
     except (OSError, ValueError, KeyError) as error:
         raise UsageError(f"{path} cannot be read ({error}); run the checks again") from None
     for name, kind in columns.items():

@@ -139,7 +139,7 @@ def both_readings(record: Recorder, table: int, row: int) -> None:
 
 
 @claim("table-1")
-@cases(row=[1])
+@cases(row=[1, 2], quick=lambda c: c.row == 1)
 def test_table_1_needs_another_reading(row: int, record: Recorder) -> None:
     both_readings(record, 1, row)
 

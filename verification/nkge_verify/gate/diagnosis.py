@@ -76,7 +76,10 @@ def _finding(run: Results, failed: pd.DataFrame) -> Finding:
     elif row.quantity == "outcome":
         parts = [f"{row.cause}: {row.detail}"]
     else:
-        shown = f"{row.value:.2f}" if row.quantity.endswith("order") else f"{row.value:.4g}"
+        wrong_order = (
+            row.quantity.endswith("order") and not row.lower - 0.2 < row.value < row.upper + 0.2
+        )
+        shown = f"{row.value:.1f}" if wrong_order else f"{row.value:.4g}"
         parts = [f"{row.quantity} is {shown}, expected {expectation(row)}"]
         if row.detail:
             parts[0] += f" ({row.cause}: {row.detail})"

@@ -160,7 +160,7 @@ def _stop_hung_checks(request: Request, log: Log) -> bool:
     running = False
     for name in log.started.keys() - log.finished.keys() - log.hung.keys():
         start = log.started[name]
-        if not psutil.pid_exists(start["pid"]):
+        if not alive(start["pid"]):
             continue
         running = True
         limit = request.timeout or PATIENCE_SECONDS + PATIENCE_FACTOR * log.checks[name]["seconds"]
@@ -168,6 +168,13 @@ def _stop_hung_checks(request: Request, log: Log) -> bool:
             log.hung[name] = limit
             kill_tree(start["pid"])
     return running
+
+
+def alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def kill_tree(pid: int) -> None:

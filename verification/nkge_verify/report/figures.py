@@ -43,7 +43,7 @@ def logarithmic(axes: Any, x: int | None = 10) -> None:
     if x:
         axes.set_xscale("log", base=x)
     for axis, base in [(axes.yaxis, 10), (axes.xaxis, x or 10)][: 1 + bool(x)]:
-        axis.set_major_locator(LogLocator(base, numticks=7))
+        axis.set_major_locator(LogLocator(base, numticks=7 if base == 10 else 5))
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(
             FuncFormatter(lambda value, _: f"{value:.3g}" if value >= 1e-3 else f"{value:.0e}")
@@ -70,6 +70,7 @@ def convergence(view: View) -> Figure | None:
     if not kinds:
         return None
     figure, each = panels(len(kinds))
+    colours: dict[str, str] = {}
     for axes, kind in zip(each, kinds, strict=True):
         own = points[points.label == kind]
         names = own.case.str.replace(r"-?(dims\d|p\d|even|odd).*", "", regex=True).replace(
@@ -77,12 +78,19 @@ def convergence(view: View) -> Figure | None:
         )
         slopes = {}
         for name, group in own.groupby(names):
+            colour = colours.setdefault(name, COLOURS[len(colours) % len(COLOURS)])
             line = group[group.case == group.case.iloc[0]]
-            axes.plot(line.x, line.y, "o-" if name != "semi-implicit" else "x--", label=name)
+            axes.plot(
+                line.x, line.y, "o-" if name != "semi-implicit" else "x--", color=colour, label=name
+            )
             rows = view.rows[(view.rows.quantity == kind) & (view.rows.case == line.case.iloc[0])]
             slopes[round((rows.lower + rows.upper).iloc[0] / 2)] = line
         for order, line in slopes.items():
-            guide = line.y.iloc[-1] * (line.x / line.x.iloc[-1]) ** order / 2
+            guide = (
+                line.y.iloc[-1]
+                * (line.x / line.x.iloc[-1]) ** order
+                / (2 if len(slopes) == 1 else 20)
+            )
             axes.plot(line.x, guide, ":", color="grey")
             axes.annotate(
                 f"slope {order}",
@@ -147,7 +155,7 @@ def stability(view: View) -> Figure | None:
         ylim=(0, 4),
     )
     left.legend()
-    right.legend()
+    right.legend(frameon=True, framealpha=1)
     return figure
 
 
