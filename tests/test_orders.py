@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -60,3 +61,20 @@ def test_derived_terms_are_the_textbook_ones():
     assert symbolic.space_term() == j[6] / 240
     assert symbolic.time_terms(2, False) == (j[4] / 12, j[2] / 2, 0)
     assert symbolic.start_term(False) == j[3] / 6
+
+
+def test_checks_of_the_oracles_can_fail(monkeypatch):
+    """They involve no solver, so no seeded fault reaches them."""
+    from nkge_verify.checks import test_energy, test_oracles
+    from nkge_verify.oracles import exact, ode
+
+    wrong = dataclasses.replace(exact.WAVES["cn"](1), omega=1.5)
+    monkeypatch.setitem(exact.WAVES, "cn", lambda dims: wrong)
+    monkeypatch.setattr(ode, "spectral_laplacian", lambda u, box: 0 * u)
+    for check in [
+        lambda record: test_oracles.test_exact_solutions_satisfy_the_equation("cn", 1, record),
+        test_oracles.test_ode_oracle_follows_an_exact_wave,
+        lambda record: test_energy.test_continuous_energy_is_signed(1, record),
+    ]:
+        check(record := Recorder())
+        assert "fail" in [row["status"] for row in record.rows]

@@ -70,23 +70,20 @@ def test_kernels_match_the_fft_path(method: str, courant: float, record: Recorde
 
 
 @claim("round-off")
-@cases(method=SCHEMES)
-def test_long_lines_match_short_ones(method: str, record: Recorder) -> None:
-    """A long line is stepped in pieces. With periodic data it must repeat one period's solution."""
-    size, copies = 101, 1323
-    box = [(0.0, size / 20)]
-    phi, gamma = data.rough(box, (size,), SEED)
+@cases(
+    method=SCHEMES, courant=[0.4, 50], quick=lambda c: c.courant < 1 or c.method == "semi-implicit"
+)
+def test_long_lines_match_short_ones(method: str, courant: float, record: Recorder) -> None:
+    """A long line is stepped in pieces. With periodic data it must repeat one period's solution.
+
+    The pieces overlap by more, and are visited for fewer steps, as τ/h grows.
+    """
+    size, copies, tau = 101, 1323, 0.02
+    length = size * tau / courant
+    phi, gamma = data.rough([(0.0, length)], (size,), SEED)
+    phi = phi / max(1, courant) ** 2  # The first step multiplies roughness by (τ/h)².
     save = [66]  # More than one visit to each piece.
-    (short,) = solver(method, backend="fft")(Case(phi, gamma, box, 0.7, 2, 0.02, save))
-    whole = Case(
-        np.tile(phi, copies),
-        np.tile(gamma, copies),
-        [(0.0, copies * size / 20)],
-        0.7,
-        2,
-        0.02,
-        save,
-    )
-    record.round_off(
-        "distance", mismatch(solver(method)(whole)[0], np.tile(short, copies)), SAME_SCHEME
-    )
+    (short,) = solver(method, backend="fft")(Case(phi, gamma, [(0.0, length)], 0.7, 2, tau, save))
+    tiled = np.tile(phi, copies), np.tile(gamma, copies)
+    (long,) = solver(method)(Case(*tiled, [(0.0, copies * length)], 0.7, 2, tau, save))
+    record.round_off("distance", mismatch(long, np.tile(short, copies)), SAME_SCHEME)

@@ -1,5 +1,6 @@
 """The solver computes the paper's schemes: level for level, backwards in time, and at huge steps."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -280,3 +281,34 @@ def test_public_energy_matches_its_definition(form: str, laplacian: str, record:
     problem = nkge.Problem(0, 0, case.domain, EPS, 3, form=form)
     value = nkge.discrete_energy(problem, case.phi, case.gamma, case.tau, laplacian)
     record.round_off("error", mismatch(value, scheme.energy(case.phi, case.gamma)), IDENTITY)
+
+
+@claim("interface")
+@cases(method=METHODS)
+def test_keeping_levels_does_not_change_a_forced_run(method: str, record: Recorder) -> None:
+    """A method is stopped and restarted at each kept level, and must find its time again."""
+    case = rough_case((20,), 2, tau=0.05)
+    run = solver(method, extra={"forcing": lambda x, t: np.cos(x + 3 * t)})
+    (direct,) = run(dataclasses.replace(case, save=[STEPS]))
+    record.round_off("distance", mismatch(run(case)[-1], direct), SAME_SCHEME)
+
+
+@claim("lemma-2.6")
+@cases(backend=BACKENDS)
+def test_last_level_needs_no_successor(backend: str, record: Recorder) -> None:
+    """The levels 10 and 9 have no successor, so the last energy is that of these two."""
+    case = Case(np.full(16, 10.0), np.full(16, 54.0), exact.box(1), 1.0, 1, 1.0, [0, 1])
+    solution = solve_case(case, "implicit", backend=backend)
+    truth = dense_for(case, True).energy(case.phi, case.phi - 1)
+    record.round_off(
+        "error of the energies", mismatch(solution.energy, [truth, truth]), SAME_SCHEME
+    )
+
+
+@claim("interface")
+@cases(backend=BACKENDS)
+def test_iterations_are_counted(backend: str, record: Recorder) -> None:
+    stats = solve_case(rough_case((20,), 2, tau=0.05), "implicit", backend=backend).stats
+    # An iteration gains about τ²·∂G/∂v = 1e-3, so round-off takes several, and at most ten.
+    record.round_off("|iterations a step − 6|", abs(int(stats["iterations"]) / STEPS - 6), 4)
+    record.round_off("steps left to Newton's method", int(stats["newton_steps"]), 0.5)

@@ -45,9 +45,7 @@ def logarithmic(axes: Any, x: int | None = 10) -> None:
     for axis, base in [(axes.yaxis, 10), (axes.xaxis, x or 10)][: 1 + bool(x)]:
         axis.set_major_locator(LogLocator(base, numticks=7 if base == 10 else 5))
         axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(
-            FuncFormatter(lambda value, _: f"{value:.3g}" if value >= 1e-3 else f"{value:.0e}")
-        )
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
 
 
 def curves(view: View, figure: str, case: str = "") -> dict[str, pd.DataFrame]:
