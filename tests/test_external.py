@@ -42,6 +42,30 @@ def slightly_wrong(case):
     case.eps *= 0.99
     return by_sparse_lu(case)
 
+def explicit(case, weights, taylor):
+    (m,), ((a, b),), tau = case.phi.shape, case.domain, case.tau
+    def force(u):
+        second = sum(w * (np.roll(u, k) - 2 * u + np.roll(u, -k)) for k, w in enumerate(weights, 1))
+        return second * (m / (b - a)) ** 2 - u - case.eps**case.p * u ** (case.p + 1)
+    levels, velocity = [case.phi], case.gamma - taylor * tau / 2 * force(case.phi)
+    for _ in range(case.save[-1]):
+        velocity = velocity + tau * force(levels[-1])
+        levels.append(levels[-1] + tau * velocity)
+    return [levels[n] for n in case.save]
+
+def euler(case):
+    return explicit(case, [1], False)
+
+def leapfrog(case):
+    return explicit(case, [3 / 2, -3 / 20, 1 / 90], True)
+
+def splitting(case):
+    import nkge
+    problem = nkge.Problem(case.phi, case.gamma, case.domain, case.eps, case.p)
+    times = case.tau * np.array(case.save)
+    options = {"t_eval": times, "backend": "fft"}
+    return nkge.solve(problem, times[-1], case.phi.shape, case.tau, "splitting", **options).u
+
 def moody(case):
     import os, time
     size = len(case.phi) % 2
@@ -84,6 +108,14 @@ def test_correct_solver_passes_however_it_is_written(check, name, scheme):
         "time-reversal",
         "scalability",
     }
+
+
+@pytest.mark.parametrize(
+    ("name", "orders"), [("euler", "2,1"), ("leapfrog", "6,2"), ("splitting", "spectral,6")]
+)
+def test_any_scheme_passes_with_its_own_orders(check, name, orders):
+    run = check(f"mine.py:{name}", "--orders", orders)
+    assert run.failures.empty, run.failures.to_string()
 
 
 def test_numpy_example_in_three_dimensions(check, root):

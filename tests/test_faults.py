@@ -33,6 +33,12 @@ ROW = failure("", "", family="energy", check="c", quantity="drift", value=1.0, l
         ("a.b", ROW | {"status": "pass"}, "MISSED", False),
         ("a.b", failure("crashed", "ImportError"), "error: crashes at import", False),
         ("a.b", failure("crashed", "NameError", family="energy"), "error: only crashes", False),
+        (
+            "a.b",
+            failure("crashed", "SolverError", family="energy"),
+            "caught by a false complaint",
+            True,
+        ),
         ("harmless.b", ROW | {"cause": "drifted"}, "FALSE ALARM", False),
         ("harmless.b", ROW | {"status": "pass"}, "passes", True),
     ],

@@ -28,6 +28,8 @@ CORE = (
     "kernels/pointwise.py",
     "kernels/sweeps.py",
 )
+# Mutants often loop for ever. No quick check takes a tenth of this on a sound solver.
+HANG_SECONDS = 45
 # These families see most mutants, so running them first saves time. The rest still follow.
 FIRST = ["schemes", "precision", "references"]
 
@@ -103,7 +105,7 @@ def main(out: Path, sample: int, seed: int, survivors: bool, workers: int) -> No
         rows = {row["name"]: row for row in last["rows"] if row["outcome"] != "survived"}
     edits, population = draw(sample, seed)
     out.mkdir(parents=True, exist_ok=True)
-    request = Request(stop_at_failure=True, settings={"first": FIRST})
+    request = Request(timeout=HANG_SECONDS, stop_at_failure=True, settings={"first": FIRST})
     for edit, run in try_edits(
         [e for e in edits if e.name not in rows], request, baseline.DEFAULT, workers
     ):

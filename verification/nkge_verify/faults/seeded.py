@@ -10,7 +10,7 @@ from nkge_verify.gate import diagnosis, provenance
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results
 from nkge_verify.report import pages, terminal
-from nkge_verify.report.view import EVIDENCE_FORMAT
+from nkge_verify.report.view import EVIDENCE_FORMAT, read_evidence
 from nkge_verify.storage import UsageError
 
 CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(
@@ -38,7 +38,9 @@ def outcome(name: str, run: Results) -> dict[str, Any]:
         verdict = "passes" if run.verdict == "pass" else "FALSE ALARM"
     elif len(measured):
         verdict = "caught by theory"
-    elif len(failures):  # A wrong number must be seen; a patch that only raises is no test.
+    elif failures.detail.str.startswith(("UserWarning", "SolverError")).any():
+        verdict = "caught by a false complaint"  # The solver ran, and objected to a sound problem.
+    elif len(failures):  # A patch that only breaks the program is no test of the checks.
         verdict = "error: only crashes"
     else:
         verdict = "MISSED" if run.verdict == "pass" else "caught by the baseline"
@@ -62,20 +64,24 @@ def main(out: Path, select: str, workers: int, baseline: Path) -> bool:
     if not edits:
         raise UsageError(f"-k {select!r} matches no fault. The areas are: {', '.join(CATALOGUE)}.")
     out.mkdir(parents=True, exist_ok=True)
-    about, done, families = provenance.environment(), {}, set()
+    about = provenance.environment()
+    # A selection updates its own rows of a matrix that was made for the same code.
+    earlier = read_evidence(out, about["code"]).get("faults", {}) if select else {}
+    done = {row["name"]: row for row in earlier.get("rows", [])}
+    families = set(earlier.get("families", []))
     for edit, run in try_edits(edits, Request(), baseline, workers):
         done[edit.name] = outcome(edit.name, run)
         families |= set(run.results.family) - {"gate", "oracles"}
-    rows = [done[edit.name] for edit in edits]
+    rows = [done[name] for name in entries if name in done]
 
     verdicts = [row["outcome"] for row in rows]
-    harmless = sum(edit.name.startswith("harmless.") for edit in edits)
+    harmless = sum(row["name"].startswith("harmless.") for row in rows)
     theory = verdicts.count("caught by theory")
-    caught = theory + verdicts.count("caught by the baseline")
+    caught = sum(verdict.startswith("caught") for verdict in verdicts)
     summary = (
         f"The quick tier caught {caught} of {len(rows) - harmless} "
         f"seeded faults, {theory} by theory alone, and passed {verdicts.count('passes')} of {harmless} "
-        "harmless rewrites." + f" Only names with {select!r} were tried." * bool(select)
+        "harmless rewrites." + " The catalogue has more." * (len(rows) < len(entries))
     )
     content = {
         "format": EVIDENCE_FORMAT,

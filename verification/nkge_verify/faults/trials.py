@@ -17,9 +17,6 @@ from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report import terminal
 from nkge_verify.storage import UsageError
 
-# No quick check takes a tenth of this on a sound solver, compilation included.
-HANG_SECONDS = 45
-
 
 @dataclass(frozen=True)
 class Edit:
@@ -50,7 +47,7 @@ def try_edits(
     edits: Sequence[Edit], request: Request, baseline: Path, workers: int
 ) -> Iterator[tuple[Edit, Results]]:
     """Yield each edit with its run. The unedited solver must pass first, or nothing is learnt."""
-    request = dataclasses.replace(request, tier="quick", workers=0, timeout=HANG_SECONDS)
+    request = dataclasses.replace(request, tier="quick", workers=0)
     about, stop = judge.describe(request), threading.Event()
     copies: queue.Queue[Path] = queue.Queue()
 
