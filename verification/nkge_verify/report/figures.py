@@ -108,7 +108,7 @@ def convergence(view: View) -> Figure | None:
 
 
 def energy(view: View) -> Figure | None:
-    if not (lines := curves(view, "energy", "p2")):
+    if not (lines := curves(view, "energy", "p2|dims3")):
         return None
     figure, (axes,) = panels(1)
     for label, line in lines.items():

@@ -27,7 +27,7 @@ def _table(caption: str, columns: str, head: list[str], groups: list[list[list[s
         return "".join(" & ".join(row) + " \\\\\n" for row in rows)
 
     return (
-        f"\\begin{{table}}\n\\centering\\small\n\\caption{{{escape(caption)}}}\n"
+        f"\\begin{{table}}\n\\centering\\footnotesize\\setlength{{\\tabcolsep}}{{3pt}}\n\\caption{{{escape(caption)}}}\n"
         f"\\begin{{tabular}}{{{columns}}}\n\\toprule\n{lines([[escape(cell) for cell in head]])}\\midrule\n"
         + "\\addlinespace\n".join(map(lines, groups))
         + "\\bottomrule\n\\end{tabular}\n\\end{table}\n"
@@ -49,13 +49,13 @@ def write(view: View, folder: Path) -> None:
             groups.append(
                 [
                     [row["eps"], "computed", *computed],
-                    ["", "printed", *(f"{c.published:.2E}" for c in cells)],
-                    ["", "as stated", *(f"{c.as_stated:.2E}" for c in cells)],
                     [
                         "",
                         "order",
                         *("--" if math.isnan(c.order) else f"${c.order:.2f}$" for c in cells),
                     ],
+                    ["", "printed", *(f"{c.published:.2E}" for c in cells)],
+                    ["", "as stated", *(f"{c.as_stated:.2E}" for c in cells)],
                 ]
             )
         caption = (

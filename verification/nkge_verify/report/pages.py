@@ -14,7 +14,7 @@ from nkge_verify.gate.diagnosis import expectation
 FIGURES = {
     "convergence": "Distances between successive refinements, and one-step truncation errors, "
     "with reference slopes.",
-    "energy": "Relative change of the discrete energy, p = 2.",
+    "energy": "Relative change of the discrete energy over 10,000 steps.",
     "stability": "The phase of each mode's amplification factor, and measured stability "
     "on both sides of Lemma 2.4's limit.",
     "errors": "The four tables: error over the step, for each ε. Rings mark the printed values.",

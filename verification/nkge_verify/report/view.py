@@ -132,7 +132,7 @@ class View:
                 row = row.assign(
                     order=-np.log2(row.computed).diff(), stated_order=-np.log2(row.as_stated).diff()
                 )
-                rows.append({"eps": f"{row.eps.iloc[0]:.4g}", "cells": list(row.itertuples())})
+                rows.append({"eps": _fraction(row.eps.iloc[0]), "cells": list(row.itertuples())})
             heads = [f"{symbol}₀ = {first}"] + [
                 f"{symbol}₀/{2**j}" for j in range(1, cells.column.max() + 1)
             ]
@@ -145,6 +145,10 @@ class View:
                 }
             )
         return result
+
+
+def _fraction(eps: float) -> str:
+    return f"1/{1 / eps:g}" if eps < 1 and (1 / eps).is_integer() else f"{eps:.4g}"
 
 
 def _tally(rows: pd.DataFrame) -> dict[str, Any]:
