@@ -130,7 +130,7 @@ def test_dask_gives_equal_results_though_a_worker_and_the_study_are_killed(
         spawn("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local, **quiet)
         for _ in range(2)
     ]
-    case = case_file(("t_end = 1", "t_end = 60"), ("1e-2", "2e-4"))
+    case = case_file(("t_end = 1", "t_end = 240"), ("1e-2", "2e-4"))
     eps, out = ("--eps", "0.25,0.2,0.15"), tmp_path / "cluster"
     words = "-m", "nkge_verify", "study", case, "--out", out, "--scheduler", address, *eps
 
