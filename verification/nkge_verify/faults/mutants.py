@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nkge_verify import storage
-from nkge_verify.faults.trials import Edit, by_theory, failed_to_load, source, try_edits
+from nkge_verify.faults.trials import Edit, by_theory, source, try_edits
 from nkge_verify.gate import baseline, provenance
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results
@@ -79,7 +79,7 @@ def _outcome(edit: Edit, run: Results) -> dict[str, str]:
     failures = by_theory(run).failures
     if run.verdict == "pass":
         verdict = "survived"
-    elif failed_to_load(run):
+    elif run.failed_to_load:
         verdict = "crashed at import"
     elif failures.empty:
         verdict = "killed by the baseline"

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nkge_verify import storage
-from nkge_verify.faults.trials import Edit, by_theory, failed_to_load, source, try_edits
+from nkge_verify.faults.trials import Edit, by_theory, source, try_edits
 from nkge_verify.gate import diagnosis, provenance
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results
@@ -32,7 +32,7 @@ def outcome(name: str, run: Results) -> dict[str, Any]:
     failures = by_theory(run).failures
     measured = failures[failures.quantity != "outcome"]
     harmless = name.startswith("harmless.")
-    if failed_to_load(run):
+    if run.failed_to_load:
         verdict = "error: crashes at import"
     elif harmless:
         verdict = "passes" if run.verdict == "pass" else "FALSE ALARM"

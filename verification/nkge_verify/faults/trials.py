@@ -31,10 +31,6 @@ def source(file: str) -> str:
     return (provenance.solver_folder() / file).read_text(encoding="utf-8")
 
 
-def failed_to_load(run: Results) -> bool:
-    return bool(((run.results.family == "gate") & (run.results.cause == "crashed")).any())
-
-
 def by_theory(run: Results) -> "Results":
     """The run as it would stand with no baseline, less the checks that were never reached."""
     rows = run.results

@@ -77,7 +77,7 @@ def compare(run: Results, path: Path) -> None:
 
     # A check that crashed or never ran has its own row; its measurements need no second one.
     excused = {key[:2] for key in keys if key[2] == "outcome"}
-    loaded = run.run["finished"] and not ((rows.family == "gate") & (rows.cause == "crashed")).any()
+    loaded = run.run["finished"] and not run.failed_to_load
     gone = [key for key in sorted(old.keys() - set(keys)) if loaded and key[:2] not in excused]
     why = "the baseline holds this measurement, and the run did not make it"
     run.add([failure("vanished", why, **dict(zip(KEY, key, strict=True))) for key in gone])

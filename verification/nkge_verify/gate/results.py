@@ -69,6 +69,11 @@ class Results:
         return self.results[self.results.status != "pass"]
 
     @property
+    def failed_to_load(self) -> bool:
+        """Did the solver, a file of checks or pytest itself fail before its checks could run?"""
+        return bool(((self.results.family == "gate") & (self.results.cause == "crashed")).any())
+
+    @property
     def verdict(self) -> str:
         """ "pass", "fail" or "interrupted"."""
         if not self.run["finished"]:

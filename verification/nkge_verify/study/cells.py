@@ -4,6 +4,7 @@ import concurrent.futures as futures
 import contextlib
 import dataclasses
 import hashlib
+import io
 import multiprocessing
 import os
 import signal
@@ -20,7 +21,7 @@ import numpy as np
 import nkge
 from nkge_verify.gate import provenance
 from nkge_verify.oracles.grid import Array, resample
-from nkge_verify.storage import UsageError
+from nkge_verify.storage import UsageError, write_bytes
 
 FORMAT = 1
 CONNECT_SECONDS = 10
@@ -153,9 +154,9 @@ class Cells(contextlib.ExitStack):
             if isinstance(result, str):
                 self.errors[path] = result
             else:
-                with path.with_suffix(".draft").open("wb") as stream:
-                    np.savez(stream, format=FORMAT, u=result, warnings=np.array(notes, dtype=str))
-                path.with_suffix(".draft").replace(path)
+                buffer = io.BytesIO()
+                np.savez(buffer, format=FORMAT, u=result, warnings=np.array(notes, dtype=str))
+                write_bytes(path, buffer.getvalue())
                 self.computed += 1
             self.update(done, len(missing))
 
