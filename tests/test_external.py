@@ -7,7 +7,7 @@ import pytest
 
 import nkge_verify
 from nkge_verify.external import hosts
-from nkge_verify.probes import Case
+from nkge_verify.measure.probes import Case
 
 MATRICES = """
 import numpy as np, scipy.sparse as sparse, scipy.sparse.linalg as linalg

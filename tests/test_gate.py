@@ -16,7 +16,7 @@ from nkge_verify.storage import UsageError
 
 HEAD = """
 import os, time, pytest
-from nkge_verify.marks import cases, claim
+from nkge_verify.gate.marks import cases, claim
 mark = claim("lemma-2.1")
 """
 BAD = """

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nkge_verify import orders
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure import orders
 from nkge_verify.oracles import symbolic
-from nkge_verify.recorder import Recorder
 
 STEPS = [0.4, 0.2, 0.1, 0.05]
 

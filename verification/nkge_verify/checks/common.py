@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 import nkge
+from nkge_verify.measure.probes import Case, Solver
 from nkge_verify.oracles.grid import Array
-from nkge_verify.probes import Case, Solver
 
 SCHEMES = ["semi-implicit", "implicit"]
 METHODS = sorted(nkge.METHODS)

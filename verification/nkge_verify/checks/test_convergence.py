@@ -4,13 +4,13 @@ import functools
 from collections.abc import Callable
 
 import nkge
-from nkge_verify import probes
 from nkge_verify.checks.common import METHODS, PARITIES, POWERS, solver
-from nkge_verify.marks import cases, claim
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure import probes
+from nkge_verify.measure.probes import Case
 from nkge_verify.oracles import exact, grid
 from nkge_verify.oracles.symbolic import Manufactured
-from nkge_verify.probes import Case
-from nkge_verify.recorder import Recorder
 
 EPS = 0.8
 BY_DIFFERENCES = [name for name in METHODS if nkge.METHODS[name].space_order]

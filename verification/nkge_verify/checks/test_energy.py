@@ -4,12 +4,12 @@ import numpy as np
 
 import nkge
 from nkge_verify.checks.common import BACKENDS, FORMS, METHODS, POWERS, solve_case, solver
-from nkge_verify.marks import cases, claim
+from nkge_verify.checks.tolerances import ENERGY_DRIFT, IDENTITY, VISIBLE_DRIFT
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.probes import Case, dense_for
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import drift, mismatch
-from nkge_verify.probes import Case, dense_for
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import ENERGY_DRIFT, IDENTITY, VISIBLE_DRIFT
 
 SHAPES = {1: (45,), 2: (12, 9), 3: (6, 7, 5)}
 CONSERVING = [name for name in METHODS if nkge.METHODS[name].conserves_energy]

@@ -3,12 +3,12 @@
 import numpy as np
 
 import nkge
-from nkge_verify.marks import claim
+from nkge_verify.checks.paper.experiments import TORUS, line_problem, torus_problem
+from nkge_verify.checks.tolerances import EXPONENT_BAND
+from nkge_verify.gate.marks import claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles.grid import norms
-from nkge_verify.orders import fit_exponent
-from nkge_verify.paper.experiments import TORUS, line_problem, torus_problem
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import EXPONENT_BAND
 
 DRAWN = [1, 2, 4]  # 1/ε of the curves in the report
 MEASURED = [4, 8, 16]

@@ -10,12 +10,12 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from nkge import operators as op
 from nkge_verify.checks.common import PARITIES
-from nkge_verify.marks import SEED, cases, claim
+from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY
+from nkge_verify.gate.marks import SEED, cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles import data, dense, exact, grid
 from nkge_verify.oracles.grid import Array, mismatch
-from nkge_verify.orders import fit_exponent
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import EXPONENT_BAND, IDENTITY
 
 UPPER = math.sqrt(6) / 2
 

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import mpmath
 import numpy as np
 
-from nkge_verify.marks import cases, claim
+from nkge_verify.checks.tolerances import IDENTITY
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
 from nkge_verify.oracles import exact, ode
 from nkge_verify.oracles.grid import mismatch
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import IDENTITY
 
 PRECISE = SimpleNamespace(
     cos=mpmath.cos,

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from nkge_verify.checks.common import BACKENDS, METHODS, SCHEMES, solver
-from nkge_verify.marks import SEED, cases, claim, shared
+from nkge_verify.checks.tolerances import EPS, SAME_SCHEME
+from nkge_verify.gate.marks import SEED, cases, claim, shared
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.probes import Case
 from nkge_verify.oracles import data, exact
 from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.precise import precise_levels
-from nkge_verify.probes import Case
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import EPS, SAME_SCHEME
 
 # Each step rounds u by up to half a unit, at random: a walk of 0.3·√n units in the mean, and we
 # take the largest of 16. The plain three-level recurrence would reach n^1.5/6, that is n/6 times √n.

@@ -4,15 +4,15 @@ import numpy as np
 
 import nkge
 from nkge_verify.checks.common import BACKENDS, PARITIES, POWERS, solve_case, solver
-from nkge_verify.marks import cases, claim
+from nkge_verify.checks.paper import experiments
+from nkge_verify.checks.paper.published import TABLES
+from nkge_verify.checks.tolerances import SAME_SCHEME
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.orders import richardson
+from nkge_verify.measure.probes import Case
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import error_norm, mismatch, resample
-from nkge_verify.orders import richardson
-from nkge_verify.paper import experiments
-from nkge_verify.paper.published import TABLES
-from nkge_verify.probes import Case
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import SAME_SCHEME
 
 # DOP853 takes about a hundred steps here, each held to its tolerance. The splitting's error at
 # τ = 0.02 is smaller.

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from nkge_verify.checks.common import POWERS, SCHEMES, solver
-from nkge_verify.marks import cases, claim, shared
+from nkge_verify.checks.tolerances import EXPONENT_BAND
+from nkge_verify.gate.marks import cases, claim, shared
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.orders import fit_exponent
+from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Case, Path, Solver, wave_errors
 from nkge_verify.oracles import grid
 from nkge_verify.oracles.grid import Array
-from nkge_verify.orders import fit_exponent
-from nkge_verify.probes import BOX_DELTAS, BOX_PATHS, Case, Path, Solver, wave_errors
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import EXPONENT_BAND
 
 BOX = [(0.0, 2 * math.pi)]
 K, OMEGA, AMPLITUDE = 2, math.sqrt(5), 0.5

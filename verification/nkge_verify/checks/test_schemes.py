@@ -17,14 +17,14 @@ from nkge_verify.checks.common import (
     solve_case,
     solver,
 )
-from nkge_verify.marks import SEED, cases, claim
+from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY, SAME_SCHEME
+from nkge_verify.gate.marks import SEED, cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.orders import fit_exponent
+from nkge_verify.measure.probes import Case, dense_for, reversal_error
 from nkge_verify.oracles import data, exact, grid
 from nkge_verify.oracles.dense import DenseScheme
 from nkge_verify.oracles.grid import Array, mismatch
-from nkge_verify.orders import fit_exponent
-from nkge_verify.probes import Case, dense_for, reversal_error
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import EXPONENT_BAND, IDENTITY, SAME_SCHEME
 
 EPS, STEPS = 0.7, 10
 

@@ -9,11 +9,11 @@ from scipy.integrate import quad
 
 import nkge
 from nkge_verify.checks.common import BACKENDS, METHODS, PARITIES, SCHEMES, solver
-from nkge_verify.marks import cases, claim
+from nkge_verify.checks.tolerances import AMPLIFICATION, IDENTITY
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.probes import Case, measured_roots, root_distance
 from nkge_verify.oracles import data, dense, exact
-from nkge_verify.probes import Case, measured_roots, root_distance
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import AMPLIFICATION, IDENTITY
 
 pytestmark = pytest.mark.filterwarnings("ignore:tau=.*stability limit")
 EPS = 0.5

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from nkge_verify.marks import cases, claim
-from nkge_verify.paper import experiments
-from nkge_verify.paper.experiments import LADDERS, Cell, table_row
-from nkge_verify.paper.published import TABLES, UNEXPLAINED
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import EXPONENT_BAND
+from nkge_verify.checks.paper import experiments
+from nkge_verify.checks.paper.experiments import LADDERS, Cell, table_row
+from nkge_verify.checks.paper.published import TABLES, UNEXPLAINED
+from nkge_verify.checks.tolerances import EXPONENT_BAND
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
 
 # Three printed digits are uncertain by up to 0.5%; our own two sources of error get 0.1% together.
 PRINTED = 0.006

@@ -5,13 +5,13 @@ import functools
 import numpy as np
 
 from nkge_verify.checks.common import PARITIES, POWERS, SCHEMES, solver
-from nkge_verify.marks import cases, claim
+from nkge_verify.checks.tolerances import COEFFICIENT
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.probes import Case
 from nkge_verify.oracles import data, grid
 from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.symbolic import Manufactured
-from nkge_verify.probes import Case
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import COEFFICIENT
 
 EPS = 0.8
 FINE = (256,)  # h⁴/240 is 1e-9 here, a thousandth of the smallest τ² term.

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from nkge_verify import storage
-from nkge_verify.claims import CLAIMS
+from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.gate import TIERS
 from nkge_verify.gate.engine import Log
-from nkge_verify.recorder import AS_PRINTED
+from nkge_verify.gate.recorder import AS_PRINTED
 
 FORMAT = 1
 KEY = ["check", "case", "quantity"]

@@ -10,8 +10,8 @@ import pandas as pd
 
 from nkge_verify import storage
 from nkge_verify.gate import diagnosis
+from nkge_verify.gate.recorder import AS_PRINTED
 from nkge_verify.gate.results import Results
-from nkge_verify.recorder import AS_PRINTED
 
 #: Results of other commands, shown if they lie in the run's folder and were made for its code.
 EVIDENCE = {"faults": ("solver", "checks"), "benchmarks": ("solver",)}

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 import nkge
-from nkge_verify import orders
+from nkge_verify.checks.tolerances import EPS
+from nkge_verify.measure import orders
 from nkge_verify.oracles.grid import Array, error_norm, resample
 from nkge_verify.study.cells import Cells, Failed, Mesh
-from nkge_verify.tolerances import EPS
 
 # An observed order within this share of the declared one changes an error estimate by under a third.
 ORDER_SHARE = 0.1

@@ -1,7 +1,7 @@
 """Checks of an outside solver. `nkge-verify check` runs them."""
 
 from nkge_verify.external import Subject
-from nkge_verify.marks import SETTINGS
+from nkge_verify.gate.marks import SETTINGS
 
 SUBJECT = Subject(**SETTINGS["subject"])
 DIMS = range(1, SUBJECT.dims + 1)

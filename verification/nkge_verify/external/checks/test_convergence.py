@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from nkge_verify import probes
 from nkge_verify.external.checks import DIMS, PARITIES, SETUPS, SUBJECT
-from nkge_verify.marks import cases, claim
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure import probes
+from nkge_verify.measure.orders import richardson
+from nkge_verify.measure.probes import Case, Solver
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import Array, Box, error_norm, mismatch, resample
-from nkge_verify.orders import richardson
-from nkge_verify.probes import Case, Solver
-from nkge_verify.recorder import Recorder
 
 # Extrapolation removes both leading terms. The next ones are smaller by (kh)² or ωτ.
 REMAINDER = 0.1

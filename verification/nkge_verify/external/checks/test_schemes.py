@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from nkge_verify import probes
+from nkge_verify.checks.tolerances import EXPONENT_BAND, VISIBLE_DRIFT
 from nkge_verify.external.checks import DIMS, PARITIES, SETUPS, SUBJECT
-from nkge_verify.marks import SEED, cases, claim
+from nkge_verify.gate.marks import SEED, cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure import probes
+from nkge_verify.measure.orders import fit_exponent
+from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Case, Solver
 from nkge_verify.oracles import data, dense, exact
 from nkge_verify.oracles.grid import drift, mismatch
-from nkge_verify.orders import fit_exponent
-from nkge_verify.probes import BOX_DELTAS, BOX_PATHS, Case, Solver
-from nkge_verify.recorder import Recorder
-from nkge_verify.tolerances import EXPONENT_BAND, VISIBLE_DRIFT
 
 IMPLICIT = SUBJECT.scheme == "implicit"
 # An outside solver may stop its iteration at 1e-12 and use the plain three-level recurrence, which

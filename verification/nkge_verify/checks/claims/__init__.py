@@ -27,7 +27,7 @@ class Claim:
 
 
 def _read() -> dict[str, Claim]:
-    entries = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    entries = tomllib.loads(Path(__file__).with_name("paper.toml").read_text(encoding="utf-8"))
     return {
         identifier: Claim(
             entry["place"],

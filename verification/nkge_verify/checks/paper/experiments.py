@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 import nkge
-from nkge_verify.marks import shared
+from nkge_verify.checks.paper.published import TABLES
+from nkge_verify.gate.marks import shared
+from nkge_verify.measure.orders import richardson
 from nkge_verify.oracles.grid import Array, error_norm, resample
-from nkge_verify.orders import richardson
-from nkge_verify.paper.published import TABLES
 
 TORUS = (0.0, 2 * math.pi)
 TABLE_1_STEP = 2e-5

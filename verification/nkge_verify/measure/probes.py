@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nkge_verify.checks.tolerances import AWAY_FROM_DOUBLE_ROOT
+from nkge_verify.measure.orders import richardson
 from nkge_verify.oracles import data
 from nkge_verify.oracles.dense import DenseScheme
 from nkge_verify.oracles.exact import box, cn_wave
 from nkge_verify.oracles.grid import Array, Box, low_modes, mismatch, norms
-from nkge_verify.orders import richardson
-from nkge_verify.tolerances import AWAY_FROM_DOUBLE_ROOT
 
 Ladder = tuple[list[float], list[float]]  # Steps, and errors or successive distances
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from nkge_verify import orders
-from nkge_verify.tolerances import ORDER_BAND
+from nkge_verify.checks.tolerances import ORDER_BAND
+from nkge_verify.measure import orders
 
 # A held value may move by this share of itself (or of its bound, if that is larger). Round-off moves
 # held values by 1e-5 of that scale or less, and any real change of a scheme by far more.

@@ -12,11 +12,11 @@ from typing import Any
 
 import pytest
 
-from nkge_verify.claims import CLAIMS
+from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.gate import TIERS
 from nkge_verify.gate.engine import alive
-from nkge_verify.marks import SETTINGS, apply
-from nkge_verify.recorder import Recorder
+from nkge_verify.gate.marks import SETTINGS, apply
+from nkge_verify.gate.recorder import Recorder
 
 _RECORDER = pytest.StashKey[Recorder]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()

@@ -1,0 +1,1 @@
+"""A subject in, numbers out: ladders, orders, dispersion and the trend of the energy."""
