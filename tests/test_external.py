@@ -7,7 +7,7 @@ import pytest
 
 import nkge_verify
 from nkge_verify.external import hosts
-from nkge_verify.measure.probes import Case
+from nkge_verify.measure.probes import Call
 
 MATRICES = """
 import numpy as np, scipy.sparse as sparse, scipy.sparse.linalg as linalg
@@ -196,7 +196,7 @@ def test_misbehaving_programs(tmp_path, script, cause):
     command = shlex.join([sys.executable, "-c", f"import sys; OUT = sys.argv[2]\n{script}"])
     host = hosts.CommandHost(command, str(tmp_path), 0.5 if "sleep" in script else 60)
     with pytest.raises(hosts.SolverFault) as fault:
-        host(Case(np.ones(3), np.ones(3), [(0, 1)], 1, 2, 0.1, [1]))
+        host(Call(np.ones(3), np.ones(3), [(0, 1)], 1, 2, 0.1, [1]))
     assert fault.value.named_cause == cause
 
 

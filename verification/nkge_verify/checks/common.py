@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import nkge
-from nkge_verify.measure.probes import Case, Solver
+from nkge_verify.measure.probes import Call, Solver
 from nkge_verify.oracles.grid import Array
 
 SCHEMES = ["semi-implicit", "implicit"]
@@ -17,7 +17,7 @@ BACKENDS = ["auto", "fft"]
 
 
 def solve_case(
-    case: Case, method: str, form: str = "weak", extra: dict[str, Any] | None = None, **options: Any
+    case: Call, method: str, form: str = "weak", extra: dict[str, Any] | None = None, **options: Any
 ) -> nkge.Solution:
     """Solve a case in the given form. Its τ is the weak form's; ``extra`` goes to the problem."""
     problem = nkge.Problem(
@@ -31,7 +31,7 @@ def solve_case(
 def solver(
     method: str, form: str = "weak", extra: dict[str, Any] | None = None, **options: Any
 ) -> Solver:
-    def levels(case: Case) -> Array:
+    def levels(case: Call) -> Array:
         return solve_case(case, method, form, extra, **options).u
 
     return levels

@@ -8,7 +8,7 @@ from nkge_verify.checks.common import METHODS, PARITIES, POWERS, solver
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure import probes
-from nkge_verify.measure.probes import Case
+from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import exact, grid
 from nkge_verify.oracles.symbolic import Manufactured
 
@@ -89,7 +89,7 @@ def test_convergence_to_exact_solutions(
 
     def error(size: int, tau: float, steps: int) -> float:
         shape = [round(size * factor) for factor in ASPECT[:dims]]
-        (u,) = run(Case(*truth.on(shape), truth.box, 1.0, truth.p, tau, [steps]))
+        (u,) = run(Call(*truth.on(shape), truth.box, 1.0, truth.p, tau, [steps]))
         return grid.error_norm(u - truth.on(shape, tau * steps)[0], truth.box)
 
     if wave == "soliton":
@@ -125,7 +125,7 @@ def test_convergence_to_manufactured_solutions(
     def error(size: int, tau: float, steps: int) -> float:
         x = grid.mesh(truth.box, [round(size * factor) for factor in ASPECT[:dims]])
         (u,) = run(
-            Case(truth.solution(*x, 0.0), truth.velocity(*x, 0.0), truth.box, EPS, p, tau, [steps])
+            Call(truth.solution(*x, 0.0), truth.velocity(*x, 0.0), truth.box, EPS, p, tau, [steps])
         )
         return grid.error_norm(u - truth.solution(*x, tau * steps), truth.box)
 

@@ -7,7 +7,7 @@ from nkge_verify.checks.common import BACKENDS, FORMS, METHODS, POWERS, solve_ca
 from nkge_verify.checks.tolerances import ENERGY_DRIFT, IDENTITY, VISIBLE_DRIFT
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
-from nkge_verify.measure.probes import Case, dense_for
+from nkge_verify.measure.probes import Call, dense_for
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import drift, mismatch
 
@@ -17,9 +17,9 @@ CONSERVING = [name for name in METHODS if nkge.METHODS[name].conserves_energy]
 REFERENCE_ENERGY = 200 * ode.TOLERANCE
 
 
-def long_case(dims: int, p: int, steps: int = 10_000, tau: float = 0.02) -> Case:
+def long_case(dims: int, p: int, steps: int = 10_000, tau: float = 0.02) -> Call:
     box = exact.box(dims)
-    return Case(*data.smooth(box, SHAPES[dims]), box, 0.6, p, tau, range(0, steps + 1, steps // 25))
+    return Call(*data.smooth(box, SHAPES[dims]), box, 0.6, p, tau, range(0, steps + 1, steps // 25))
 
 
 @claim("lemma-2.5")
@@ -76,7 +76,7 @@ def test_discrete_energy_is_signed(form: str, p: int, record: Recorder) -> None:
     """The energy here is the oracle's, computed from the levels alone."""
     base = long_case(1, p, tau=0.1)
     save = [n + offset for n in range(0, 500, 50) for offset in (0, 1)]
-    case = Case(base.phi, base.gamma, base.domain, base.eps, p, base.tau, save)
+    case = Call(base.phi, base.gamma, base.domain, base.eps, p, base.tau, save)
     pairs = solver("implicit", form)(case).reshape(-1, 2, *case.phi.shape)
     signed, printed = (
         np.array([dense_for(case, True).energy(now, new, s) for now, new in pairs])
@@ -95,7 +95,7 @@ def test_continuous_energy_is_conserved(form: str, p: int, record: Recorder) -> 
     # (1.4) has the data εφ, εγ and the coefficient 1; in (5.2), ε^p·∂_s v is γ.
     truth = ode.energy(size * phi, size * gamma, box, p, eps**p / size**p)
     energy = solve_case(
-        Case(phi, gamma, box, eps, p, 0.02, range(0, 201, 20)), "splitting", form
+        Call(phi, gamma, box, eps, p, 0.02, range(0, 201, 20)), "splitting", form
     ).energy
     record.round_off("error of the initial energy", mismatch(energy[0], truth), IDENTITY)
     record.round_off("relative energy drift", drift(energy), REFERENCE_ENERGY)

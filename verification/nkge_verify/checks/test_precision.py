@@ -8,7 +8,7 @@ from nkge_verify.checks.common import BACKENDS, METHODS, SCHEMES, solver
 from nkge_verify.checks.tolerances import EPS, SAME_SCHEME
 from nkge_verify.gate.marks import SEED, cases, claim, shared
 from nkge_verify.gate.recorder import Recorder
-from nkge_verify.measure.probes import Case
+from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, exact
 from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.precise import precise_levels
@@ -18,8 +18,8 @@ from nkge_verify.oracles.precise import precise_levels
 RANDOM_WALK = 2 * EPS
 
 
-def tiny_step_case(steps: int) -> Case:
-    return Case(*data.smooth(exact.box(1), (16,)), exact.box(1), 0.5, 2, 2e-5, [steps // 10, steps])
+def tiny_step_case(steps: int) -> Call:
+    return Call(*data.smooth(exact.box(1), (16,)), exact.box(1), 0.5, 2, 2e-5, [steps // 10, steps])
 
 
 @shared
@@ -64,7 +64,7 @@ def test_kernels_match_the_fft_path(method: str, courant: float, record: Recorde
         box = [(0.0, 0.05 / courant * size)]
         phi, gamma = data.rough(box, (size,), SEED)
         # The first step multiplies roughness by (τ/h)²; this keeps level 1 of order one.
-        case = Case(phi / max(1, courant) ** 2, 10 * gamma, box, 0.7, 2 + size % 2, 0.05, [6])
+        case = Call(phi / max(1, courant) ** 2, 10 * gamma, box, 0.7, 2 + size % 2, 0.05, [6])
         distances.append(mismatch(*(solver(method, backend=name)(case) for name in BACKENDS)))
     record.round_off("largest distance between the two paths", np.max(distances), SAME_SCHEME)
 
@@ -83,7 +83,7 @@ def test_long_lines_match_short_ones(method: str, courant: float, record: Record
     phi, gamma = data.rough([(0.0, length)], (size,), SEED)
     phi = phi / max(1, courant) ** 2  # The first step multiplies roughness by (τ/h)².
     save = [66]  # More than one visit to each piece.
-    (short,) = solver(method, backend="fft")(Case(phi, gamma, [(0.0, length)], 0.7, 2, tau, save))
+    (short,) = solver(method, backend="fft")(Call(phi, gamma, [(0.0, length)], 0.7, 2, tau, save))
     tiled = np.tile(phi, copies), np.tile(gamma, copies)
-    (long,) = solver(method)(Case(*tiled, [(0.0, copies * length)], 0.7, 2, tau, save))
+    (long,) = solver(method)(Call(*tiled, [(0.0, copies * length)], 0.7, 2, tau, save))
     record.round_off("distance", mismatch(long, np.tile(short, copies)), SAME_SCHEME)

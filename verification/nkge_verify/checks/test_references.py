@@ -10,7 +10,7 @@ from nkge_verify.checks.tolerances import SAME_SCHEME
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.orders import richardson
-from nkge_verify.measure.probes import Case
+from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import error_norm, mismatch, resample
 
@@ -35,7 +35,7 @@ def test_references_agree_with_scipy(p: int, dims: int, parity: str, record: Rec
 
     def run(method: str, steps: int, backend: str = "auto") -> nkge.Solution:
         return solve_case(
-            Case(phi, gamma, box, eps, p, t_end / steps, [steps]), method, backend=backend
+            Call(phi, gamma, box, eps, p, t_end / steps, [steps]), method, backend=backend
         )
 
     for backend in BACKENDS:
@@ -62,7 +62,7 @@ def test_references_agree_with_scipy(p: int, dims: int, parity: str, record: Rec
 def test_references_are_exact_on_linear_modes(method: str, dims: int, record: Recorder) -> None:
     wave, shape = exact.WAVES["linear"](dims), (6, 5, 4)[:dims]
     solution = solve_case(
-        Case(*wave.on(shape), wave.box, 1.0, 2, 0.7, [0, 1, 10]), method, extra={"nonlinearity": 0}
+        Call(*wave.on(shape), wave.box, 1.0, 2, 0.7, [0, 1, 10]), method, extra={"nonlinearity": 0}
     )
     record.round_off(
         "error", mismatch(solution.u, [wave.on(shape, t)[0] for t in (0, 0.7, 7)]), SAME_SCHEME
@@ -78,7 +78,7 @@ def test_references_are_exact_on_linear_modes(method: str, dims: int, record: Re
 def test_splitting_follows_exact_waves_for_long(wave: str, record: Recorder) -> None:
     truth = exact.WAVES[wave](1)
     run = solver("splitting", extra={"nonlinearity": truth.coefficient})
-    (u,) = run(Case(*truth.on([48]), truth.box, 1.0, truth.p, 0.02, [500]))
+    (u,) = run(Call(*truth.on([48]), truth.box, 1.0, truth.p, 0.02, [500]))
     record.round_off("error at t = 10", mismatch(u, truth.on([48], 10)[0]), AGREEMENT)
 
 

@@ -10,7 +10,7 @@ from nkge_verify.checks.tolerances import EXPONENT_BAND
 from nkge_verify.gate.marks import cases, claim, shared
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.orders import fit_exponent
-from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Case, Path, Solver, wave_errors
+from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Call, Path, Solver, wave_errors
 from nkge_verify.oracles import grid
 from nkge_verify.oracles.grid import Array
 
@@ -39,7 +39,7 @@ def reference(p: int, delta: float, kept: int) -> tuple[Array, Array]:
     runs = []
     for size, tau in [(64, 0.1), (48, 0.15)]:
         stride = math.ceil(1 / delta / kept / tau)
-        case = Case(
+        case = Call(
             *wave_data(size),
             BOX,
             delta ** (1 / p),
@@ -57,7 +57,7 @@ def history(
     run: Solver, p: int, delta: float, size: int, tau: float, save: list[int]
 ) -> tuple[Array, Array]:
     """‖e‖ + ‖δ⁺e‖ at each saved level, and the levels."""
-    levels = run(Case(*wave_data(size), BOX, delta ** (1 / p), p, tau, save))
+    levels = run(Call(*wave_data(size), BOX, delta ** (1 / p), p, tau, save))
     truth, uncertainty = reference(p, delta, len(save))
     errors = np.array(
         [

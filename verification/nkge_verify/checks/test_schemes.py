@@ -21,7 +21,7 @@ from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY, SAME_SCHEME
 from nkge_verify.gate.marks import SEED, cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.orders import fit_exponent
-from nkge_verify.measure.probes import Case, dense_for, reversal_error
+from nkge_verify.measure.probes import Call, dense_for, reversal_error
 from nkge_verify.oracles import data, exact, grid
 from nkge_verify.oracles.dense import DenseScheme
 from nkge_verify.oracles.grid import Array, mismatch
@@ -31,9 +31,9 @@ EPS, STEPS = 0.7, 10
 
 def rough_case(
     shape: tuple[int, ...], p: int, tau: float, steps: int = STEPS, eps: float = EPS
-) -> Case:
+) -> Call:
     box = exact.box(len(shape))
-    return Case(*data.rough(box, shape, SEED), box, eps, p, tau, [0, 1, 2, steps - 1, steps])
+    return Call(*data.rough(box, shape, SEED), box, eps, p, tau, [0, 1, 2, steps - 1, steps])
 
 
 def compare(
@@ -173,7 +173,7 @@ def test_large_steps_have_one_solution(
     box, shape = exact.box(dims, scale=3), (17,) if dims == 1 else (5, 4)
     first, second = (3 * level.ravel() for level in data.smooth(box, shape))
     scheme = DenseScheme(box, shape, p, 1.0, tau, method == "implicit")
-    case = Case(
+    case = Call(
         first.reshape(shape),
         scheme.gamma_for(first, second).reshape(shape),
         box,
@@ -206,7 +206,7 @@ def test_odd_powers_have_two_roots_or_none(backend: str, record: Recorder) -> No
         return np.roots([1 / 3, 3 / 2 + c / 3, c * c / 3 - c / 2])
 
     def next_level(c: float) -> float:
-        case = Case(np.full(16, c), np.full(16, (c + c * c) / 2), exact.box(1), 1.0, 1, 1.0, [2])
+        case = Call(np.full(16, c), np.full(16, (c + c * c) / 2), exact.box(1), 1.0, 1, 1.0, [2])
         return solver("implicit", backend=backend)(case).mean()
 
     record.refutes("distance between two real roots at c = 1", np.ptp(roots(1).real), 1)
@@ -229,7 +229,7 @@ def test_bounded_first_step_stays_bounded(p: int, record: Recorder) -> None:
     phi, gamma = data.smooth(box, (12,))
 
     def first_level(delta: float, start: str) -> float:
-        case = Case(phi, gamma, box, delta ** (1 / p), p, k / delta, [1])
+        case = Call(phi, gamma, box, delta ** (1 / p), p, k / delta, [1])
         return np.abs(
             solver("semi-implicit", "oscillatory", {"nonlinearity": 0.0}, start=start)(case)
         ).max()
@@ -260,7 +260,7 @@ def test_run_ends_and_reports_at_true_times(method: str, record: Recorder) -> No
     record.round_off(
         "error of the grid points", mismatch(solution.x, grid.mesh(wave.box, [24])[0]), IDENTITY
     )
-    plain = solver(method)(Case(*wave.on([24]), wave.box, 0.75, 2, 1 / 34, [3, 18, 34]))
+    plain = solver(method)(Call(*wave.on([24]), wave.box, 0.75, 2, 1 / 34, [3, 18, 34]))
     record.round_off(
         "distance from the levels at those times", mismatch(solution.u, plain), SAME_SCHEME
     )
@@ -297,7 +297,7 @@ def test_keeping_levels_does_not_change_a_forced_run(method: str, record: Record
 @cases(backend=BACKENDS)
 def test_last_level_needs_no_successor(backend: str, record: Recorder) -> None:
     """The levels 10 and 9 have no successor, so the last energy is that of these two."""
-    case = Case(np.full(16, 10.0), np.full(16, 54.0), exact.box(1), 1.0, 1, 1.0, [0, 1])
+    case = Call(np.full(16, 10.0), np.full(16, 54.0), exact.box(1), 1.0, 1, 1.0, [0, 1])
     solution = solve_case(case, "implicit", backend=backend)
     truth = dense_for(case, True).energy(case.phi, case.phi - 1)
     record.round_off(

@@ -12,7 +12,7 @@ from nkge_verify.checks.common import BACKENDS, METHODS, PARITIES, SCHEMES, solv
 from nkge_verify.checks.tolerances import AMPLIFICATION, IDENTITY
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
-from nkge_verify.measure.probes import Case, measured_roots, root_distance
+from nkge_verify.measure.probes import Call, measured_roots, root_distance
 from nkge_verify.oracles import data, dense, exact
 
 pytestmark = pytest.mark.filterwarnings("ignore:tau=.*stability limit")
@@ -112,7 +112,7 @@ def test_long_runs_feel_the_limit(record: Recorder) -> None:
     """Forcing holds the constant 3, whose perturbations see the frozen term 3: the limit is √2."""
 
     def growth(method: str, tau: float) -> float:
-        case = Case(np.full(4, 3 + 1e-9), np.zeros(4), exact.box(1), EPS, 1, tau, range(20, 61))
+        case = Call(np.full(4, 3 + 1e-9), np.zeros(4), exact.box(1), EPS, 1, tau, range(20, 61))
         return np.abs(solver(method, extra={"forcing": lambda x, t: 7.5})(case) - 3).max() / 1e-9
 
     # A stable mode started with u¹ = (1 − 2τ²)·u⁰ swings to |u¹ − θu⁰|/√(1 − θ²) < 20 times u⁰.

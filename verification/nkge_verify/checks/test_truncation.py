@@ -8,7 +8,7 @@ from nkge_verify.checks.common import PARITIES, POWERS, SCHEMES, solver
 from nkge_verify.checks.tolerances import COEFFICIENT
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
-from nkge_verify.measure.probes import Case
+from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, grid
 from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.symbolic import Manufactured
@@ -28,8 +28,8 @@ def truncation_error(truth: Manufactured, method: str, shape: tuple[int, ...], t
     first, second, third = (truth.solution(*x, n * tau) for n in range(3))
     run = solver(method, extra={"forcing": truth.forcing})
     # Level 1 is τγ plus terms in φ, so one run with γ = 0 shows which γ makes it exact.
-    (at_rest,) = run(Case(first, 0 * first, truth.box, EPS, truth.p, tau, [1]))
-    (computed,) = run(Case(first, (second - at_rest) / tau, truth.box, EPS, truth.p, tau, [2]))
+    (at_rest,) = run(Call(first, 0 * first, truth.box, EPS, truth.p, tau, [1]))
+    (computed,) = run(Call(first, (second - at_rest) / tau, truth.box, EPS, truth.p, tau, [2]))
     return (third - computed) / tau**2
 
 
@@ -76,7 +76,7 @@ def test_truncation_of_the_first_step(method: str, start: str, p: int, record: R
     run = solver(method, extra={"forcing": truth.forcing}, start=start)
     begin = truth.solution(*x, 0.0), truth.velocity(*x, 0.0)
     errors = [
-        (truth.solution(*x, tau) - run(Case(*begin, truth.box, EPS, p, tau, [1]))[0]) / tau
+        (truth.solution(*x, tau) - run(Call(*begin, truth.box, EPS, p, tau, [1]))[0]) / tau
         for tau in taus
     ]
     record.order(

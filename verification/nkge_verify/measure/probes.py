@@ -18,7 +18,7 @@ Ladder = tuple[list[float], list[float]]  # Steps, and errors or successive dist
 
 
 @dataclass(frozen=True)
-class Case:
+class Call:
     """A weak-form problem on a grid; ``save`` lists the levels to return."""
 
     phi: Array
@@ -30,7 +30,7 @@ class Case:
     save: Sequence[int]
 
 
-Solver = Callable[[Case], Array]
+Solver = Callable[[Call], Array]
 
 
 def _distances(results: list[Array]) -> list[float]:
@@ -49,7 +49,7 @@ def space_ladder(
     steps = {1: 50, 2: 20, 3: 10}[dims]
     results = []
     for size in sizes:
-        case = Case(*data.smooth(domain, (size,) * dims), domain, eps, p, 0.01 * scale, [steps])
+        case = Call(*data.smooth(domain, (size,) * dims), domain, eps, p, 0.01 * scale, [steps])
         results.append(low_modes(solver(case)[0], highest=2))
     return [1 / size for size in sizes], _distances(results)
 
@@ -67,7 +67,7 @@ def time_ladder(solver: Solver, dims: int, parity: str, p: int, eps: float, orde
     taus = [coarsest_step(order) * counts[0] / count for count in counts]
     size = 1.0 if order <= 4 else 1.5
     cases = [
-        Case(size * phi, gamma, domain, eps, p, tau, [n])
+        Call(size * phi, gamma, domain, eps, p, tau, [n])
         for tau, n in zip(taus, counts, strict=True)
     ]
     return taus, _distances([solver(case)[0] for case in cases])
@@ -92,16 +92,16 @@ def joint_ladder(
     return [1 / size for size in sizes], errors
 
 
-def dense_for(case: Case, implicit: bool) -> DenseScheme:
+def dense_for(case: Call, implicit: bool) -> DenseScheme:
     return DenseScheme(case.domain, case.phi.shape, case.p, case.eps**case.p, case.tau, implicit)
 
 
-def reversal_error(solver: Solver, case: Case) -> float:
+def reversal_error(solver: Solver, case: Call) -> float:
     """Run to the last saved level, swap the last two levels, and see if the run leads home."""
     steps, shape = case.save[-1], case.phi.shape
 
     def run(phi: Array, gamma: Array, save: list[int]) -> Array:
-        return solver(Case(phi, gamma, case.domain, case.eps, case.p, case.tau, save))
+        return solver(Call(phi, gamma, case.domain, case.eps, case.p, case.tau, save))
 
     before, last = run(case.phi, case.gamma, [steps - 1, steps])
     gamma = dense_for(case, False).gamma_for(last.ravel(), before.ravel()).reshape(shape)
@@ -135,7 +135,7 @@ def measured_roots(
         def levels(size: float) -> Array:
             kick = size * impulse
             return solver(
-                Case(c + in_phi * kick, gamma + in_gamma * kick, domain, eps, 1, tau, [1, 2])
+                Call(c + in_phi * kick, gamma + in_gamma * kick, domain, eps, 1, tau, [1, 2])
             )
 
         slopes = [(levels(size) - levels(-size)) / (2 * size) for size in sizes]
@@ -195,7 +195,7 @@ def wave_errors(solver: Solver, dims: int, path: Path) -> list[float]:
         wave = cn_wave(box(dims), math.sqrt(delta), a=0.25)
         size, tau, save = path.at(delta / BOX_DELTAS[0], 0.25 / delta, 4)
         shape = [size] * dims
-        levels = solver(Case(*wave.on(shape), wave.box, math.sqrt(delta), 2, tau, save))
+        levels = solver(Call(*wave.on(shape), wave.box, math.sqrt(delta), 2, tau, save))
         truths = [wave.on(shape, n * tau)[0] for n in save]
         errors.append(np.max([sum(norms(e, wave.box)) for e in levels - truths]))
     return errors

@@ -7,7 +7,7 @@ from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure import probes
 from nkge_verify.measure.orders import richardson
-from nkge_verify.measure.probes import Case, Solver
+from nkge_verify.measure.probes import Call, Solver
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import Array, Box, error_norm, mismatch, resample
 
@@ -50,7 +50,7 @@ def tends_to(
     finer = tuple(3 * m // 2 for m in shape)
 
     def run(points: tuple[int, ...], count: int) -> Array:
-        return resample(solver(Case(*start(points), box, eps, p, 0.5 / count, [count]))[0], shape)
+        return resample(solver(Call(*start(points), box, eps, p, 0.5 / count, [count]))[0], shape)
 
     base, in_space, in_time = run(shape, steps), run(finer, steps), run(shape, 2 * steps)
     if SUBJECT.space:

@@ -8,7 +8,7 @@ from nkge_verify.gate.marks import SEED, cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure import probes
 from nkge_verify.measure.orders import fit_exponent
-from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Case, Solver
+from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Call, Solver
 from nkge_verify.oracles import data, dense, exact
 from nkge_verify.oracles.grid import drift, mismatch
 
@@ -19,10 +19,10 @@ AGREEMENT = 1e-9
 ENERGY_DRIFT = 1e-8
 
 
-def rough_case(dims: int, parity: str, p: int, save: list[int]) -> Case:
+def rough_case(dims: int, parity: str, p: int, save: list[int]) -> Call:
     eps, scale = SETUPS[p]
     box = exact.box(dims, scale)
-    return Case(
+    return Call(
         *data.rough(box, data.shape_for(dims, parity, {1: 20, 2: 8, 3: 6}[dims]), SEED),
         box,
         eps,
