@@ -124,7 +124,7 @@ def pytest_runtest_makereport(
     elif call.when == "call" and not recorder.rows:
         trouble = "no data", "the check recorded no measurement"
     elif call.when == "call" and (name := _describe(item)["claim"]) not in CLAIMS:
-        trouble = "no claim", f"{name!r} is not in claims.toml; mark the check with @claim"
+        trouble = "no claim", f"{name!r} is not in checks/claims; mark the check with @claim"
     if trouble:
         item.stash.setdefault(_TROUBLE, trouble)
 

@@ -1,4 +1,4 @@
-"""The catalogue of claims, read from claims.toml."""
+"""The catalogue of claims, read from the TOML files of this folder."""
 
 import tomllib
 from dataclasses import dataclass
@@ -27,7 +27,9 @@ class Claim:
 
 
 def _read() -> dict[str, Claim]:
-    entries = tomllib.loads(Path(__file__).with_name("paper.toml").read_text(encoding="utf-8"))
+    entries = {}
+    for path in sorted(Path(__file__).parent.glob("*.toml")):
+        entries |= tomllib.loads(path.read_text(encoding="utf-8"))
     return {
         identifier: Claim(
             entry["place"],

@@ -1,0 +1,39 @@
+"""The commands that measure what the gate catches."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from nkge_verify.cli.common import LATEST, WORKERS, Baseline, Out, Seed, Workers, plain_errors
+from nkge_verify.gate import baseline as baselines
+
+
+def faults(
+    out: Out = LATEST,
+    select: Annotated[str, Option("-k", metavar="TEXT", help="Only names with this text.")] = "",
+    workers: Workers = WORKERS,
+    baseline: Baseline = baselines.DEFAULT,
+) -> None:
+    """Seed faults in a copy of the solver, and measure what the quick tier catches."""
+    from nkge_verify.faults import seeded
+
+    with plain_errors():
+        passed = seeded.main(out, select, workers, baseline)
+    raise typer.Exit(0 if passed else 1)
+
+
+def mutate(
+    out: Out = LATEST,
+    sample: Annotated[int, Option(min=1, help="How many mutants to draw.")] = 200,
+    seed: Seed = 0,
+    survivors: Annotated[
+        bool, Option("--survivors", help="Retry only the last run's survivors.")
+    ] = False,
+    workers: Workers = WORKERS,
+) -> None:
+    """Run the quick tier on a sample of cosmic-ray's mutants of the numerical core."""
+    from nkge_verify.faults import mutants
+
+    with plain_errors():
+        mutants.main(out, sample, seed, survivors, workers)

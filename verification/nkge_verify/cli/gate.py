@@ -1,0 +1,110 @@
+"""The commands that judge nkge, and handle a run's results."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nkge_verify import report, storage
+from nkge_verify.cli.common import (
+    LATEST,
+    WORKERS,
+    Baseline,
+    Out,
+    Seed,
+    Select,
+    Tier,
+    Title,
+    Workers,
+    judge_and_report,
+    plain_errors,
+)
+from nkge_verify.gate import baseline as baselines
+from nkge_verify.gate import judge
+from nkge_verify.gate.engine import Request
+from nkge_verify.gate.results import Results
+from nkge_verify.report import terminal
+
+
+def run(
+    tier: Tier = Tier.standard,
+    out: Out = LATEST,
+    select: Select = "",
+    seed: Seed = 0,
+    workers: Workers = WORKERS,
+    baseline: Baseline = baselines.DEFAULT,
+    timeout: Annotated[float | None, Option(min=0.1, metavar="SECONDS", help="Per check.")] = None,
+    title: Title = "nkge verification",
+    evidence: Annotated[
+        Path | None, Option(metavar="DIR", help="Where faults.json and benchmarks.json are.")
+    ] = None,
+) -> None:
+    """Run the checks, compare with the baseline, and write the report."""
+    with plain_errors():
+        request = Request(tier.value, select.strip(), seed, workers, timeout)
+        about = judge.describe(request, title=title)
+        if baseline != baselines.DEFAULT:
+            about["command"] += ["--baseline", str(baseline)]
+        report.begin(out, about, evidence)
+        terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
+        judge_and_report(request, about, baseline, out)
+
+
+def accept(
+    reason: Annotated[str, Option(help="Why these results are the right ones.")],
+    out: Out = LATEST,
+    baseline: Baseline = baselines.DEFAULT,
+) -> None:
+    """Make the latest results the baseline."""
+    with plain_errors():
+        count = baselines.accept(Results.read(out), reason, baseline)
+    terminal.say(f"Accepted {count:,} measurements into {baseline}.")
+
+
+def redraw(
+    folder: Annotated[Path, Argument(metavar="DIR")] = LATEST,
+    markdown: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write a Markdown report there.")
+    ] = None,
+) -> None:
+    """Redraw a run's report and its PDF and LaTeX exports, without solving."""
+    with plain_errors():
+        results = Results.read(folder)
+        report.redraw(results, folder, markdown=markdown)
+    terminal.say(f"Redrew {folder / 'report.html'}; the run's verdict is {results.verdict}.")
+
+
+def compare(
+    a: Path,
+    b: Path,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write every row there.")] = None,
+) -> None:
+    """Set two runs side by side."""
+    from nkge_verify.report.comparison import side_by_side
+    from nkge_verify.report.pages import number
+
+    with plain_errors():
+        runs = Results.read(a), Results.read(b)
+        both = side_by_side(*runs)
+        if csv is not None:
+            storage.write_csv(csv, both)
+    facts = [{"verdict": each.verdict} | each.run | each.run["versions"] for each in runs]
+    names = ["verdict", "tier", "commit", "date", "cpu", *runs[0].run["versions"]]
+    terminal.table(
+        ["", f"A: {a}", f"B: {b}"], ([name, *(f.get(name, "") for f in facts)] for name in names)
+    )
+    changed = both[both.change != ""]
+    if len(changed):
+        terminal.table(
+            ["Measurement", "A", "B", "Change"],
+            (
+                [
+                    f"{r.check}[{r.case}] {r.quantity}",
+                    number(r.value_a, 6),
+                    number(r.value_b, 6),
+                    r.change,
+                ]
+                for r in changed.head(30).itertuples()
+            ),
+        )
+    terminal.say(f"{len(changed):,} of {len(both):,} measurements differ beyond the allowed drift.")
