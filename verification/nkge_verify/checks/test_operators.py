@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from hypothesis import HealthCheck, given, seed, settings
+from hypothesis import HealthCheck, given, settings
+from hypothesis import seed as seeded
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from nkge import operators as op
 from nkge_verify.checks.common import PARITIES
 from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY
-from nkge_verify.gate.marks import SEED, cases, claim
+from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles import data, dense, exact, grid
@@ -20,7 +21,9 @@ from nkge_verify.oracles.grid import Array, mismatch
 UPPER = math.sqrt(6) / 2
 
 
-def worst(measure: Callable[[Array, Array, float, int], float], examples: int = 40) -> float:
+def worst(
+    seed: int, measure: Callable[[Array, Array, float, int], float], examples: int = 40
+) -> float:
     """The largest value of ``measure(u, v, h, axis)`` over grid functions drawn by Hypothesis."""
     seen: list[float] = []
     values = st.floats(-1e3, 1e3).map(lambda value: value if abs(value) > 1e-6 else 0.0)
@@ -28,7 +31,7 @@ def worst(measure: Callable[[Array, Array, float, int], float], examples: int = 
         max_dims=1, min_side=2, max_side=70
     )
 
-    @seed(SEED)
+    @seeded(seed)
     @settings(
         max_examples=examples, deadline=None, database=None, suppress_health_check=list(HealthCheck)
     )
@@ -43,9 +46,11 @@ def worst(measure: Callable[[Array, Array, float, int], float], examples: int = 
 
 @claim("interface")
 @cases(dims=[1, 2, 3], parity=PARITIES)
-def test_operators_match_their_definitions(dims: int, parity: str, record: Recorder) -> None:
+def test_operators_match_their_definitions(
+    dims: int, parity: str, seed: int, record: Recorder
+) -> None:
     box, shape = exact.box(dims), data.shape_for(dims, parity, 6)
-    u, v = np.random.default_rng(SEED).normal(-0.5, 1, (2, *shape))
+    u, v = np.random.default_rng(seed).normal(-0.5, 1, (2, *shape))
     h = grid.spacing(box, shape)
     volume = math.prod(h)
     for axis, m in enumerate(shape):
@@ -116,17 +121,17 @@ def test_matrix_a_is_m_by_m(record: Recorder) -> None:
 
 
 @claim("lemma-2.1")
-def test_summation_by_parts(record: Recorder) -> None:
+def test_summation_by_parts(seed: int, record: Recorder) -> None:
     def defect(u: Array, v: Array, h: float, axis: int) -> float:
         left = op.inner(op.forward_difference(op.backward_difference(u, h, axis), h, axis), v, h)
         right = -op.inner(op.forward_difference(u, h, axis), op.forward_difference(v, h, axis), h)
         return abs(left - right) / (4 / h**2 * op.l2_norm(u, h) * op.l2_norm(v, h))
 
-    record.round_off("relative defect", worst(defect), IDENTITY)
+    record.round_off("relative defect", worst(seed, defect), IDENTITY)
 
 
 @claim("lemma-2.2")
-def test_averages_commute_with_differences(record: Recorder) -> None:
+def test_averages_commute_with_differences(seed: int, record: Recorder) -> None:
     def defect(u: Array, v: Array, h: float, axis: int) -> float:
         commutators = [
             difference(mean(u, axis), h, axis) - mean(difference(u, h, axis), axis)
@@ -135,19 +140,21 @@ def test_averages_commute_with_differences(record: Recorder) -> None:
         ]
         return float(np.abs(commutators).max() / (2 / h * np.abs(u).max()))
 
-    record.round_off("relative commutator", worst(defect), IDENTITY)
+    record.round_off("relative commutator", worst(seed, defect), IDENTITY)
 
 
 @claim("lemma-2.3")
 @cases(examples=[40, 400], quick=lambda c: c.examples == 40, seconds=lambda c: c.examples / 100)
-def test_star_norm_is_equivalent(examples: int, record: Recorder) -> None:
+def test_star_norm_is_equivalent(examples: int, seed: int, record: Recorder) -> None:
     def ratio(u: Array, v: Array, h: float, axis: int) -> float:
         return op.star_norm(u, h, axis) / op.l2_norm(u, h)
 
     record.round_off(
-        "largest l2 norm / star norm", worst(lambda *a: 1 / ratio(*a), examples), 1 + IDENTITY
+        "largest l2 norm / star norm", worst(seed, lambda *a: 1 / ratio(*a), examples), 1 + IDENTITY
     )
-    record.round_off("largest star norm / l2 norm", worst(ratio, examples), UPPER * (1 + IDENTITY))
+    record.round_off(
+        "largest star norm / l2 norm", worst(seed, ratio, examples), UPPER * (1 + IDENTITY)
+    )
 
 
 @claim("lemma-2.3")
@@ -197,7 +204,7 @@ def test_discrete_sobolev_inequality(dims: int, record: Recorder) -> None:
 
 
 @claim("sobolev")
-def test_sobolev_constant_depends_on_the_length(record: Recorder) -> None:
+def test_sobolev_constant_depends_on_the_length(seed: int, record: Recorder) -> None:
     length, constant = 0.25, np.ones(8)
     ratio = op.max_norm(constant) / op.h1_norm(constant, length / 8)
     record.refutes("maximum / (‖e‖ + ‖δe‖) for a constant on L = 1/4", ratio, 1 + IDENTITY)
@@ -207,4 +214,6 @@ def test_sobolev_constant_depends_on_the_length(record: Recorder) -> None:
         total = op.l2_norm(u, h) + op.l2_norm(op.forward_difference(u, h), h)
         return op.max_norm(u) / total / max(1, (h * u.size) ** -0.5)
 
-    record.round_off("largest maximum / (‖e‖ + ‖δe‖) / max(1, 1/√L)", worst(scaled), 1 + IDENTITY)
+    record.round_off(
+        "largest maximum / (‖e‖ + ‖δe‖) / max(1, 1/√L)", worst(seed, scaled), 1 + IDENTITY
+    )

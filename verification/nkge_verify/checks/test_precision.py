@@ -6,7 +6,7 @@ import numpy as np
 
 from nkge_verify.checks.common import BACKENDS, METHODS, SCHEMES, solver
 from nkge_verify.checks.tolerances import EPS, SAME_SCHEME
-from nkge_verify.gate.marks import SEED, cases, claim, shared
+from nkge_verify.gate.marks import cases, claim, shared
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, exact
@@ -57,12 +57,14 @@ def test_round_off_grows_like_a_random_walk(
     courant=[0.01, 1, 2.45, 40],
     keep=lambda c: c.method in SCHEMES or c.courant == 1,
 )
-def test_kernels_match_the_fft_path(method: str, courant: float, record: Recorder) -> None:
+def test_kernels_match_the_fft_path(
+    method: str, courant: float, seed: int, record: Recorder
+) -> None:
     """Every remainder of M by the vector width, and τ/h on both sides of √6, where ρ changes sign."""
     distances = []
     for size in [*range(16, 25), 47, 190, 1001]:
         box = [(0.0, 0.05 / courant * size)]
-        phi, gamma = data.rough(box, (size,), SEED)
+        phi, gamma = data.rough(box, (size,), seed)
         # The first step multiplies roughness by (τ/h)²; this keeps level 1 of order one.
         case = Call(phi / max(1, courant) ** 2, 10 * gamma, box, 0.7, 2 + size % 2, 0.05, [6])
         distances.append(mismatch(*(solver(method, backend=name)(case) for name in BACKENDS)))
@@ -73,14 +75,16 @@ def test_kernels_match_the_fft_path(method: str, courant: float, record: Recorde
 @cases(
     method=SCHEMES, courant=[0.4, 50], quick=lambda c: c.courant < 1 or c.method == "semi-implicit"
 )
-def test_long_lines_match_short_ones(method: str, courant: float, record: Recorder) -> None:
+def test_long_lines_match_short_ones(
+    method: str, courant: float, seed: int, record: Recorder
+) -> None:
     """A long line is stepped in pieces. With periodic data it must repeat one period's solution.
 
     The pieces overlap by more, and are visited for fewer steps, as τ/h grows.
     """
     size, copies, tau = 101, 1323, 0.02
     length = size * tau / courant
-    phi, gamma = data.rough([(0.0, length)], (size,), SEED)
+    phi, gamma = data.rough([(0.0, length)], (size,), seed)
     phi = phi / max(1, courant) ** 2  # The first step multiplies roughness by (τ/h)².
     save = [66]  # More than one visit to each piece.
     (short,) = solver(method, backend="fft")(Call(phi, gamma, [(0.0, length)], 0.7, 2, tau, save))

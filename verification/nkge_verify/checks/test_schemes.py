@@ -18,7 +18,7 @@ from nkge_verify.checks.common import (
     solver,
 )
 from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY, SAME_SCHEME
-from nkge_verify.gate.marks import SEED, cases, claim
+from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.measure.probes import Call, dense_for, reversal_error
@@ -30,10 +30,10 @@ EPS, STEPS = 0.7, 10
 
 
 def rough_case(
-    shape: tuple[int, ...], p: int, tau: float, steps: int = STEPS, eps: float = EPS
+    seed: int, shape: tuple[int, ...], p: int, tau: float, steps: int = STEPS, eps: float = EPS
 ) -> Call:
     box = exact.box(len(shape))
-    return Call(*data.rough(box, shape, SEED), box, eps, p, tau, [0, 1, 2, steps - 1, steps])
+    return Call(*data.rough(box, shape, seed), box, eps, p, tau, [0, 1, 2, steps - 1, steps])
 
 
 def compare(
@@ -67,9 +67,16 @@ def compare(
     quick=lambda c: c.p == 2 or (c.dims == 1 and c.parity == "odd"),
 )
 def test_levels_match_the_dense_scheme(
-    method: str, dims: int, parity: str, p: int, laplacian: str, backend: str, record: Recorder
+    method: str,
+    dims: int,
+    parity: str,
+    p: int,
+    laplacian: str,
+    backend: str,
+    seed: int,
+    record: Recorder,
 ) -> None:
-    case = rough_case(data.shape_for(dims, parity, {1: 26, 2: 6, 3: 4}[dims]), p, tau=0.05)
+    case = rough_case(seed, data.shape_for(dims, parity, {1: 26, 2: 6, 3: 4}[dims]), p, tau=0.05)
     scheme = DenseScheme(
         case.domain, case.phi.shape, p, EPS**p, case.tau, method == "implicit", laplacian
     )
@@ -89,10 +96,10 @@ def test_levels_match_the_dense_scheme(
     quick=lambda c: c.p == 3,
 )
 def test_each_form_matches_its_own_equation(
-    method: str, form: str, start: str, p: int, record: Recorder
+    method: str, form: str, start: str, p: int, seed: int, record: Recorder
 ) -> None:
     """The oracle rescales nothing: it takes (1.3) and Section 5.1 as printed, with a forcing added."""
-    case = rough_case((12,), p, tau=0.05)
+    case = rough_case(seed, (12,), p, tau=0.05)
     (x,) = grid.mesh(case.domain, (12,))
     size, slow = (EPS if form == "small-data" else 1.0), (EPS**p if form == "oscillatory" else 1.0)
     step, phi = case.tau * slow, size * case.phi
@@ -133,8 +140,8 @@ def test_each_form_matches_its_own_equation(
 
 @claim("three-forms")
 @cases(method=METHODS, form=FORMS[1:])
-def test_forms_are_rescalings(method: str, form: str, record: Recorder) -> None:
-    case = rough_case((20,), 3, tau=0.02)
+def test_forms_are_rescalings(method: str, form: str, seed: int, record: Recorder) -> None:
+    case = rough_case(seed, (20,), 3, tau=0.02)
     weak = solve_case(case, method)
     # The default first step depends on the form, so the difference schemes are told which to take.
     other = solve_case(
@@ -153,8 +160,12 @@ def test_forms_are_rescalings(method: str, form: str, record: Recorder) -> None:
 
 @claim("time-reversal")
 @cases(method=SCHEMES, dims=[1, 2, 3], p=POWERS, quick=lambda c: c.p == c.dims + 1)
-def test_schemes_are_reversible(method: str, dims: int, p: int, record: Recorder) -> None:
-    case = rough_case(data.shape_for(dims, "odd", {1: 20, 2: 6, 3: 4}[dims]), p, tau=0.05, steps=20)
+def test_schemes_are_reversible(
+    method: str, dims: int, p: int, seed: int, record: Recorder
+) -> None:
+    case = rough_case(
+        seed, data.shape_for(dims, "odd", {1: 20, 2: 6, 3: 4}[dims]), p, tau=0.05, steps=20
+    )
     record.round_off(
         "distance from the start after going back",
         reversal_error(solver(method), case),
@@ -168,7 +179,7 @@ def test_schemes_are_reversible(method: str, dims: int, p: int, record: Recorder
 )
 @pytest.mark.filterwarnings("ignore:tau=.*stability limit")
 def test_large_steps_have_one_solution(
-    method: str, p: int, tau: float, dims: int, record: Recorder
+    method: str, p: int, tau: float, dims: int, seed: int, record: Recorder
 ) -> None:
     box, shape = exact.box(dims, scale=3), (17,) if dims == 1 else (5, 4)
     first, second = (3 * level.ravel() for level in data.smooth(box, shape))
@@ -183,7 +194,7 @@ def test_large_steps_have_one_solution(
         [1, 2],
     )
     now, new = (level.ravel() for level in solver(method)(case))
-    guesses = np.random.default_rng(SEED).uniform(-9, 9, (4, first.size))
+    guesses = np.random.default_rng(seed).uniform(-9, 9, (4, first.size))
     roots = [scheme.step(now, first, tau, guess) for guess in guesses]
     # Level 1 comes from terms τ²·u^(p+1) times larger than itself, and carries their rounding.
     bound = SAME_SCHEME + IDENTITY * tau**2 * 3 ** (p + 1)
@@ -272,8 +283,10 @@ def test_run_ends_and_reports_at_true_times(method: str, record: Recorder) -> No
 
 @claim("interface")
 @cases(form=FORMS, laplacian=["compact", "central"])
-def test_public_energy_matches_its_definition(form: str, laplacian: str, record: Recorder) -> None:
-    case = rough_case((7, 6), 3, tau=0.1)
+def test_public_energy_matches_its_definition(
+    form: str, laplacian: str, seed: int, record: Recorder
+) -> None:
+    case = rough_case(seed, (7, 6), 3, tau=0.1)
     scheme = dense_for(case, True)
     scheme.kind = laplacian
     scheme.coefficient = 1.0 if form == "small-data" else EPS**3
@@ -285,9 +298,11 @@ def test_public_energy_matches_its_definition(form: str, laplacian: str, record:
 
 @claim("interface")
 @cases(method=METHODS)
-def test_keeping_levels_does_not_change_a_forced_run(method: str, record: Recorder) -> None:
+def test_keeping_levels_does_not_change_a_forced_run(
+    method: str, seed: int, record: Recorder
+) -> None:
     """A method is stopped and restarted at each kept level, and must find its time again."""
-    case = rough_case((20,), 2, tau=0.05)
+    case = rough_case(seed, (20,), 2, tau=0.05)
     run = solver(method, extra={"forcing": lambda x, t: np.cos(x + 3 * t)})
     (direct,) = run(dataclasses.replace(case, save=[STEPS]))
     record.round_off("distance", mismatch(run(case)[-1], direct), SAME_SCHEME)
@@ -307,8 +322,8 @@ def test_last_level_needs_no_successor(backend: str, record: Recorder) -> None:
 
 @claim("interface")
 @cases(backend=BACKENDS)
-def test_iterations_are_counted(backend: str, record: Recorder) -> None:
-    stats = solve_case(rough_case((20,), 2, tau=0.05), "implicit", backend=backend).stats
+def test_iterations_are_counted(backend: str, seed: int, record: Recorder) -> None:
+    stats = solve_case(rough_case(seed, (20,), 2, tau=0.05), "implicit", backend=backend).stats
     # An iteration gains about τ²·∂G/∂v = 1e-3, so round-off takes several, and at most ten.
     record.round_off("|iterations a step − 6|", abs(int(stats["iterations"]) / STEPS - 6), 4)
     record.round_off("steps left to Newton's method", int(stats["newton_steps"]), 0.5)

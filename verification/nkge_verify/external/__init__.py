@@ -82,9 +82,7 @@ class Subject:
     def request(self, select: str, seed: int, workers: int) -> Request:
         patience = 120 + MOST_CALLS * self.timeout
         checks = Path(__file__).parent / "checks"
-        return Request(
-            "standard", select, seed, workers, patience, checks, settings={"subject": asdict(self)}
-        )
+        return Request("standard", select, seed, workers, patience, checks, subject=asdict(self))
 
     def rerun(self, seed: int) -> list[str]:
         what = [self.function] if self.function else ["--command", self.command]

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from typing import Any
 import psutil
 
 from nkge_verify.gate import provenance
+from nkge_verify.gate.settings import Settings
 from nkge_verify.storage import UsageError
 
 # A check counts as hung after this long, plus this many times its stated cost.
@@ -32,7 +33,8 @@ class Request:
     checks: Path = provenance.SUITE / "checks"
     solver: Path | None = None  # A scratch copy of nkge to judge, in place of the installed one
     stop_at_failure: bool = False
-    settings: dict[str, Any] = field(default_factory=dict)
+    first: Sequence[str] = ()  # Families to run before the others
+    subject: dict[str, Any] | None = None
 
 
 @dataclass
@@ -119,8 +121,9 @@ def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subpro
         command.append(f"-k={request.select}")
     if request.stop_at_failure:
         command.append("-x")
-    settings = {"scratch": str(scratch), "seed": request.seed, "workers": request.workers}
-    settings["runner"] = os.getpid()
+    settings = Settings(str(scratch), str(solver), os.getpid(), [*request.first], request.subject)
+    settings.write(scratch / "settings.json")
+    command += [f"--seed={request.seed}", f"--settings={scratch / 'settings.json'}"]
     # A caller's pytest options could narrow the run without a trace.
     inherited = {name: text for name, text in os.environ.items() if not name.startswith("PYTEST_")}
     paths = [str(solver.parent), *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
@@ -128,7 +131,6 @@ def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subpro
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
         **inherited,
-        "NKGE_VERIFY": json.dumps(settings | request.settings),
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
         "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in paths),
     }

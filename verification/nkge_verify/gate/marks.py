@@ -3,8 +3,6 @@
 import functools
 import hashlib
 import itertools
-import json
-import os
 import pickle
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -14,16 +12,14 @@ from typing import Any, TypeVar
 import pytest
 from filelock import FileLock
 
-#: What the runner tells the checks. It is empty under plain pytest.
-SETTINGS: dict[str, Any] = json.loads(os.environ.get("NKGE_VERIFY", "{}"))
-SEED: int = SETTINGS.get("seed", 0)
+_store: Path | None = None
 
 T = TypeVar("T")
 Rule = bool | Callable[[Any], bool]
 
 
 def claim(identifier: str | Callable[[Any], str]) -> pytest.MarkDecorator:
-    """Name the claim that a check supports: an id of claims.toml, or a function of the case."""
+    """Name the claim that a check supports: an id in checks/claims, or a function of the case."""
     return pytest.mark.claim(identifier=identifier)
 
 
@@ -58,15 +54,21 @@ def apply(rule: Any, case: SimpleNamespace) -> Any:
     return rule(case) if callable(rule) else rule
 
 
+def share_in(folder: Path) -> None:
+    """Let `shared` pass its results to other workers through ``folder``."""
+    global _store
+    _store = folder
+
+
 def shared(function: Callable[..., T]) -> Callable[..., T]:
     """Compute once per run, across workers. The store dies with the run, so it is never stale."""
 
     @functools.cache
     def once(*args: Any) -> T:
-        if "scratch" not in SETTINGS:
+        if _store is None:
             return function(*args)
         key = hashlib.sha256(repr((function.__module__, function.__name__, args)).encode())
-        path = Path(SETTINGS["scratch"], f"{key.hexdigest()}.pickle")
+        path = _store / f"{key.hexdigest()}.pickle"
         with FileLock(path.with_suffix(".lock")):
             if not path.exists():
                 path.with_suffix(".draft").write_bytes(pickle.dumps(function(*args)))

@@ -15,8 +15,9 @@ import pytest
 from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.gate import TIERS
 from nkge_verify.gate.engine import alive
-from nkge_verify.gate.marks import SETTINGS, apply
+from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
+from nkge_verify.gate.settings import SETTINGS, Settings
 
 _RECORDER = pytest.StashKey[Recorder]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()
@@ -24,20 +25,27 @@ _TROUBLE = pytest.StashKey[tuple[str, str]]()
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--tier", choices=TIERS, default="standard", help="How much to run.")
+    parser.addoption("--seed", type=int, default=0, help="The seed of all random data.")
+    parser.addoption("--settings", help="A file from the runner.")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "claim(identifier): the claim that a check supports")
     config.addinivalue_line("markers", "tier(name, seconds): the first tier to run a check")
-    if "runner" in SETTINGS:
-        threading.Thread(target=_end_with_the_runner, daemon=True).start()
+    settings = config.stash[SETTINGS] = Settings.read(config.getoption("settings"))
+    if settings.scratch and settings.runner:
+        share_in(Path(settings.scratch))
+        config.pluginmanager.register(Journal(Path(settings.scratch)))
+        watch = settings.runner, settings.scratch
+        threading.Thread(target=_end_with_the_runner, args=watch, daemon=True).start()
 
 
-def _end_with_the_runner() -> None:
+def _end_with_the_runner(runner: int, scratch: str) -> None:
     """A runner that is killed outright cannot stop its workers, or clear up after them."""
-    while alive(SETTINGS["runner"]):
+    while alive(runner):
         time.sleep(1)
-    shutil.rmtree(SETTINGS["scratch"], ignore_errors=True)
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(2)
 
 
@@ -51,11 +59,9 @@ def record(request: pytest.FixtureRequest) -> Recorder:
     return request.node.stash.setdefault(_RECORDER, Recorder())
 
 
-def _log(event: str, **content: Any) -> None:
-    if "scratch" in SETTINGS:
-        path = Path(SETTINGS["scratch"], f"{os.getpid()}.events")
-        with path.open("a", encoding="utf-8") as stream:
-            stream.write(json.dumps({"event": event, "pid": os.getpid(), **content}) + "\n")
+@pytest.fixture(scope="session")
+def seed(pytestconfig: pytest.Config) -> int:
+    return pytestconfig.getoption("seed")
 
 
 def _describe(item: pytest.Item) -> dict[str, Any]:
@@ -78,7 +84,7 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
     tiers = TIERS[: TIERS.index(config.getoption("tier")) + 1]
     chosen = [item for item in items if about[item]["tier"] in tiers]
     config.hook.pytest_deselected(items=[i for i in items if about[i]["tier"] not in tiers])
-    first = SETTINGS.get("first", [])
+    first = config.stash[SETTINGS].first
     chosen.sort(key=lambda item: about[item]["family"] not in first)
     long = [item for item in chosen if about[item]["seconds"] >= 1 and not first]
     long.sort(key=lambda item: -about[item]["seconds"])
@@ -90,22 +96,6 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
         items += [item, *short[:2]]
         del short[:2]
     items += short
-
-
-def pytest_collection_finish(session: pytest.Session) -> None:
-    _log("collected", checks=[_describe(item) for item in session.items])
-
-
-def pytest_collectreport(report: pytest.CollectReport) -> None:
-    if not report.passed:
-        text = report.longreprtext
-        errors = [line[1:].strip() for line in text.splitlines() if line.startswith("E ")]
-        _log("broken", id=report.nodeid, detail=errors[-1] if errors else text)
-
-
-def pytest_runtest_logstart(nodeid: str) -> None:
-    if "PYTEST_XDIST_WORKER" in os.environ or not SETTINGS.get("workers"):
-        _log("started", id=nodeid, time=time.time())
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -136,12 +126,33 @@ def pytest_runtest_makereport(
         ]
         report.outcome, report.longrepr = "failed", "\n".join([*lines, ": ".join(trouble or ())])
         vars(report).pop("wasxfail", None)
-    if call.when == "teardown":
-        _log(
-            "finished",
-            id=item.nodeid,
-            trouble=item.stash.get(_TROUBLE, None),
-            time=time.time(),
-            **vars(recorder),
-        )
     return report
+
+
+class Journal:
+    """Tells the runner what happens, in a file of events for each process."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / f"{os.getpid()}.events"
+
+    def log(self, event: str, **content: Any) -> None:
+        with self.path.open("a", encoding="utf-8") as stream:
+            stream.write(json.dumps({"event": event, "pid": os.getpid(), **content}) + "\n")
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        self.log("collected", checks=[_describe(item) for item in session.items])
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if not report.passed:
+            text = report.longreprtext
+            errors = [line[1:].strip() for line in text.splitlines() if line.startswith("E ")]
+            self.log("broken", id=report.nodeid, detail=errors[-1] if errors else text)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
+        self.log("started", id=item.nodeid, time=time.time())
+        result = yield
+        recorded = vars(item.stash.get(_RECORDER, Recorder()))
+        trouble = item.stash.get(_TROUBLE, None)
+        self.log("finished", id=item.nodeid, trouble=trouble, time=time.time(), **recorded)
+        return result

@@ -1,9 +1,9 @@
 """Checks of an outside solver. `nkge-verify check` runs them."""
 
 from nkge_verify.external import Subject
-from nkge_verify.gate.marks import SETTINGS
+from nkge_verify.gate.settings import Settings
 
-SUBJECT = Subject(**SETTINGS["subject"])
+SUBJECT = Subject(**Settings.read("settings.json").subject or {})
 DIMS = range(1, SUBJECT.dims + 1)
 PARITIES = ["even", "odd"]
 # Each power comes with an ε and a size of domain of its own.

@@ -4,7 +4,7 @@ import numpy as np
 
 from nkge_verify.checks.tolerances import EXPONENT_BAND, VISIBLE_DRIFT
 from nkge_verify.external.checks import DIMS, PARITIES, SETUPS, SUBJECT
-from nkge_verify.gate.marks import SEED, cases, claim
+from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure import probes
 from nkge_verify.measure.orders import fit_exponent
@@ -19,11 +19,11 @@ AGREEMENT = 1e-9
 ENERGY_DRIFT = 1e-8
 
 
-def rough_case(dims: int, parity: str, p: int, save: list[int]) -> Call:
+def rough_case(seed: int, dims: int, parity: str, p: int, save: list[int]) -> Call:
     eps, scale = SETUPS[p]
     box = exact.box(dims, scale)
     return Call(
-        *data.rough(box, data.shape_for(dims, parity, {1: 20, 2: 8, 3: 6}[dims]), SEED),
+        *data.rough(box, data.shape_for(dims, parity, {1: 20, 2: 8, 3: 6}[dims]), seed),
         box,
         eps,
         p,
@@ -38,9 +38,9 @@ sweep = cases(dims=DIMS, parity=PARITIES, p=SETUPS, keep=lambda c: c.dims == 1 o
 @claim("schemes")
 @sweep
 def test_levels_match_the_dense_scheme(
-    dims: int, parity: str, p: int, solver: Solver, record: Recorder
+    dims: int, parity: str, p: int, solver: Solver, seed: int, record: Recorder
 ) -> None:
-    case = rough_case(dims, parity, p, [0, 1, 2, 7, 20])
+    case = rough_case(seed, dims, parity, p, [0, 1, 2, 7, 20])
     scheme, phi = probes.dense_for(case, IMPLICIT), case.phi.ravel()
     second = phi + case.tau * case.gamma.ravel() + case.tau**2 / 2 * scheme.acceleration(phi)
     levels, truth = solver(case), scheme.levels(phi, second, 20)[list(case.save)]
@@ -64,9 +64,9 @@ def test_amplification_factors(dims: int, parity: str, solver: Solver, record: R
 
 @claim("lemma-2.5")
 @cases(dims=DIMS, p=SETUPS, keep=lambda c: c.dims == 1 or c.p == 2)
-def test_energy(dims: int, p: int, solver: Solver, record: Recorder) -> None:
+def test_energy(dims: int, p: int, solver: Solver, seed: int, record: Recorder) -> None:
     case = rough_case(
-        dims, PARITIES[p % 2], p, [n + offset for n in range(0, 401, 50) for offset in (0, 1)]
+        seed, dims, PARITIES[p % 2], p, [n + offset for n in range(0, 401, 50) for offset in (0, 1)]
     )
     pairs = solver(case).reshape(-1, 2, *case.phi.shape)
     change = drift(np.array([probes.dense_for(case, True).energy(*pair) for pair in pairs]))
@@ -78,8 +78,8 @@ def test_energy(dims: int, p: int, solver: Solver, record: Recorder) -> None:
 
 @claim("time-reversal")
 @cases(dims=DIMS, p=SETUPS, keep=lambda c: c.dims == 1 or c.p == 2)
-def test_time_reversal(dims: int, p: int, solver: Solver, record: Recorder) -> None:
-    error = probes.reversal_error(solver, rough_case(dims, PARITIES[p % 2], p, [20]))
+def test_time_reversal(dims: int, p: int, solver: Solver, seed: int, record: Recorder) -> None:
+    error = probes.reversal_error(solver, rough_case(seed, dims, PARITIES[p % 2], p, [20]))
     record.round_off("distance from the start after going back", error, AGREEMENT)
 
 

@@ -1,0 +1,28 @@
+"""What the runner tells the checks. Under plain pytest the defaults stand."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+
+@dataclass(frozen=True)
+class Settings:
+    scratch: str | None = None  # Where events and shared results go
+    solver: str | None = None  # The folder of the nkge that is to be judged
+    runner: int | None = None  # The process to end with
+    first: list[str] = field(default_factory=list)  # Families to run before the others
+    subject: dict[str, Any] | None = None  # An outside solver, to be judged in place of nkge
+
+    def write(self, path: Path) -> None:
+        path.write_text(json.dumps(asdict(self)), encoding="utf-8")
+
+    @classmethod
+    def read(cls, path: str | None) -> "Settings":
+        return cls(**json.loads(Path(path).read_text(encoding="utf-8"))) if path else cls()
+
+
+#: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.
+SETTINGS = pytest.StashKey[Settings]()
