@@ -2,6 +2,7 @@ import pytest
 from benchmarks.regression import least_allowed
 
 from nkge_verify.faults import seeded
+from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, failure, frame
 from nkge_verify.storage import UsageError
 
@@ -44,7 +45,7 @@ ROW = failure("", "", family="energy", check="c", quantity="drift", value=1.0, l
     ],
 )
 def test_outcomes(name, row, outcome, ok):
-    run = Results({"finished": True, "command": []}, frame("results", [row]), *[None] * 4)
+    run = Results(Facts(finished=True), frame("results", [row]), *[None] * 4)
     result = seeded.outcome(name, run)
     assert (result["outcome"], result["ok"]) == (outcome, ok)
 

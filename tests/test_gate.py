@@ -95,7 +95,7 @@ def test_file_that_cannot_be_imported_fails(tmp_path):
 @pytest.fixture(scope="module")
 def toy_run(tmp_path_factory):
     run = run_toys(tmp_path_factory.mktemp("toys"), GOOD, select="toy", workers=0)
-    run.run |= {"select": "", "partial": False}  # Treat it as whole, without the other claims.
+    run.facts.select, run.facts.partial = "", False  # Treat it as whole, without the other claims.
     return run
 
 
@@ -132,10 +132,10 @@ def test_vanished_measurements_fail(run, stored, column):
 @pytest.mark.parametrize("narrowing", [{"select": "n1"}, {"tier": "quick"}])
 def test_partial_run_compares_its_part_and_drops_nothing(run, stored, narrowing):
     before = baseline.Baseline.read(stored).entries
-    run.run |= narrowing
+    vars(run.facts).update(narrowing)
     run.results = run.results[run.results.case == "n1"].copy()
     baseline.compare(run, stored)
-    assert (run.verdict, run.run["baseline"]["compared"], run.run["baseline"]["not_run"]) == (
+    assert (run.verdict, run.facts.baseline["compared"], run.facts.baseline["not_run"]) == (
         "pass",
         3,
         3,
@@ -177,7 +177,7 @@ def test_bad_baseline_fails(run, stored, damage, message):
 )
 def test_accept_refuses(run, stored, about, value, reason, message):
     before = stored.read_bytes()
-    run.run |= about
+    vars(run.facts).update(about)
     run.results.loc[0, "value"] = value
     with pytest.raises(UsageError, match=message):
         baseline.accept(run, reason, stored)
@@ -235,7 +235,7 @@ def test_wrong_solver_is_diagnosed_in_a_users_words(verify, solver_copy, tmp_pat
         ).exit_code
         == 1
     )
-    assert nkge_verify.load(tmp_path / "out").run["checks"] == 1
+    assert nkge_verify.load(tmp_path / "out").facts.checks == 1
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])

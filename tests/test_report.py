@@ -28,8 +28,8 @@ def passing(root, tmp_path_factory):
 @pytest.fixture(scope="module")
 def failing(passing, tmp_path_factory):
     run = copy.deepcopy(nkge_verify.load(passing))
-    run.run["title"] = run.run["baseline"]["reason"] = NASTY
-    run.run["command"] = ["nkge-verify", NASTY]
+    run.facts.title = run.facts.baseline["reason"] = NASTY
+    run.facts.command = ["nkge-verify", NASTY]
     held = run.results.baseline.first_valid_index()
     run.results.loc[held, ["value", "status", "cause"]] = 7.0, "fail", "drifted"
     run.add([failure("crashed", NASTY + "\x1b", check="broken")])
@@ -100,7 +100,7 @@ def test_evidence_shows_only_for_its_own_code(passing, tmp_path):
     from nkge_verify.report.view import View
 
     run = nkge_verify.load(passing)
-    for code, shown in [(run.run["code"], True), (run.run["code"] | {"checks": "0"}, False)]:
+    for code, shown in [(run.facts.code, True), (run.facts.code | {"checks": "0"}, False)]:
         storage.write_json(tmp_path / "faults.json", {"format": 1, "code": code})
         assert ("faults" in View(run, tmp_path).evidence) == shown
 

@@ -5,7 +5,7 @@ import enum
 import signal
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import psutil
 import typer
@@ -56,9 +56,7 @@ def plain_errors() -> Iterator[None]:
         signal.signal(signal.SIGTERM, old)
 
 
-def judge_and_report(
-    request: Request, about: dict[str, Any], against: Path | None, out: Path
-) -> None:
+def judge_and_report(request: Request, about: Facts, against: Path | None, out: Path) -> None:
     with terminal.progress("checks") as update:
         run = judge.judge(
             request, about, against, lambda log: update(len(log.finished), len(log.checks))

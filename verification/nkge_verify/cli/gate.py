@@ -44,7 +44,7 @@ def run(
         request = Request(tier.value, select.strip(), seed, workers, timeout)
         about = judge.describe(request, title=title)
         if baseline != baselines.DEFAULT:
-            about["command"] += ["--baseline", str(baseline)]
+            about.command += ["--baseline", str(baseline)]
         report.begin(out, about, evidence)
         terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
         judge_and_report(request, about, baseline, out)
@@ -88,8 +88,8 @@ def compare(
         both = side_by_side(*runs)
         if csv is not None:
             storage.write_csv(csv, both)
-    facts = [{"verdict": each.verdict} | each.run | each.run["versions"] for each in runs]
-    names = ["verdict", "tier", "commit", "date", "cpu", *runs[0].run["versions"]]
+    facts = [each.run | each.facts.versions for each in runs]
+    names = ["verdict", "tier", "commit", "date", "cpu", *runs[0].facts.versions]
     terminal.table(
         ["", f"A: {a}", f"B: {b}"], ([name, *(f.get(name, "") for f in facts)] for name in names)
     )

@@ -55,7 +55,7 @@ class Baseline:
     def scope(self, run: Results) -> set[tuple[str, str]]:
         """The entries that this run should have produced."""
         ran = set(zip(run.results.check, run.results.case, strict=True))
-        tiers = () if run.run["select"] else TIERS[: TIERS.index(run.run["tier"]) + 1]
+        tiers = () if run.facts.select else TIERS[: TIERS.index(run.facts.tier) + 1]
         return {key for key, (tier, _) in self.entries.items() if key in ran or tier in tiers}
 
 
@@ -77,11 +77,11 @@ def compare(run: Results, path: Path) -> None:
 
     # A check that crashed or never ran has its own row; its measurements need no second one.
     excused = {key[:2] for key in keys if key[2] == "outcome"}
-    loaded = run.run["finished"] and not run.failed_to_load
+    loaded = run.facts.finished and not run.failed_to_load
     gone = [key for key in sorted(old.keys() - set(keys)) if loaded and key[:2] not in excused]
     why = "the baseline holds this measurement, and the run did not make it"
     run.add([failure("vanished", why, **dict(zip(KEY, key, strict=True))) for key in gone])
-    run.run["baseline"] = baseline.accepted | {
+    run.facts.baseline = baseline.accepted | {
         "compared": sum(key in old for key in keys),
         "new": sum(key not in old and key[2] != "outcome" for key in keys),
         "not_run": sum(len(v) for key, (_, v) in baseline.entries.items() if key not in scope),
@@ -92,11 +92,11 @@ def accept(run: Results, reason: str, path: Path) -> int:
     """Make the run's measurements the baseline, keeping entries that it was not asked to run."""
     if not reason.strip():
         raise UsageError("--reason is empty; say why these results are the right ones.")
-    if run.run["kind"] != "run":
+    if run.facts.kind != "run":
         raise UsageError("These results judge another solver; accept those of `nkge-verify run`.")
-    if not run.run["finished"]:
+    if not run.facts.finished:
         raise UsageError("That run did not finish; run it again.")
-    if run.run["code"] != provenance.fingerprints():
+    if run.facts.code != provenance.fingerprints():
         raise UsageError("The results came from other code than is here now; run the checks again.")
     rows = run.results[~run.results.cause.isin(("vanished", "no baseline"))]
     inside = (rows.lower <= rows.value) & (rows.value <= rows.upper)
@@ -118,6 +118,6 @@ def accept(run: Results, reason: str, path: Path) -> int:
     for row in rows.itertuples():
         value = None if math.isnan(row.allowed) else float(f"{row.value:.{DIGITS}g}")
         entries.setdefault((row.check, row.case), (row.tier, {}))[1][row.quantity] = value
-    accepted = {"reason": reason, "date": run.run["date"], "commit": run.run["commit"]}
+    accepted = {"reason": reason, "date": run.facts.date, "commit": run.facts.commit}
     Baseline(accepted, entries).write(path)
     return len(rows)

@@ -115,7 +115,7 @@ def _only_for(failed: pd.DataFrame, passed: pd.DataFrame) -> list[str]:
 
 
 def _rerun(run: Results, row: Any) -> str:
-    command = list(run.run["command"])
+    command = list(run.facts.command)
     if row.family != "gate":
         command += ["-k", f"test_{row.check}" + (f"[{row.case}]" if row.case else "")]
     return shlex.join(command)

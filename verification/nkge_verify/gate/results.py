@@ -11,6 +11,7 @@ from nkge_verify import storage
 from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.gate import TIERS
 from nkge_verify.gate.engine import Log
+from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.recorder import AS_PRINTED
 
 FORMAT = 1
@@ -54,7 +55,7 @@ def failure(cause: str, detail: str, **where: Any) -> dict[str, Any]:
 class Results:
     """Everything that a report is drawn from."""
 
-    run: dict[str, Any]
+    facts: Facts
     results: pd.DataFrame
     tables: pd.DataFrame
     series: pd.DataFrame
@@ -62,7 +63,13 @@ class Results:
     corrections: pd.DataFrame
 
     def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
+        return getattr(self, name)
+
+    @property
+    def run(self) -> dict[str, Any]:
+        """The content of run.json."""
+        counts = {"verdict": self.verdict, "measurements": len(self.results)}
+        return {"format": FORMAT} | self.facts.stored() | counts
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -76,7 +83,7 @@ class Results:
     @property
     def verdict(self) -> str:
         """ "pass", "fail" or "interrupted"."""
-        if not self.run["finished"]:
+        if not self.facts.finished:
             return "interrupted"
         return "pass" if len(self.results) and self.failures.empty else "fail"
 
@@ -87,8 +94,7 @@ class Results:
     def write(self, folder: Path) -> None:
         for name in COLUMNS:
             storage.write_csv(folder / f"{name}.csv", self[name])
-        counts = {"verdict": self.verdict, "measurements": len(self.results)}
-        storage.write_json(folder / "run.json", {"format": FORMAT} | self.run | counts)
+        storage.write_json(folder / "run.json", self.run)
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
@@ -104,10 +110,10 @@ class Results:
                 f"{folder / 'results.csv'} has {len(tables['results'])} rows, and run.json says "
                 f"{run.get('measurements')}. One of them is damaged; run the checks again."
             )
-        return cls(run, **tables)
+        return cls(Facts.from_stored(run), **tables)
 
     @classmethod
-    def from_log(cls, log: Log, run: dict[str, Any]) -> "Results":
+    def from_log(cls, log: Log, facts: Facts) -> "Results":
         rows = [failure("crashed", why, check=name) for name, why in log.broken.items()]
         points, cells = [], {}
         order = {name: place for place, name in enumerate(CLAIMS)}
@@ -125,7 +131,7 @@ class Results:
         claims = [{"claim": name, "standing": c.standing} | vars(c) for name, c in CLAIMS.items()]
         fixes = [{"claim": name} | vars(fix) for name, c in CLAIMS.items() for fix in c.corrections]
         return cls(
-            run,
+            facts,
             frame("results", rows),
             frame("tables", list({key[:3]: cells[key] for key in sorted(cells)}.values())),
             frame("series", points),

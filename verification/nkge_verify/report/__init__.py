@@ -5,12 +5,13 @@ from typing import Any
 
 from nkge_verify import storage
 from nkge_verify.gate.engine import Log
+from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results
 from nkge_verify.report import junit, latex, pages
 from nkge_verify.report.view import View, read_evidence
 
 
-def begin(folder: Path, about: dict[str, Any], evidence: Path | None = None) -> None:
+def begin(folder: Path, about: Facts, evidence: Path | None = None) -> None:
     """Replace any older result with "interrupted", which stands if the run is killed outright."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -24,7 +25,7 @@ def begin(folder: Path, about: dict[str, Any], evidence: Path | None = None) -> 
             f"Cannot write in {folder} ({error.strerror}); choose another --out."
         ) from None
     if evidence is not None:
-        for name, content in read_evidence(evidence, about["code"]).items():
+        for name, content in read_evidence(evidence, about.code).items():
             storage.write_json(folder / f"{name}.json", content)
 
 

@@ -10,7 +10,7 @@ from nkge_verify.report.pages import bound, number
 
 def render(run: Results) -> str:
     cases: dict[tuple[str, str], list[str]] = {}
-    if not run.run["finished"]:
+    if not run.facts.finished:
         cases["gate", "finished"] = ["the run was interrupted"]
     for row in run.results.itertuples():
         problems = cases.setdefault((row.claim, row.check + f"[{row.case}]" * bool(row.case)), [])

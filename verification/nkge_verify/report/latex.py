@@ -36,7 +36,7 @@ def _table(caption: str, columns: str, head: list[str], groups: list[list[list[s
 
 def write(view: View, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    source = f"{view.run['title']} ({view.verdict})"
+    source = f"{view.facts.title} ({view.verdict})"
     for table in view.tables:
         groups = []
         for row in table["rows"]:

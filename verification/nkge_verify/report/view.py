@@ -43,12 +43,12 @@ def read_evidence(folder: Path, code: dict[str, str]) -> dict[str, Any]:
 
 class View:
     def __init__(self, run: Results, folder: Path) -> None:
-        self.data, self.run, self.verdict = run, run.run, run.verdict
+        self.data, self.facts, self.verdict = run, run.facts, run.verdict
         self.rows = run.results.assign(margin=margin(run.results))
-        self.findings = diagnosis.diagnose(run) if run.run["finished"] or len(run.results) else []
+        self.findings = diagnosis.diagnose(run) if run.facts.finished or len(run.results) else []
         self.moved = list(diagnosis.moved(run).itertuples())
         self.failed = len(run.failures)
-        self.evidence = read_evidence(folder, run.run["code"])
+        self.evidence = read_evidence(folder, run.facts.code)
 
     @cached_property
     def headline(self) -> str:
@@ -57,18 +57,18 @@ class View:
             return "The run did not finish, so it shows nothing about the solver."
         if self.failed:
             return f"{self.failed:,} of {total:,} measurements failed."
-        return f"All {total:,} measurements, from {self.run['checks']:,} checks, are within their bounds."
+        return f"All {total:,} measurements, from {self.facts.checks:,} checks, are within their bounds."
 
     @cached_property
     def notes(self) -> list[str]:
         """What the run covered, and how it stands against the baseline."""
-        run, notes = self.run, []
-        if run["partial"]:
-            selection = f", selection {run['select']}" if run["select"] else ""
+        run, notes = self.facts, []
+        if run.partial:
+            selection = f", selection {run.select}" if run.select else ""
             notes.append(
-                f"This run is partial ({run['tier']} tier{selection}): it judges only what it ran."
+                f"This run is partial ({run.tier} tier{selection}): it judges only what it ran."
             )
-        if base := run.get("baseline"):
+        if base := run.baseline:
             moved = f"{len(self.moved)} moved" if self.moved else "nothing moved"
             text = f"Baseline: {moved} among {base['compared']:,} measurements"
             text += f"; {base['new']} are new, and held by their bounds until accepted" * bool(
