@@ -56,6 +56,13 @@ def bench(session: nox.Session) -> None:
 
 
 @nox.session
+def gallery(session: nox.Session) -> None:
+    """Check the schemes of examples/gallery, and write their profiles side by side into reports/."""
+    install(session, "gallery")
+    session.run("python", "examples/gallery/compare.py", "reports", *session.posargs)
+
+
+@nox.session
 def faults(session: nox.Session) -> None:
     """Measure what the quick tier catches, into reports/."""
     install(session)

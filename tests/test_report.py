@@ -13,6 +13,7 @@ import nkge_verify
 from nkge_verify import report
 from nkge_verify.gate.results import failure
 from nkge_verify.report import pages
+from nkge_verify.storage import Folder
 
 NASTY = "=1+1 <script>alert(1)</script> <img src=x> **b** [l](y) | `c` \\input{z} $x$ 5% a_b & #1"
 
@@ -35,7 +36,7 @@ def failing(passing, tmp_path_factory):
     run.add([failure("crashed", NASTY + "\x1b", check="broken")])
     run.claims.loc[0, "formula"] = r"\text{<script>alert(1)</script>}"
     folder = tmp_path_factory.mktemp("failing")
-    run.write(folder)
+    run.write(Folder(folder))
     report.redraw(run, folder, markdown=folder / "pages")
     return folder
 
@@ -113,7 +114,7 @@ def test_compare(verify, passing, failing, tmp_path):
 
 
 def test_truncated_results_are_not_a_pass(failing, tmp_path):
-    nkge_verify.load(failing).write(tmp_path)
+    nkge_verify.load(failing).write(Folder(tmp_path))
     lines = (tmp_path / "results.csv").read_text().splitlines(keepends=True)
     (tmp_path / "results.csv").write_text("".join(lines[:2]))
     with pytest.raises(ValueError, match="damaged"):

@@ -49,6 +49,12 @@ class Log:
     code: dict[str, str] = field(default_factory=dict)
     interrupted: bool = False
 
+    def seconds(self, name: str) -> float:
+        """How long a check took."""
+        if name not in self.finished:
+            return self.hung.get(name, 0.0)
+        return round(self.finished[name]["time"] - self.started[name]["time"], 3)
+
     def take(self, event: dict[str, Any]) -> None:
         if event["event"] == "collected":
             self.checks.update({check["id"]: check for check in event["checks"]})

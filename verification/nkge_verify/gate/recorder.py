@@ -20,6 +20,7 @@ class Recorder:
         self.rows: list[dict[str, Any]] = []
         self.points: list[dict[str, Any]] = []
         self.cells: list[dict[str, Any]] = []
+        self.figures: list[dict[str, Any]] = []
 
     def between(self, quantity: str, value: float, lower: float, upper: float) -> None:
         """The value must lie in the band, and stay near its baseline."""
@@ -59,6 +60,15 @@ class Recorder:
             {"figure": figure, "label": label, "x": float(a), "y": float(b)}
             for a, b in zip(x, y, strict=True)
         ]
+
+    def profile(self, quantity: str, value: float, uncertainty: float, note: str = "") -> None:
+        """A figure that describes the subject, and is not judged."""
+        numbers = {"value": float(value), "uncertainty": float(uncertainty)}
+        self.figures.append({"quantity": quantity, "note": note} | numbers)
+
+    def explain(self, detail: str = "", example: str = "") -> None:
+        """Add to the last measurement a remark, and Python that shows it without the harness."""
+        self.rows[-1].update(detail=detail or self.rows[-1]["detail"], example=example)
 
     def _add(
         self, name: str, value: float, lower: float, upper: float, scale: float | None

@@ -1,7 +1,7 @@
 """A run as tables, and its folder on disk. Every reason to fail is a row of ``results``."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.gate import TIERS
 from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
-from nkge_verify.gate.recorder import AS_PRINTED
+from nkge_verify.gate.recorder import AS_PRINTED, Recorder
+from nkge_verify.storage import Folder
 
 FORMAT = 1
 KEY = ["check", "case", "quantity"]
@@ -28,27 +29,35 @@ def _columns(text: str) -> dict[str, type]:
 COLUMNS = {
     "results": _columns(
         "claim check case quantity value:f lower:f upper:f status "
-        "cause detail baseline:f allowed:f family tier parameters"
+        "cause detail baseline:f allowed:f family tier parameters seconds:f example"
     ),
     "tables": _columns(
         "table:i row:i column:i published:f computed:f as_stated:f "
         "eps:f published_order:f diagonal:b unexplained:b"
     ),
     "series": _columns("figure check case label x:f y:f"),
-    "claims": _columns("claim place statement formula standing"),
+    "claims": _columns("claim place statement formula standing title check quantity figure"),
     "corrections": _columns("claim printed holds check"),
+    "profile": _columns("quantity value:f uncertainty:f note"),
+    "changes": _columns("call outcome distance:f detail example"),
+    "timings": _columns("path old:f new:f ratio:f low:f high:f outcome"),
+    "culprits": _columns("failure file function hunk diff"),
 }
+#: Tables that only some runs have. An empty one has no file.
+OPTIONAL = ("profile", "changes", "timings", "culprits")
+#: Columns that older folders lack.
+ADDED = {"results": ("seconds", "example"), "claims": ("title", "check", "quantity", "figure")}
 
 
 def frame(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(COLUMNS[name])).astype(COLUMNS[name])
+    blank = {column: "" if kind is str else math.nan for column, kind in COLUMNS[name].items()}
+    return pd.DataFrame([blank | row for row in rows], columns=list(blank)).astype(COLUMNS[name])
 
 
 def failure(cause: str, detail: str, **where: Any) -> dict[str, Any]:
     """A failing row that has no measurement behind it."""
-    blank = {name: "" if kind is str else math.nan for name, kind in COLUMNS["results"].items()}
     row = {"claim": "gate", "family": "gate", "quantity": "outcome", "tier": "quick"} | where
-    return blank | row | {"status": "fail", "cause": cause, "detail": detail}
+    return row | {"status": "fail", "cause": cause, "detail": detail}
 
 
 @dataclass
@@ -61,6 +70,10 @@ class Results:
     series: pd.DataFrame
     claims: pd.DataFrame
     corrections: pd.DataFrame
+    profile: pd.DataFrame = field(default_factory=lambda: frame("profile", []))
+    changes: pd.DataFrame = field(default_factory=lambda: frame("changes", []))
+    timings: pd.DataFrame = field(default_factory=lambda: frame("timings", []))
+    culprits: pd.DataFrame = field(default_factory=lambda: frame("culprits", []))
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self, name)
@@ -91,10 +104,14 @@ class Results:
         if rows:
             self.results = frame("results", self.results.to_dict("records") + rows)
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Folder) -> None:
         for name in COLUMNS:
-            storage.write_csv(folder / f"{name}.csv", self[name])
-        storage.write_json(folder / "run.json", self.run)
+            if name in OPTIONAL and self[name].empty:
+                folder.remove(f"{name}.csv")
+            else:
+                folder.write(f"{name}.csv", storage.csv_text(self[name]))
+        listed = [name for name in OPTIONAL if len(self[name])]
+        folder.write("run.json", storage.json_text(self.run | {"optional": listed}))
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
@@ -104,7 +121,11 @@ class Results:
             raise storage.UsageError(
                 f"{error}. Give a folder that `nkge-verify run` wrote."
             ) from None
-        tables = {name: storage.read_csv(folder / f"{name}.csv", COLUMNS[name]) for name in COLUMNS}
+        tables = {
+            name: storage.read_csv(folder / f"{name}.csv", columns, ADDED.get(name, ()))
+            for name, columns in COLUMNS.items()
+            if name not in OPTIONAL or name in run.get("optional", [])
+        }
         if len(tables["results"]) != run.get("measurements"):
             raise storage.UsageError(
                 f"{folder / 'results.csv'} has {len(tables['results'])} rows, and run.json says "
@@ -115,12 +136,14 @@ class Results:
     @classmethod
     def from_log(cls, log: Log, facts: Facts) -> "Results":
         rows = [failure("crashed", why, check=name) for name, why in log.broken.items()]
-        points, cells = [], {}
+        points, cells, profile = [], {}, []
         order = {name: place for place, name in enumerate(CLAIMS)}
         for name, check in sorted(
             log.checks.items(), key=lambda pair: (order.get(pair[1]["claim"], -1), pair[0])
         ):
-            report = log.finished.get(name, {"rows": [], "points": [], "cells": []})
+            report = log.finished.get(name, vars(Recorder()))
+            check = check | {"seconds": log.seconds(name)}
+            profile += report["figures"]
             rows += [check | row for row in report["rows"]]
             points += [check | point for point in report["points"]]
             for cell in report["cells"]:  # The full tier's cell replaces the extrapolated one.
@@ -137,6 +160,7 @@ class Results:
             frame("series", points),
             frame("claims", claims),
             frame("corrections", fixes),
+            frame("profile", profile),
         )
 
     def gaps(self) -> list[dict[str, Any]]:

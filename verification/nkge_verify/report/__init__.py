@@ -6,9 +6,10 @@ from typing import Any
 from nkge_verify import storage
 from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
-from nkge_verify.gate.results import Results
+from nkge_verify.gate.results import COLUMNS, Results
 from nkge_verify.report import junit, latex, pages
 from nkge_verify.report.view import View, read_evidence
+from nkge_verify.storage import Folder
 
 
 def begin(folder: Path, about: Facts, evidence: Path | None = None) -> None:
@@ -30,7 +31,7 @@ def begin(folder: Path, about: Facts, evidence: Path | None = None) -> None:
 
 
 def write(run: Results, folder: Path, export: bool = False) -> None:
-    run.write(folder)
+    run.write(Folder(folder, lambda _: [f"{name}.csv" for name in COLUMNS] + ["run.json"]))
     redraw(run, folder, export)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,8 +34,12 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode("utf-8", errors="replace"))
 
 
+def json_text(content: Any) -> str:
+    return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
+
+
 def write_json(path: Path, content: Any) -> None:
-    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+    write_text(path, json_text(content))
 
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:
@@ -55,14 +60,19 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
     return content
 
 
-def write_csv(path: Path, table: "pd.DataFrame") -> None:
+def csv_text(table: "pd.DataFrame") -> str:
     def protect(cell: Any) -> Any:
         return "'" + cell if isinstance(cell, str) and cell.startswith(_FORMULA_START) else cell
 
-    write_text(path, table.map(protect).to_csv(index=False, lineterminator="\n"))
+    return table.map(protect).to_csv(index=False, lineterminator="\n")
 
 
-def read_csv(path: Path, columns: dict[str, type]) -> "pd.DataFrame":
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    write_text(path, csv_text(table))
+
+
+def read_csv(path: Path, columns: dict[str, type], added: Iterable[str] = ()) -> "pd.DataFrame":
+    """Read a table with these columns. Those ``added`` since its first version may be absent."""
     import pandas as pd
 
     try:
@@ -74,6 +84,8 @@ def read_csv(path: Path, columns: dict[str, type]) -> "pd.DataFrame":
         }
         others = {name: kind for name, kind in columns.items() if name not in reals}
         table = pd.read_csv(path, dtype=others, converters=reals, keep_default_na=False)
+        for name in set(added) - set(table):
+            table[name] = "" if columns[name] is str else float("nan")
         table = table[list(columns)].astype(columns)
     except (OSError, ValueError, KeyError) as error:
         raise UsageError(f"{path} cannot be read ({error}); run the checks again") from None
