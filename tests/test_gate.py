@@ -244,7 +244,7 @@ def test_stopped_run_never_leaves_a_pass(spawn, wait_for, toy_run, tmp_path, sto
 
     from nkge_verify import report
 
-    report.write(toy_run, tmp_path)
+    report.write(toy_run, report.folder(tmp_path))
     assert "PASS" in (tmp_path / "summary.md").read_text()
     process = spawn(
         "-m", "nkge_verify", "run", "--out", tmp_path, "--workers", 1, "-k", "table_row"

@@ -22,7 +22,7 @@ NASTY = "=1+1 <script>alert(1)</script> <img src=x> **b** [l](y) | `c` \\input{z
 def passing(root, tmp_path_factory):
     """The stored run, redrawn."""
     folder = tmp_path_factory.mktemp("passing")
-    report.write(nkge_verify.load(root / "tests/formats/run-1"), folder, export=True)
+    report.write(nkge_verify.load(root / "tests/formats/run-1"), Folder(folder), export=True)
     return folder
 
 
@@ -37,7 +37,7 @@ def failing(passing, tmp_path_factory):
     run.claims.loc[0, "formula"] = r"\text{<script>alert(1)</script>}"
     folder = tmp_path_factory.mktemp("failing")
     run.write(Folder(folder))
-    report.redraw(run, folder, markdown=folder / "pages")
+    report.redraw(run, Folder(folder), markdown=folder / "pages")
     return folder
 
 

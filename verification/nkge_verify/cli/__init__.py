@@ -2,7 +2,7 @@
 
 import typer
 
-from nkge_verify.cli import check, faults, gate, study
+from nkge_verify.cli import accept, check, faults, gate, study
 
 app = typer.Typer(
     help="Verify the nkge solver, someone else's solver, or your own problem.",
@@ -11,7 +11,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(gate.run)
-app.command()(gate.accept)
+app.command()(accept.accept)
 app.command("report")(gate.redraw)
 app.command()(gate.compare)
 app.command()(check.check)

@@ -42,6 +42,6 @@ def check(
         request = subject.request(select.strip(), seed, workers)
         title = title or f"Check of {function or command}"
         about = judge.describe(request, kind="check", title=title, command=subject.rerun(seed))
-        report.begin(out, about)
-        subject.try_loading()
-        judge_and_report(request, about, None, out)
+        with report.begun(out, about) as folder:
+            subject.try_loading()
+            judge_and_report(request, about, None, folder)

@@ -14,9 +14,10 @@ from typer import Option
 from nkge_verify import report
 from nkge_verify.gate import judge
 from nkge_verify.gate.engine import Request
+from nkge_verify.gate.facts import Facts
 from nkge_verify.report import terminal
 from nkge_verify.report.view import View
-from nkge_verify.storage import UsageError
+from nkge_verify.storage import Folder, UsageError
 
 LATEST = Path("reports/latest")
 
@@ -56,12 +57,12 @@ def plain_errors() -> Iterator[None]:
         signal.signal(signal.SIGTERM, old)
 
 
-def judge_and_report(request: Request, about: Facts, against: Path | None, out: Path) -> None:
+def judge_and_report(request: Request, about: Facts, against: Path | None, out: Folder) -> None:
     with terminal.progress("checks") as update:
         run = judge.judge(
             request, about, against, lambda log: update(len(log.finished), len(log.checks))
         )
     report.write(run, out, export=request.tier != "quick")
-    terminal.verdict(View(run, out))
-    terminal.say(f"Report: {out / 'report.html'}")
+    terminal.verdict(View(run, out.path))
+    terminal.say(f"Report: {out.path / 'report.html'}")
     raise typer.Exit({"pass": 0, "fail": 1, "interrupted": 2}[run.verdict])

@@ -45,20 +45,9 @@ def run(
         about = judge.describe(request, title=title)
         if baseline != baselines.DEFAULT:
             about.command += ["--baseline", str(baseline)]
-        report.begin(out, about, evidence)
-        terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
-        judge_and_report(request, about, baseline, out)
-
-
-def accept(
-    reason: Annotated[str, Option(help="Why these results are the right ones.")],
-    out: Out = LATEST,
-    baseline: Baseline = baselines.DEFAULT,
-) -> None:
-    """Make the latest results the baseline."""
-    with plain_errors():
-        count = baselines.accept(Results.read(out), reason, baseline)
-    terminal.say(f"Accepted {count:,} measurements into {baseline}.")
+        with report.begun(out, about, evidence) as folder:
+            terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
+            judge_and_report(request, about, baseline, folder)
 
 
 def redraw(
@@ -70,7 +59,8 @@ def redraw(
     """Redraw a run's report and its PDF and LaTeX exports, without solving."""
     with plain_errors():
         results = Results.read(folder)
-        report.redraw(results, folder, markdown=markdown)
+        with report.folder(folder).occupied(report.PAGES + report.EXPORTS) as out:
+            report.redraw(results, out, markdown=markdown)
     terminal.say(f"Redrew {folder / 'report.html'}; the run's verdict is {results.verdict}.")
 
 

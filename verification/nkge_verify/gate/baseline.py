@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ class Baseline:
 
     accepted: dict[str, str]
     entries: dict[tuple[str, str], tuple[str, dict[str, float | None]]]
+    change: dict[str, str] = field(default_factory=dict)  # Accepted by `--against`: patch, reason
 
     @classmethod
     def read(cls, path: Path) -> "Baseline":
@@ -38,7 +39,8 @@ class Baseline:
                 raise ValueError("a value is not finite")
             if not all(tier in TIERS for tier, _ in entries.values()):
                 raise ValueError("a tier is unknown")
-            return cls({key: str(content["accepted"][key]) for key in ACCEPTED}, entries)
+            accepted = {key: str(content["accepted"][key]) for key in ACCEPTED}
+            return cls(accepted, entries, dict(content.get("change", {})))
         except (KeyError, TypeError, ValueError) as error:
             raise UsageError(f"{path} is damaged: {error}") from None
 
@@ -50,6 +52,8 @@ class Baseline:
         count = sum(len(values) for _, values in self.entries.values())
         accepted = json.dumps(self.accepted, ensure_ascii=False)
         head = f'{{"format": {FORMAT},\n"accepted": {accepted},\n"measurements": {count},\n'
+        if self.change:
+            head += f'"change": {json.dumps(self.change, ensure_ascii=False)},\n'
         storage.write_text(path, head + '"entries": [\n' + ",\n".join(lines) + "\n]}\n")
 
     def scope(self, run: Results) -> set[tuple[str, str]]:
@@ -99,6 +103,8 @@ def accept(run: Results, reason: str, path: Path) -> int:
     if run.facts.code != provenance.fingerprints():
         raise UsageError("The results came from other code than is here now; run the checks again.")
     rows = run.results[~run.results.cause.isin(("vanished", "no baseline"))]
+    # A comparison with a revision is no measurement of this solver.
+    rows = rows[(rows.family != "against") | ~rows.cause.isin(("", *BASELINE_CAUSES))]
     inside = (rows.lower <= rows.value) & (rows.value <= rows.upper)
     broken = rows[~(inside & ((rows.status == "pass") | rows.cause.isin(BASELINE_CAUSES)))]
     if rows.empty or not broken.empty:
@@ -108,16 +114,19 @@ def accept(run: Results, reason: str, path: Path) -> int:
             "A baseline cannot overrule theory; fix the cause first."
         )
     entries: dict[tuple[str, str], Any] = {}
+    change: dict[str, str] = {}
     if path.exists():
         try:
             old = Baseline.read(path)
         except UsageError as error:
             raise UsageError(f"{error}. Restore it, or delete it to start afresh.") from None
-        replaced = old.scope(run)
+        replaced, change = old.scope(run), old.change
         entries = {key: entry for key, entry in old.entries.items() if key not in replaced}
     for row in rows.itertuples():
         value = None if math.isnan(row.allowed) else float(f"{row.value:.{DIGITS}g}")
         entries.setdefault((row.check, row.case), (row.tier, {}))[1][row.quantity] = value
     accepted = {"reason": reason, "date": run.facts.date, "commit": run.facts.commit}
-    Baseline(accepted, entries).write(path)
+    if run.facts.against and run.results.cause.isin(("changed", "slower")).any():
+        change = {"patch": run.facts.against["patch"], "reason": reason}
+    Baseline(accepted, entries, change).write(path)
     return len(rows)

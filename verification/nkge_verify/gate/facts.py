@@ -25,7 +25,7 @@ class Facts:
     baseline: dict[str, Any] | None = None  # How the run stands against it, if it has one
     subject: dict[str, Any] | None = None  # For "check": its ``name``, and ``notes`` to show first
     against: dict[str, str] | None = (
-        None  # With --against: ``ref``, ``commit``, ``solver``, ``reason``
+        None  # With --against: ``ref``, ``commit``, ``patch``, ``reason``
     )
 
     def stored(self) -> dict[str, Any]:

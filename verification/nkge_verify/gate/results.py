@@ -18,7 +18,7 @@ from nkge_verify.storage import Folder
 FORMAT = 1
 KEY = ["check", "case", "quantity"]
 # Failures that say "this differs from the baseline", not "this contradicts theory".
-BASELINE_CAUSES = ("drifted", "vanished", "no baseline")
+BASELINE_CAUSES = ("drifted", "vanished", "no baseline", "changed", "slower")
 
 
 def _columns(text: str) -> dict[str, type]:

@@ -3,7 +3,6 @@
 import base64
 import io
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from nkge_verify.report.view import View
+from nkge_verify.storage import Folder
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
@@ -266,7 +266,7 @@ DRAW: dict[str, Callable[[View], Figure | None]] = {
 }
 
 
-def save_all(view: View, targets: dict[str, Path]) -> dict[str, str]:
+def save_all(view: View, targets: dict[str, Folder]) -> dict[str, str]:
     """Return each figure as a data URI, and save it in each format of ``targets``."""
     images = {}
     with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
@@ -283,6 +283,6 @@ def save_all(view: View, targets: dict[str, Path]) -> dict[str, str]:
                 "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
             )
             for suffix, folder in targets.items():
-                folder.mkdir(parents=True, exist_ok=True)
-                figure.savefig(folder / f"{name}.{suffix}", dpi=90)
+                figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=90)
+                folder.write(f"figures/{name}.{suffix}", buffer.getvalue())
     return images

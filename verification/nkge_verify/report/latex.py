@@ -1,7 +1,6 @@
 """The tables as LaTeX fragments, which need only the booktabs package."""
 
 import math
-from pathlib import Path
 
 from nkge_verify import storage
 from nkge_verify.report.pages import percent
@@ -34,8 +33,7 @@ def _table(caption: str, columns: str, head: list[str], groups: list[list[list[s
     )
 
 
-def write(view: View, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
+def write(view: View, folder: storage.Folder) -> None:
     source = f"{view.facts.title} ({view.verdict})"
     for table in view.tables:
         groups = []
@@ -63,7 +61,7 @@ def write(view: View, folder: Path) -> None:
             f"Bold marks the diagonal, and a dagger an unexplained cell. From: {source}"
         )
         text = _table(caption, "ll" + "c" * len(table["heads"]), ["ε", "", *table["heads"]], groups)
-        storage.write_text(folder / f"table-{table['number']}.tex", text)
+        folder.write(f"latex/table-{table['number']}.tex", text)
     rows = [
         [
             escape(str(cell))
@@ -78,6 +76,4 @@ def write(view: View, folder: Path) -> None:
         for c in view.claims
     ]
     head = ["Claim", "Standing", "Measurements", "Least margin", "Verdict"]
-    storage.write_text(
-        folder / "claims.tex", _table(f"Claims checked by: {source}", "llrrl", head, [rows])
-    )
+    folder.write("latex/claims.tex", _table(f"Claims checked by: {source}", "llrrl", head, [rows]))

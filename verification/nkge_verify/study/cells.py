@@ -54,7 +54,11 @@ def solve_cell(case: nkge.Case, mesh: Mesh, code: str) -> tuple[Array | str, lis
         if isinstance(value := getattr(case.problem, name), np.ndarray)
     }
     t_end = case.options["t_end"]
-    options = case.options | {"points": mesh.points, "tau": t_end / mesh.steps, "t_eval": [t_end]}
+    options: dict[str, Any] = case.options | {
+        "points": mesh.points,
+        "tau": t_end / mesh.steps,
+        "t_eval": [t_end],
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:

@@ -3,6 +3,7 @@
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Claim:
 
 
 def _read() -> dict[str, Claim]:
-    entries = {}
+    entries: dict[str, Any] = {}
     for path in sorted(Path(__file__).parent.glob("*.toml")):
         entries |= tomllib.loads(path.read_text(encoding="utf-8"))
     return {
