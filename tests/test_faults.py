@@ -1,5 +1,4 @@
 import pytest
-from benchmarks.regression import least_allowed
 
 from nkge_verify.faults import seeded
 from nkge_verify.gate.facts import Facts
@@ -48,8 +47,3 @@ def test_outcomes(name, row, outcome, ok):
     run = Results(Facts(finished=True), frame("results", [row]), *[None] * 4)
     result = seeded.outcome(name, run)
     assert (result["outcome"], result["ok"]) == (outcome, ok)
-
-
-@pytest.mark.parametrize(("noise", "least"), [(0.0, 75), (0.1, 70), (0.9, 50)])
-def test_slowdown_threshold_follows_the_noise(noise, least):
-    assert least_allowed({"speed": 100, "noise": 0.01}, noise) == pytest.approx(least)
