@@ -2,13 +2,16 @@
 
 Numba vectorises loops, but it cannot keep a recurrence in vector registers. This type can.
 Arrays given to `load` and `store` are C-contiguous with shape (rows, LANES); nothing is checked.
+Under ``NUMBA_DISABLE_JIT=1`` the value is a NumPy array, and each intrinsic is its plain twin.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -31,6 +34,10 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def _intrinsic(twin: Callable[..., Any]) -> Callable[..., Any]:
+    return (lambda _: twin) if config.DISABLE_JIT else intrinsic
+
+
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
 
@@ -47,7 +54,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
 
 
-@intrinsic
+@_intrinsic(twin=lambda array, row: array[row].copy())
 def load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=8)
@@ -55,7 +62,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     return _lanes(array, types.intp), emit
 
 
-@intrinsic
+@_intrinsic(twin=operator.setitem)
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
@@ -63,20 +70,20 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, types.intp, _lanes), emit
 
 
-@intrinsic
+@_intrinsic(twin=lambda value: np.full(LANES, value))
 def splat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
     return _lanes(types.float64), lambda _c, builder, _s, args: _widen(builder, args[0])
 
 
-@intrinsic
+@_intrinsic(twin=lambda vector: np.roll(vector, 1))
 def rotate(_: Any, vector: Any) -> Any:
     """Give each lane the value of the lane before it, cyclically."""
     order = [LANES - 1, *range(LANES - 1)]
     return _lanes(_lanes), lambda _c, builder, _s, args: _shuffle(builder, args[0], order)
 
 
-@intrinsic
+@_intrinsic(twin=operator.getitem)
 def lane(_: Any, vector: Any, index: Any) -> Any:
     """One lane's value."""
     signature = types.float64(_lanes, types.intp)
