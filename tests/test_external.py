@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import nkge_verify
-from nkge_verify.external import hosts
 from nkge_verify.measure.probes import Call
+from nkge_verify.subjects import hosts
 
 MATRICES = """
 import numpy as np, scipy.sparse as sparse, scipy.sparse.linalg as linalg

@@ -7,9 +7,9 @@ import shutil
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from nkge_verify.external.hosts import CommandHost, FunctionHost, SolverFault
 from nkge_verify.gate.engine import Request
 from nkge_verify.storage import UsageError
+from nkge_verify.subjects.hosts import CommandHost, FunctionHost, SolverFault
 
 SCHEMES = ("semi-implicit", "implicit")
 HIGHEST_ORDER = 6  # Above this, errors reach round-off before they are asymptotic.

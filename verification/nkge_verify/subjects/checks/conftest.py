@@ -2,9 +2,9 @@ from collections.abc import Iterator
 
 import pytest
 
-from nkge_verify.external.checks import SUBJECT
-from nkge_verify.external.hosts import FunctionHost
 from nkge_verify.measure.probes import Solver
+from nkge_verify.subjects.checks import SUBJECT
+from nkge_verify.subjects.hosts import FunctionHost
 
 # A scheme that is known only by its orders gets the generic checks alone.
 collect_ignore = [] if SUBJECT.scheme else ["test_schemes.py"]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from nkge_verify.checks.tolerances import EXPONENT_BAND, VISIBLE_DRIFT
-from nkge_verify.external.checks import DIMS, PARITIES, SETUPS, SUBJECT
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure import probes
@@ -11,6 +10,7 @@ from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Call, Solver
 from nkge_verify.oracles import data, dense, exact
 from nkge_verify.oracles.grid import drift, mismatch
+from nkge_verify.subjects.checks import DIMS, PARITIES, SETUPS, SUBJECT
 
 IMPLICIT = SUBJECT.scheme == "implicit"
 # An outside solver may stop its iteration at 1e-12 and use the plain three-level recurrence, which

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from nkge_verify.external.checks import DIMS, PARITIES, SETUPS, SUBJECT
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure import probes
@@ -10,6 +9,7 @@ from nkge_verify.measure.orders import richardson
 from nkge_verify.measure.probes import Call, Solver
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import Array, Box, error_norm, mismatch, resample
+from nkge_verify.subjects.checks import DIMS, PARITIES, SETUPS, SUBJECT
 
 # Extrapolation removes both leading terms. The next ones are smaller by (kh)² or ωτ.
 REMAINDER = 0.1
