@@ -194,7 +194,7 @@ def test_each_misbehaviour_is_named_and_the_rest_still_runs(check):
 )
 def test_misbehaving_programs(tmp_path, script, cause):
     command = shlex.join([sys.executable, "-c", f"import sys; OUT = sys.argv[2]\n{script}"])
-    host = hosts.CommandHost(command, str(tmp_path), 0.5 if "sleep" in script else 60)
+    host = hosts.CommandHost(shlex.split(command), str(tmp_path), 0.5 if "sleep" in script else 60)
     with pytest.raises(hosts.SolverFault) as fault:
         host(Call(np.ones(3), np.ones(3), [(0, 1)], 1, 2, 0.1, [1]))
     assert fault.value.named_cause == cause

@@ -35,7 +35,7 @@ def check(
     title: Title = "",
 ) -> None:
     """Verify someone else's solver from its output alone."""
-    from nkge_verify.subjects import Subject
+    from nkge_verify.subjects.subject import Subject
 
     with plain_errors():
         subject = Subject.parse(function, command, scheme, orders, dims, timeout)

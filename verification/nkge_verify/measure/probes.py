@@ -13,24 +13,9 @@ from nkge_verify.oracles import data
 from nkge_verify.oracles.dense import DenseScheme
 from nkge_verify.oracles.exact import box, cn_wave
 from nkge_verify.oracles.grid import Array, Box, low_modes, mismatch, norms
+from nkge_verify.subjects.contract import Call, Solver
 
 Ladder = tuple[list[float], list[float]]  # Steps, and errors or successive distances
-
-
-@dataclass(frozen=True)
-class Call:
-    """A weak-form problem on a grid; ``save`` lists the levels to return."""
-
-    phi: Array
-    gamma: Array
-    domain: Box
-    eps: float
-    p: int
-    tau: float
-    save: Sequence[int]
-
-
-Solver = Callable[[Call], Array]
 
 
 def _distances(results: list[Array]) -> list[float]:

@@ -1,59 +1,62 @@
 """Run an outside solver in a process of its own, under a time limit, and vet what it returns."""
 
-import multiprocessing
+import contextlib
 import os
-import re
-import shlex
+import pickle
+import queue
 import subprocess
 import sys
 import tempfile
-import traceback
+import threading
+import time
 from abc import ABC, abstractmethod
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
-from typing import Any
+from types import SimpleNamespace
+from typing import IO, Any, Self
 
 import numpy as np
 
 from nkge_verify.gate.engine import kill_tree
 from nkge_verify.oracles.grid import Array
+from nkge_verify.subjects.contract import Call, SolverFault
+from nkge_verify.subjects.exchange import read_levels, write_case
 
-EXCHANGE_FORMAT = 1
 LOADING_SECONDS = 120
 # A solver that has never answered is not waited for again after this many time-outs.
 HOPELESS = 2
-
-
-class SolverFault(Exception):
-    """The solver gave no usable answer. ``named_cause`` goes into the results table."""
-
-    def __init__(self, cause: str, detail: str) -> None:
-        super().__init__(detail[-400:])
-        self.named_cause = cause
+NOT_FINITE = "solver returned NaN"
 
 
 class Host(ABC):
-    def __init__(self, target: str, folder: str, timeout: float) -> None:
-        self.target, self.folder, self.timeout = target, folder, timeout
-        self.answered, self.hangs = False, 0
+    """A `Solver`. ``seconds`` is what its last answer took, without the cost of asking."""
 
-    def __call__(self, case: Any) -> Array:
+    def __init__(self, timeout: float | None) -> None:
+        self.timeout = timeout
+        self.answered, self.hangs, self.seconds = False, 0, 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.stop()
+
+    def __call__(self, call: Call) -> Array:
         if self.hangs >= HOPELESS and not self.answered:
             raise SolverFault(
                 "solver hung", f"it has not answered any case within {self.timeout:g} s"
             )
         plain = SimpleNamespace(
-            phi=np.array(case.phi, dtype=float),
-            gamma=np.array(case.gamma, dtype=float),
-            domain=tuple((float(a), float(b)) for a, b in case.domain),
-            eps=float(case.eps),
-            p=int(case.p),
-            tau=float(case.tau),
-            save=[int(n) for n in case.save],
+            phi=np.array(call.phi, dtype=float),
+            gamma=np.array(call.gamma, dtype=float),
+            domain=tuple((float(a), float(b)) for a, b in call.domain),
+            eps=float(call.eps),
+            p=int(call.p),
+            tau=float(call.tau),
+            save=[int(n) for n in call.save],
         )
         shape = (len(plain.save), *plain.phi.shape)
         try:
-            levels = self.solve(plain, shape)
+            levels, self.seconds = self.solve(plain, shape)
         except TimeoutError:
             self.hangs += 1
             raise SolverFault(
@@ -67,104 +70,106 @@ class Host(ABC):
         if levels.dtype.kind not in "iuf":
             raise SolverFault("wrong type", f"the solver returned {levels.dtype}, not real numbers")
         if not np.isfinite(levels).all():
-            raise SolverFault("solver returned NaN", "its result holds NaN or infinity")
+            raise SolverFault(NOT_FINITE, "its result holds NaN or infinity")
         return levels.astype(float)
 
     @abstractmethod
-    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Array: ...
+    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> tuple[Array, float]:
+        """The levels, and the seconds that they took."""
+
+    def start(self) -> None:  # noqa: B027
+        """Load the solver, if it stays loaded between calls."""
+
+    def stop(self) -> None:  # noqa: B027
+        """End what `start` began."""
 
 
 class FunctionHost(Host):
-    """Keeps FILE.py:FUNCTION loaded in a child process, and replaces the child if it is lost."""
+    """Keeps a Python function loaded in a child process, and replaces the child if it is lost.
 
-    process: Any = None
+    The child is no `multiprocessing` one, which would run the caller's main script again, and could
+    not start from a daemon such as a Dask worker.
+    """
+
+    process: subprocess.Popen[bytes] | None = None
+
+    def __init__(self, recipe: dict[str, Any], folder: str, timeout: float | None) -> None:
+        super().__init__(timeout)
+        self.recipe, self.folder = recipe, folder
 
     def start(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, other_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(other_end, self.target, self.folder))
-        self.process.start()
-        other_end.close()
+        script = Path(__file__).with_name("serve.py")
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", str(script), str(os.getpid())],
+            cwd=self.folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        self.answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        listening = self.process.stdout, self.answers
+        threading.Thread(target=_listen, args=listening, daemon=True).start()
         try:
-            self._receive(max(LOADING_SECONDS, self.timeout))
+            self._ask(self.recipe, max(LOADING_SECONDS, self.timeout or 0))
         except TimeoutError:
             raise SolverFault("solver hung", "importing the file did not end") from None
+        except SolverFault:
+            self.stop()
+            raise
 
     def stop(self) -> None:
-        if self.process is not None:
+        if self.process is not None and self.process.stdin is not None:
             kill_tree(self.process.pid)
-            self.process.join()
+            self.process.wait()
+            with contextlib.suppress(OSError):
+                self.process.stdin.close()
             self.process = None
 
-    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Array:
+    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> tuple[Array, float]:
         if self.process is None:
             self.start()
-        self.pipe.send(case)
-        return self._receive(self.timeout)
+        return self._ask(case, self.timeout)
 
-    def _receive(self, limit: float) -> Any:
-        if not self.pipe.poll(limit):
-            self.stop()
-            raise TimeoutError
-        try:
-            error, value = self.pipe.recv()
-        except (EOFError, ConnectionError):
-            self.stop()
-            raise SolverFault("solver crashed", "its process died") from None
-        if error:
-            raise SolverFault("solver raised", error)
-        return value
-
-
-def _serve(pipe: Any, target: str, folder: str) -> None:
-    def describe(error: BaseException) -> str:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        where = f" (line {frames[-1].lineno} of {Path(file).name})" if frames else ""
-        return f"{type(error).__name__}: {str(error)[:300]}{where}"
-
-    os.chdir(folder)
-    file, _, name = target.rpartition(":")
-    sys.argv = [file]
-    sys.path.insert(0, str(Path(file).resolve().parent))
-    try:
-        function = _load(file, name)
-    except BaseException as error:
-        pipe.send((describe(error), None))
-        return
-    pipe.send(("", None))
-    while True:
-        try:
-            case = pipe.recv()
-        except EOFError:
-            return
-        try:
-            result = np.asarray(function(case))
-            pipe.send(("", result if result.dtype.kind != "O" else np.full(result.shape, None)))
-        except BaseException as error:
-            pipe.send((describe(error), None))
+    def _ask(self, question: Any, limit: float | None) -> Any:
+        assert self.process is not None and self.process.stdin is not None
+        with contextlib.suppress(OSError):  # A dead child is noticed below.
+            self.process.stdin.write(pickle.dumps(question))
+            self.process.stdin.flush()
+        began = time.monotonic()
+        # The pipe's end tells nothing: the workers of a solver's own pool may hold it open.
+        while self.process.poll() is None or not self.answers.empty():
+            with contextlib.suppress(queue.Empty):
+                error, value = self.answers.get(timeout=0.05)
+                if error:
+                    raise SolverFault("solver raised", error)
+                return value
+            if limit is not None and time.monotonic() - began > limit:
+                self.stop()
+                raise TimeoutError
+        self.stop()
+        raise SolverFault("solver crashed", "its process died")
 
 
-def _load(file: str, name: str) -> Any:
-    """Import from the source text, since cached bytecode could predate an edit."""
-    module = ModuleType(f"checked_{Path(file).stem}")
-    module.__file__ = file
-    sys.modules[module.__name__] = module
-    exec(compile(Path(file).read_bytes(), file, "exec"), vars(module))
-    if not callable(function := getattr(module, name, None)):
-        raise LookupError(f"the file defines no function {name}")
-    return function
+def _listen(stream: IO[bytes], answers: queue.SimpleQueue[Any]) -> None:
+    with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            answers.put(pickle.load(stream))
 
 
 class CommandHost(Host):
-    """Runs ``PROGRAM INPUT OUTPUT`` once a case, without a shell. docs/other-solvers.md has the format."""
+    """Runs ``PROGRAM INPUT OUTPUT`` once a call, without a shell."""
 
-    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Array:
+    def __init__(self, words: list[str], folder: str, timeout: float | None) -> None:
+        super().__init__(timeout)
+        self.words, self.folder = words, folder
+
+    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> tuple[Array, float]:
         with tempfile.TemporaryDirectory(prefix="nkge-") as name:
             question, answer, messages = (
                 Path(name, file) for file in ("input.txt", "output.txt", "log")
             )
-            question.write_text(write_case(case))
-            words = [*shlex.split(self.target), str(question), str(answer)]
+            question.write_text(write_case(case), encoding="ascii")
+            words = [*self.words, str(question), str(answer)]
+            began = time.perf_counter()
             with messages.open("wb") as log:
                 process = subprocess.Popen(
                     words, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
@@ -172,9 +177,12 @@ class CommandHost(Host):
             try:
                 status = process.wait(self.timeout)
             except subprocess.TimeoutExpired:
-                kill_tree(process.pid)
-                process.wait()
                 raise TimeoutError from None
+            finally:
+                if process.poll() is None:
+                    kill_tree(process.pid)
+                    process.wait()
+            seconds = time.perf_counter() - began
             if status:
                 said = messages.read_bytes()[-300:].decode(errors="replace").strip()
                 raise SolverFault("solver crashed", f"exit status {status}. {said}")
@@ -182,37 +190,4 @@ class CommandHost(Host):
                 raise SolverFault(
                     "no output", "the program did not write the file named by its last argument"
                 )
-            return read_levels(answer.read_bytes(), shape)
-
-
-def write_case(case: SimpleNamespace) -> str:
-    header = [
-        [EXCHANGE_FORMAT],
-        [case.phi.ndim],
-        case.phi.shape,
-        [end for pair in case.domain for end in pair],
-        [case.eps, case.p, case.tau],
-        [len(case.save)],
-        case.save,
-    ]
-    values = [[value] for value in np.ravel([case.phi, case.gamma]).tolist()]
-    return "".join(" ".join(map(repr, line)) + "\n" for line in [*header, *values])
-
-
-def read_levels(raw: bytes, shape: tuple[int, ...]) -> Array:
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    values = []
-    for number, line in enumerate(text.splitlines(), 1):
-        for word in line.partition("#")[0].replace(",", " ").split():
-            try:  # Fortran writes D for the exponent, and drops the letter if it has three digits.
-                values.append(float(re.sub(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))", "e", word)))
-            except ValueError:
-                raise SolverFault(
-                    "unreadable output", f"line {number} has {word[:30]!r}, which is not a number"
-                ) from None
-    if len(values) != np.prod(shape):
-        raise SolverFault(
-            "wrong shape",
-            f"the output has {len(values)} numbers; shape {shape} needs {np.prod(shape)}",
-        )
-    return np.reshape(values, shape)
+            return read_levels(answer.read_bytes(), shape), seconds

@@ -1,7 +1,7 @@
 """Checks of an outside solver. `nkge-verify check` runs them."""
 
 from nkge_verify.gate.settings import Settings
-from nkge_verify.subjects import Subject
+from nkge_verify.subjects.subject import Subject
 
 SUBJECT = Subject(**Settings.read("settings.json").subject or {})
 DIMS = range(1, SUBJECT.dims + 1)

@@ -4,7 +4,6 @@ import pytest
 
 from nkge_verify.measure.probes import Solver
 from nkge_verify.subjects.checks import SUBJECT
-from nkge_verify.subjects.hosts import FunctionHost
 
 # A scheme that is known only by its orders gets the generic checks alone.
 collect_ignore = [] if SUBJECT.scheme else ["test_schemes.py"]
@@ -12,7 +11,5 @@ collect_ignore = [] if SUBJECT.scheme else ["test_schemes.py"]
 
 @pytest.fixture(scope="session", name="solver")
 def _solver() -> Iterator[Solver]:
-    host = SUBJECT.host()
-    yield host
-    if isinstance(host, FunctionHost):
-        host.stop()
+    with SUBJECT.host() as host:
+        yield host
