@@ -51,6 +51,7 @@ def test_integers_and_any_layout_give_the_same_bits(method, points):
         ({"eps": np.nan}, "not finite"),
         ({"eps": "0.5"}, "give a real number"),
         ({"p": 0}, "1 or more"),
+        ({"p": 1001}, "limit of 1000"),
         ({"p": 2.5}, "give an integer"),
         ({"p": True}, "give an integer"),
         ({"form": "weakk"}, "Did you mean 'weak'"),
