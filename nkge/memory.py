@@ -1,0 +1,61 @@
+"""How much more memory this process may take."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def available_memory() -> tuple[int, str]:
+    """The bytes left under the tightest limit, and words that name that limit."""
+    machine = psutil.virtual_memory().available, "on this machine"
+    room, where = min([machine, *_process_limits(), *_quotas()])
+    return max(room, 0), where
+
+
+def _process_limits() -> Iterator[tuple[int, str]]:
+    if sys.platform == "linux":
+        process = psutil.Process()
+        used = process.memory_info()
+        for limit, taken, flag in (
+            (psutil.RLIMIT_AS, used.vms, "-v"),
+            (psutil.RLIMIT_DATA, used.data, "-d"),
+        ):
+            if (allowed := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
+                yield allowed - taken, f"under ulimit {flag}"
+
+
+def _quotas() -> Iterator[tuple[int, str]]:
+    """A quota of cgroup v1 or v2 may stand on the process's group, or on any above it."""
+    try:
+        lines = MEMBERSHIP.read_text(encoding="utf-8", errors="replace").splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, name = line.split(":", 2)
+        if not controllers:
+            root, files, prefix = CGROUPS, ("memory.max", "memory.current"), ""
+        elif "memory" in controllers.split(","):
+            root, prefix = CGROUPS / "memory", "total_"
+            files = "memory.limit_in_bytes", "memory.usage_in_bytes"
+        else:
+            continue
+        group = Path(name.lstrip("/"))
+        for folder in (root / each for each in (group, *group.parents)):
+            with contextlib.suppress(OSError, ValueError):  # No such group here, or "max".
+                limit, used = (int((folder / file).read_bytes()) for file in files)
+                yield limit - used + _cache(folder, prefix), "under the container's or job's quota"
+
+
+def _cache(folder: Path, prefix: str) -> int:
+    """Cached files count as used, but give way."""
+    try:
+        words = (folder / "memory.stat").read_text(encoding="ascii").split()
+    except OSError:
+        return 0
+    counts = dict(zip(words[::2], words[1::2], strict=True))
+    return sum(int(counts.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
