@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
@@ -12,12 +13,17 @@ from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from nkge_verify.report import typeset
+from nkge_verify.report.plots import COLOURS, Layout, Plot
 from nkge_verify.report.view import View
 from nkge_verify.storage import Folder
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+#: Every setting is given, so that the user's matplotlibrc affects nothing.
 STYLE: Any = {
+    name: matplotlib.rcParamsDefault[name]
+    for name in matplotlib.rcParamsDefault
+    if name != "backend"  # A figure that is only saved needs none.
+} | {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -26,9 +32,63 @@ STYLE: Any = {
     "legend.fontsize": 8,
     "legend.frameon": False,
     "lines.markersize": 4,
+    "pdf.fonttype": 42,  # TrueType: journals refuse Type 3.
     "text.parse_math": False,
     "svg.hashsalt": "nkge",
 }
+WIDTH = 9  # inches
+_MARKS: dict[str, dict[str, Any]] = {
+    "line": {},
+    "dashes": {"linestyle": "--", "linewidth": 1},
+    "dots": {"linestyle": "", "marker": "o"},
+    "joined": {"marker": "o"},
+    "rings": {"linestyle": "", "marker": "o", "markersize": 8, "fillstyle": "none"},
+    "squares": {"linestyle": "", "marker": "s", "markersize": 6},
+}
+
+
+def draw(plots: Sequence[Plot]) -> Figure:
+    """The plots as the panels of one figure: up to three abreast, and four as a square."""
+    columns = len(plots) if len(plots) < 4 else 2
+    rows = math.ceil(len(plots) / columns)
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(WIDTH, 3.8 * rows), layout="constrained")
+        for place, plot in enumerate(plots, 1):
+            _panel(figure.add_subplot(rows, columns, place), plot, legend_columns=4 - columns)
+    return figure
+
+
+def image(plots: Sequence[Plot], suffix: str) -> bytes:
+    """The content of a "pdf" or "png" file. The same plots give the same bytes."""
+    undated = {"CreationDate": None} if suffix == "pdf" else {}
+    with matplotlib.rc_context(STYLE):
+        draw(plots).savefig(buffer := io.BytesIO(), format=suffix, dpi=100, metadata=undated)
+    return buffer.getvalue()
+
+
+def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
+    layout = Layout(plot, most_ticks=6)
+
+    def values(points: list[tuple[float, float]]) -> tuple[list[float], list[float]]:
+        return [layout.x.at(x) for x, _ in points], [layout.y.at(y) for _, y in points]
+
+    keys = {}
+    for curve, colour, points in layout.curves:
+        (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
+    for zone, points in layout.zones:
+        (keys[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)
+    for name, scale in [("x", layout.x), ("y", layout.y)]:
+        axes.set(**{f"{name}scale": "log" if scale.axis.log else "linear"})
+        getattr(axes, f"set_{name}ticks")(list(scale.ticks), list(scale.ticks.values()))
+        axes.set(**{f"{name}lim": scale.ends, f"{name}label": typeset.plain(scale.axis.label)})
+    axes.minorticks_off()
+    axes.grid(color="#00000014", linewidth=0.6)
+    axes.set_title(typeset.plain(plot.title))
+    keys.pop("", None)
+    if keys:
+        labels = list(map(typeset.plain, keys))
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": legend_columns}
+        axes.legend(list(keys.values()), labels, **below)
 
 
 def panels(columns: int, rows: int = 1) -> tuple[Figure, Any]:

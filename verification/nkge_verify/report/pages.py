@@ -9,6 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from nkge_verify.gate.diagnosis import expectation
+from nkge_verify.report import svg, typeset
 
 #: The figures in their order, with captions.
 FIGURES = {
@@ -82,6 +83,9 @@ def _environment(html: bool) -> jinja2.Environment:
     )
     environment.filters.update(
         number=number, bound=bound, percent=percent, code=code, mathml=mathml
+    )
+    environment.filters.update(
+        symbols=typeset.html if html else typeset.plain, powers=typeset.powers, plot=svg.render
     )
     environment.globals["captions"] = FIGURES
     return environment

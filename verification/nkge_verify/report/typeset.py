@@ -1,0 +1,53 @@
+"""Symbols that are spelt ``ε^p``, ``ε^(p/4)`` or ``σ_max``, set with raised and lowered letters."""
+
+import re
+from collections.abc import Iterator
+
+from markupsafe import Markup
+
+# Only a lone letter takes a subscript, so names such as stability_limit stay as they are.
+_SCRIPT = re.compile(
+    r"(?:(?<=[\w)|‖])\^|(?<=(?<![\w/.-])[^\W\d_])_)(?:\(([^()]+)\)|(-?[A-Za-z0-9]+)(?!\w))"
+    r"|(?<=\b[lH])([12])(?= norm)"
+)
+_UNICODE = {
+    "sup": dict(zip("0123456789+−/abdkmnpr", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁄ᵃᵇᵈᵏᵐⁿᵖʳ", strict=True)),
+    "sub": dict(zip("0123456789+−aehijkmnpstx", "₀₁₂₃₄₅₆₇₈₉₊₋ₐₑₕᵢⱼₖₘₙₚₛₜₓ", strict=True)),
+}
+
+
+def _pieces(text: str) -> Iterator[tuple[str, str, str]]:
+    """Triples of a tag ("sup", "sub" or none), its content, and how that was spelt."""
+    done = 0
+    for match in _SCRIPT.finditer(text):
+        yield "", text[done : match.start()], text[done : match.start()]
+        content = (match[1] or match[2] or match[3]).replace("-", "−")
+        yield "sub" if match[0][0] == "_" else "sup", content, match[0]
+        done = match.end()
+    yield "", text[done:], text[done:]
+
+
+def html(text: str) -> Markup:
+    return Markup().join(
+        Markup("<{0}>{1}</{0}>").format(tag, content) if tag else content
+        for tag, content, _ in _pieces(text)
+    )
+
+
+def plain(text: str) -> str:
+    """With Unicode's small letters, where it has them: for Markdown and for Matplotlib."""
+    return "".join(
+        "".join(_UNICODE[tag][each] for each in content)
+        if tag and set(content) <= _UNICODE[tag].keys()
+        else spelt
+        for tag, content, spelt in _pieces(text)
+    )
+
+
+def powers(text: str) -> str:
+    """Numbers as in print: -2.7e-15 becomes −2.7×10^(−15), to be typeset."""
+
+    def power(match: re.Match[str]) -> str:
+        return f"{match[1]}×" * (match[1] != "1") + f"10^({int(match[2])})"
+
+    return re.sub(r"(\d+(?:\.\d+)?)e([+-]\d+)", power, text).replace("-", "−")
