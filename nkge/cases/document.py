@@ -15,7 +15,17 @@ REQUIRED = {"problem": ("phi", "gamma", "domain", "eps", "p"), "solve": ("t_end"
 KEYS = {
     "problem": (*REQUIRED["problem"], "form", "nonlinearity", "forcing", "phi_laplacian"),
     "solve": (*REQUIRED["solve"], "method", "laplacian", "start", "t_eval", "backend"),
-    "study": ("eps", "levels", "ratio", "tolerance"),
+    "study": (
+        "eps",
+        "levels",
+        "ratio",
+        "tolerance",
+        *(
+            f"{table}_{key}"
+            for table in ("space", "time")
+            for key in ("eps", "points", "levels", "tau")
+        ),
+    ),
 }
 
 
@@ -31,7 +41,7 @@ def read_document(path: Path) -> dict[str, Any]:
         raise ValueError(
             f"it is larger than the limit of {MAX_BYTES} bytes. Put arrays in .npy files."
         )
-    document = _known(_parse(_decode(raw)), ["format", "title", *KEYS], "at the top")
+    document = known_keys(_parse(decode(raw)), ["format", "title", *KEYS], "at the top")
     if str(document.get("format", FORMAT)).strip() != str(FORMAT):
         raise ValueError(
             f"format = {document['format']!r}, and this nkge reads {FORMAT}. Upgrade nkge."
@@ -40,7 +50,7 @@ def read_document(path: Path) -> dict[str, Any]:
         section = document.get(name, {})
         if not isinstance(section, dict):
             raise ValueError(f"{name} must be a section; write [{name}] on a line of its own.")
-        document[name] = _known(section, keys, f"in [{name}]")
+        document[name] = known_keys(section, keys, f"in [{name}]")
     for name, keys in REQUIRED.items():
         if missing := [key for key in keys if key not in document[name]]:
             raise ValueError(
@@ -49,7 +59,7 @@ def read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _decode(raw: bytes) -> str:
+def decode(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -82,7 +92,7 @@ def _parse(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _known(table: dict[str, Any], keys: Iterable[str], where: str) -> dict[str, Any]:
+def known_keys(table: dict[str, Any], keys: Iterable[str], where: str) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for written, value in table.items():
         key = written.strip().lower()

@@ -1,0 +1,141 @@
+"""Initial data from a file: a NumPy array, a column of text, or a NetCDF variable."""
+
+import csv
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nkge.cases.document import known_keys
+from nkge.cases.tables import Table
+from nkge.errors import suggestion
+from nkge.grid import Array
+
+# The keys that go with each kind of file, besides ``file``.
+KEYS = {
+    ".npy": (),
+    **dict.fromkeys((".txt", ".csv", ".tsv", ".dat"), ("column", "decimal")),
+    **dict.fromkeys((".nc", ".nc4"), ("variable", "index")),
+}
+# Coordinates may be this share of a cell off the grid, which allows for few printed digits.
+OFF_GRID = 0.25
+
+
+def names_a_file(value: object) -> bool:
+    return isinstance(value, dict) or str(value).strip().lower().endswith(tuple(KEYS))
+
+
+def read_data(
+    key: str, value: Any, folder: Path, box: Sequence[tuple[float, float]]
+) -> tuple[Path, Array]:
+    """The file that ``value`` names, and its values."""
+    given = value if isinstance(value, dict) else {"file": value}
+    name = next((str(each).strip() for k, each in given.items() if k.lower() == "file"), "")
+    if sys.getfilesystemencoding() == "ascii":  # Names on disk are UTF-8 all the same.
+        name = os.fsdecode(name.encode())
+    path, suffix = folder / name, "." + name.lower().rpartition(".")[2]
+    if suffix not in KEYS:
+        raise ValueError(f'{key} needs file = "NAME", with a name that ends in {", ".join(KEYS)}.')
+    options = known_keys(given, ("file", *KEYS[suffix]), f"in {key}, for a {suffix} file")
+    del options["file"]
+    reader: Any = {".npy": _array, ".nc": _variable, ".nc4": _variable}.get(suffix, _column)
+    try:
+        values, coordinates = reader(path, len(box), **options)
+        if values.dtype.kind not in "biuf":
+            raise ValueError(f"it holds {values.dtype}; save real numbers")
+    except OSError as error:
+        cause = error.strerror or error
+        raise ValueError(f"{key} names {path}, which cannot be read ({cause}).") from None
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"{key} names {path}: {str(error).rstrip('. ')}.") from None
+    for axis, (a, b), points in zip("xyz", box, coordinates, strict=False):
+        if points is not None and points.size:
+            grid, h = np.linspace(a, b, len(points), endpoint=False, retstep=True)
+            if not abs(points - grid)[j := np.argmax(abs(points - grid))] <= OFF_GRID * h:
+                warnings.warn(
+                    f"{key} names {path}, whose value for {axis} = {points[j]:g} is put at "
+                    f"{axis} = {grid[j]:g}. Give values at a + j(b - a)/M, in order and without b, "
+                    "or change the domain.",
+                    stacklevel=2,
+                )
+    return path, np.array(values, dtype=float, order="C")
+
+
+# Each reader gives the values, and for each axis the file's own coordinates if it has them.
+Reading = tuple[Array, list[Array | None]]
+
+
+def _array(path: Path, dims: int) -> Reading:
+    try:
+        # Mapping checks the header against the file's size before any memory is claimed.
+        return np.lib.format.open_memmap(path, mode="r"), []
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"it is not an array ({error}). Use numpy.save") from None
+
+
+def _column(path: Path, dims: int, column: Any = None, decimal: Any = None) -> Reading:
+    if decimal not in (None, ".", ","):
+        raise ValueError(f'decimal = {decimal!r} is not known; give "." or ","')
+    table = Table(path, decimal)
+    if column is None:
+        if dims == 1 and min(len(table.used), len(table.rows)) > 1:
+            raise ValueError(
+                f'{table.choices()}. Choose one, as in {{ file = "{path.name}", column = 2 }}'
+            )
+        values = table.numbers(table.used)
+        return values.ravel() if dims == 1 else values, []
+    if type(column) is int:
+        found = [column - 1] if 1 <= column <= len(table.rows[0][1]) else []
+    else:
+        found = table.find(str(column).strip())
+    if len(found) != 1:
+        raise ValueError(
+            f"column = {column!r} fits {len(found) or 'none'} of its columns; {table.choices()}. "
+            "Give a heading that stands once, or a number from 1"
+        )
+    values = table.numbers(found)[:, 0]
+    try:
+        return values, [table.numbers([n])[:, 0] for n in table.find("x")[:1] if [n] != found]
+    except ValueError:  # Only the chosen column has to be numbers.
+        return values, []
+
+
+def _variable(path: Path, dims: int, variable: Any = None, index: Any = None) -> Reading:
+    import xarray
+
+    with path.open("rb") as stream:
+        engine = {b"\x89HDF": "h5netcdf", b"CDF\1": "scipy", b"CDF\2": "scipy"}.get(stream.read(4))
+    if engine is None:
+        raise ValueError("it is not NetCDF-4 or classic NetCDF. Convert it with nccopy -k nc4")
+    with xarray.open_dataset(path, engine=engine, decode_times=False) as stored:
+        names = [str(name) for name in stored.data_vars]
+        if variable is None and len(names) == 1:
+            variable = names[0]
+        if variable not in names:
+            raise ValueError(f'give variable = "NAME". {suggestion(str(variable or ""), names)}')
+        field = stored[variable]
+        if field.ndim != dims + (index is not None):
+            raise ValueError(
+                f"{variable} has the axes {dict(field.sizes)} and the domain has {dims}. "
+                "Add index = N to choose along a first, extra axis, and only then"
+            )
+        axes = {str(name).lower(): name for name in field.dims}
+        named = [axes[axis] for axis in "xyz"[:dims] if axis in axes]
+        if len(named) == dims:  # Many files store (y, x).
+            field = field.transpose(..., *named)
+        if index is not None:
+            if type(index) is not int or not -len(field) <= index < len(field):
+                raise ValueError(
+                    f"index = {index!r}; give 0 to {len(field) - 1}, or -1 for the last"
+                )
+            field = field[index]
+        # With no _FillValue, NetCDF marks what was never written by a default just below 1e37.
+        values = field.to_numpy()
+        if values.dtype.kind == "f" and not (abs(values) < 9.9e36).all():
+            raise ValueError(f"{variable} has missing or infinite values; give one at every point")
+        placed = {name: c.to_numpy() for name, c in field.coords.items() if c.dtype.kind in "iuf"}
+        return values, [placed.get(name) for name in field.dims]
