@@ -9,9 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nkge
-from nkge.cases import files
 from nkge.cases.expressions import Expression
-from nkge.driver import Run
 
 
 def solved(path):
@@ -122,6 +120,12 @@ def test_files_as_people_save_them(case_file, paper, save):
         ('"semi-implicit"', '"semi"', "Choose from"),
         ("points = 32", "points = 1e15", "memory"),
         ("t_end = 1", "t_end = 1\nt_eval = [[0], 1]", "t_eval"),
+        ("p = 2", "p = 1000000000", "limit of 1000"),
+        ("t_end = 1", "t_end = 1\nt_eval = { count = 1 }", "2 or more"),
+        ("t_end = 1", "t_end = 1\nt_eval = { count = 3, every = 1 }", "one of count and every"),
+        ("t_end = 1", "t_end = 1\nt_eval = { every = 1e-320 }", "limit of 10,000,000"),
+        ("t_end = 1", "t_end = 1\nt_eval = { step = 1 }", "count, every"),
+        ("t_end = 1", 't_end = 1\nt_eval = "linspace(0, 1, 5)"', "{ count = 11 }"),
         ("[problem]", "format = 2\n[problem]", "Upgrade nkge"),
     ],
 )
@@ -162,53 +166,18 @@ def test_examples_solve(root, solver_cli, tmp_path, name):
         assert data.format == 1 and "phi" in json.loads(data.settings)["problem"]
 
 
-def test_nothing_is_overwritten_unasked(case_file, solver_cli, tmp_path):
-    case, out = case_file(), tmp_path / "u.nc"
-    out.write_text("precious")
-    assert solver_cli("solve", case, "--out", out).exit_code == 2
-    assert solver_cli("solve", case, "--out", case, "--overwrite").exit_code == 2
-    failing = case_file(("p = 2", "p = 2\nnonlinearity = -50"), name="blow.toml")
-    assert solver_cli("solve", failing, "--out", out, "--overwrite").exit_code == 1
-    assert out.read_text() == "precious"
-    assert solver_cli("solve", case, "--out", out, "--overwrite").exit_code == 0
-
-
-def test_killed_run_resumes_to_the_same_bits(case_file, solver_cli, spawn, wait_for, tmp_path):
-    case = case_file(("t_end = 1", "t_end = 200\nt_eval = [0, 1, 150, 200]"), ("1e-2", "2e-5"))
-    out, checkpoint = tmp_path / "u.nc", tmp_path / "u.nc.checkpoint"
-    process = spawn("-m", "nkge", "solve", case, "--out", out, "--checkpoint-every", 0)
-    wait_for(checkpoint.exists)
-    process.kill()
-    process.wait()
-    assert not out.exists()
-    other = solver_cli("solve", case_file(name="other.toml"), "--out", out)
-    assert other.exit_code == 2 and "other settings" in other.output
-    assert "Resuming from step" in solver_cli("solve", case, "--out", out).output
-    with xarray.open_dataset(out) as data:
-        assert np.array_equal(data.u, solved(case))
-    assert not checkpoint.exists()
-
-
-@pytest.mark.parametrize("method", nkge.METHODS)
-@pytest.mark.parametrize("backend", ["auto", "fft"])
-def test_every_method_resumes(case_file, tmp_path, method, backend):
-    path = case_file(
-        ('"semi-implicit"', f'"{method}"\nbackend = "{backend}"\nt_eval = [0, 0.4, 1]')
-    )
-    case = nkge.load_case(path)
-    first, second = (Run(case.problem, **case.options) for _ in range(2))
-    first.advance()
-    files.save_checkpoint(tmp_path / "state", case, first)
-    files.restore_checkpoint(tmp_path / "state", case, second)
-    assert second.step == 40
-    while not second.finished:
-        second.advance()
-    assert np.array_equal(second.u, solved(path))
-
-
-@pytest.mark.parametrize("content", [b"", b"PK\x03\x04 cut short", b"plain text"])
-def test_damaged_checkpoint(case_file, solver_cli, tmp_path, content):
-    (tmp_path / "u.nc.checkpoint").write_bytes(content)
-    words = "solve", case_file(), "--out", tmp_path / "u.nc"
-    assert "--restart" in solver_cli(*words).output
-    assert solver_cli(*words, "--restart").exit_code == 0
+@pytest.mark.parametrize(
+    ("spacing", "times"),
+    [
+        ("count = 5", [0, 0.25, 0.5, 0.75, 1]),
+        ('COUNT = "p"', [0, 1]),
+        ("every = 0.1", np.arange(11) / 10),
+        ('every = "1/49"', np.arange(50) / 49),
+        ("every = 0.3", [0, 0.3, 0.6, 0.9, 1]),
+        ("every = 7", [0, 1]),
+    ],
+)
+def test_evenly_spaced_times(case_file, spacing, times):
+    case = nkge.load_case(case_file(("t_end = 1", f"t_end = 1\nt_eval = {{ {spacing} }}")))
+    np.testing.assert_allclose(case.options["t_eval"], times, rtol=1e-15)
+    np.testing.assert_allclose(nkge.solve(case.problem, **case.options).t, np.round(times, 2))

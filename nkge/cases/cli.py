@@ -1,8 +1,13 @@
 """The ``nkge`` command."""
 
-import tempfile
+import contextlib
+import errno
+import io
+import re
+import sys
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -10,19 +15,24 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from nkge.cases import files
 from nkge.cases.case import Case, load_case
+from nkge.cases.drafts import Output, claim
 from nkge.driver import Run
 from nkge.errors import SolverError
+from nkge.memory import available_memory
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 PICTURES = (".png", ".pdf", ".svg")
+# However large the field, checkpoints take this share of the time at most.
+SAVING_SHARE = 0.1
 
 
 @app.callback()
 def main() -> None:
     """Solve the weakly nonlinear Klein-Gordon equation."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may not fit the locale.
 
 
 @app.command()
@@ -33,10 +43,13 @@ def solve(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
     restart: Annotated[bool, typer.Option("--restart", help="Ignore a checkpoint.")] = False,
     checkpoint_every: Annotated[float, typer.Option(min=0, metavar="SECONDS")] = 2.0,
+    earlier: Annotated[
+        Path | None,
+        typer.Option("--continue", metavar="FILE.nc", help="Carry this finished run on to t_end."),
+    ] = None,
 ) -> None:
     """Solve a case file. Run the same command again to resume a run that was stopped."""
     warnings.showwarning = lambda message, *args, **kwargs: console.print(f"Warning: {message}")
-    checkpoint = Path(f"{out}.checkpoint")
     try:
         case = load_case(case_file)
         if picture is not None and (
@@ -45,46 +58,91 @@ def solve(
             raise ValueError(
                 f"--picture {picture} must be a file of its own, ending in {', '.join(PICTURES)}."
             )
-        for path in filter(None, (out, picture)):
-            _check_target(path, case_file, overwrite)
-        run = Run(case.problem, **case.options)
-        if checkpoint.exists() and not restart:
-            files.restore_checkpoint(checkpoint, case, run)
-            console.print(f"Resuming from step {run.step:,} of {run.schedule.steps:,}.")
-        _drive(run, case, checkpoint, checkpoint_every)
-        solution = files.write_solution(out, case, run)
-        checkpoint.unlink(missing_ok=True)
-        if picture is not None:
-            from nkge.cases.picture import draw
+        inputs = [case_file, *case._data_files, *filter(None, [earlier])]
+        with contextlib.ExitStack() as stack:
+            outputs = [
+                stack.enter_context(claim(path, overwrite, inputs))
+                for path in filter(None, (out, picture))
+            ]
+            # The file that takes the levels can only be made once the run is known to be sound.
+            run = Run(case.problem, **case.options, sink=lambda *levels: None)
+            written = [_solve(run, case, outputs[0], earlier, restart, checkpoint_every)]
+            if picture is not None:
+                from nkge.cases.picture import draw
 
-            draw(picture, solution, case.title)
-    except (SolverError, ValueError, TypeError, OSError) as error:
+                draw(outputs[1].new_draft(), picture.suffix[1:].lower(), written[0], case.title)
+                written.append(outputs[1].publish())
+        if moved := [(o.path, p) for o, p in zip(outputs, written, strict=True) if o.path != p]:
+            raise ValueError(
+                " ".join(
+                    f"{a} appeared during the run and is kept; the result is {b}." for a, b in moved
+                )
+            )
+    except (SolverError, ValueError, TypeError) as error:
         console.print(f"Error: {error}")
         raise typer.Exit(1 if isinstance(error, SolverError) else 2) from None
+    except (OSError, MemoryError, ImportError) as error:
+        console.print(f"Error: {_shortage(error)}")
+        raise typer.Exit(2) from None
     except KeyboardInterrupt:
         console.print("Stopped. Run the same command to resume from the last checkpoint.")
         raise typer.Exit(2) from None
-    first, last = solution.energy[[0, -1]]
+
+
+def _shortage(error: Exception) -> str:
+    """One line on what the machine could not give."""
+    cause = " ".join(str(error).split()) or "no memory left"
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"The disk is full ({cause}). Free some space; the same command then resumes from the "
+            "last checkpoint."
+        )
+    # Under a tight limit, a library fails to load with an ImportError or an OSError.
+    if isinstance(error, MemoryError) or re.search("map segment|allocate|shared object", cause):
+        room, where = available_memory()
+        return (
+            f"Out of memory, with {room // 2**20:,} MiB free {where} ({cause[:200]}). Use fewer "
+            "points, or raise the limit."
+        )
+    return cause
+
+
+def _solve(
+    run: Run, case: Case, output: Output, earlier: Path | None, restart: bool, interval: float
+) -> Path:
+    """Start, resume or continue the run, and return where its solution went."""
+    from nkge.cases.checkpoints import Checkpoints
+    from nkge.cases.continuation import open_origin
+    from nkge.cases.solutions import SolutionFile, lay_out
+
+    with open_origin(earlier, run) if earlier else contextlib.nullcontext() as origin:
+        checkpoints = Checkpoints(output, case, run)
+        if not restart and (latest := checkpoints.latest()):
+            file = checkpoints.restore(latest)
+            console.print(f"Resuming from step {run.step:,} of {run.schedule.steps:,}.")
+        else:
+            checkpoints.discard()
+            lay_out(output.new_draft(), case, run)
+            file = SolutionFile(output.draft, run)
+            if origin is not None:
+                origin.hand_over(file)
+                console.print(f"Continuing from step {run.step:,} of {run.schedule.steps:,}.")
+    try:
+        _drive(run, checkpoints.save, interval)
+    except SolverError:
+        checkpoints.discard()  # It could only lead to the same failure.
+        raise
+    first, last = file.finish()
+    path = output.publish()
+    checkpoints.discard()
     print(
-        f"Wrote {out}: {run.step:,} steps of {solution.tau:.6g}; energy {first:.12g} to {last:.12g}."
+        f"Wrote {path}: {run.step:,} steps of {run.schedule.tau:.6g}; "
+        f"energy {first:.12g} to {last:.12g}."
     )
+    return path
 
 
-def _check_target(path: Path, case_file: Path, overwrite: bool) -> None:
-    if path.exists() and (not path.is_file() or path.samefile(case_file)):
-        raise ValueError(f"{path} is a folder, a device or the case file; give a new file's name.")
-    if path.exists() and not overwrite:
-        raise ValueError(f"{path} exists. Pass --overwrite to replace it, or choose another name.")
-    try:  # Find out now, not after the run.
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write in {path.parent} ({error.strerror}); choose another folder."
-        ) from None
-
-
-def _drive(run: Run, case: Case, checkpoint: Path, interval: float) -> None:
+def _drive(run: Run, save: Callable[[], None], interval: float) -> None:
     """Advance to the end, saving between legs, where the state is whole."""
     total, first, began = run.schedule.steps, run.step, time.monotonic()
     save_at, report_at = began + interval, began + 2
@@ -94,10 +152,9 @@ def _drive(run: Run, case: Case, checkpoint: Path, interval: float) -> None:
             run.advance()
             bar.update(task, completed=run.step)
             now = time.monotonic()
-            if now >= save_at:
-                files.save_checkpoint(checkpoint, case, run)
-                # However large the field, saving takes a tenth of the time at most.
-                save_at = now + max(interval, 10 * (time.monotonic() - now))
+            if now >= save_at and not run.finished:
+                save()
+                save_at = now + max(interval, (time.monotonic() - now) / SAVING_SHARE)
             if now >= report_at and not console.is_terminal:
                 left = (now - began) * (total - run.step) / (run.step - first)
                 console.print(f"{run.step / total:.0%} done, about {left:.0f} s left")
