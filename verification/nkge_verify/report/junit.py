@@ -5,15 +5,17 @@ from typing import Any
 from xml.etree import ElementTree as xml
 
 from nkge_verify.gate.results import Results
-from nkge_verify.report.pages import bound, number
+from nkge_verify.report.readings import bound, number
 
 
 def render(run: Results) -> str:
     cases: dict[tuple[str, str], list[str]] = {}
+    seconds = run.results.groupby(["claim", "check", "case"]).seconds.max().fillna(0)
+    times = {(claim, _name(check, case)): each for (claim, check, case), each in seconds.items()}
     if not run.facts.finished:
         cases["gate", "finished"] = ["the run was interrupted"]
     for row in run.results.itertuples():
-        problems = cases.setdefault((row.claim, row.check + f"[{row.case}]" * bool(row.case)), [])
+        problems = cases.setdefault((row.claim, _name(row.check, row.case)), [])
         if row.status != "pass":
             problems.append(_describe(row))
     root = xml.Element("testsuites")
@@ -26,14 +28,20 @@ def render(run: Results) -> str:
         failures=failures,
         errors="0",
         skipped="0",
+        time=f"{run.facts.seconds or 0:.3f}",
     )
     for (claim, name), problems in cases.items():
-        case = xml.SubElement(suite, "testcase", classname=claim, name=name)
+        time = f"{times.get((claim, name), 0):.3f}"
+        case = xml.SubElement(suite, "testcase", classname=claim, name=name, time=time)
         if problems:
             xml.SubElement(case, "failure", message=problems[0]).text = "\n".join(problems)
     xml.indent(root)
     # XML has no way to hold most control characters, which a solver's message may contain.
     return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "?", xml.tostring(root, "unicode")) + "\n"
+
+
+def _name(check: str, case: str) -> str:
+    return check + f"[{case}]" * bool(case)
 
 
 def _describe(row: Any) -> str:
