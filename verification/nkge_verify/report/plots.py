@@ -109,7 +109,8 @@ class Scale:
             if self.axis.floor is not None:
                 first = max(first, round(math.log10(self.axis.floor)))
             powers = range(first, last + 1, math.ceil((last - first + 1) / most))
-            return {float(f"1e{k}"): _label(float(f"1e{k}")) for k in powers}
+            short = first >= -2 and last <= 3
+            return {float(f"1e{k}"): f"{10.0**k:g}" if short else f"10^({k})" for k in powers}
         low, high = self.ends
         near = [float(f"{m}e{k}") for k in range(first - 1, last + 1) for m in (1, 2, 5)]
         inside = [value for value in near if low <= value <= high]
@@ -119,7 +120,7 @@ class Scale:
 
 
 def _label(value: float, digits: int = 6) -> str:
-    if value == 0 or 1e-3 <= abs(value) < 1e4:
+    if value == 0 or 1e-3 <= abs(value) < 1e5:
         return typeset.powers(f"{value + 0.0:.{digits}g}")
     mantissa, power = f"{value:.{digits - 1}e}".split("e")
     return typeset.powers(f"{mantissa.rstrip('0').rstrip('.')}e{power}")

@@ -26,7 +26,9 @@ def render(plot: Plot) -> Markup:
         f'<text class="y" x="-4" y="{1 - y:.1%}" dy="4">{escape(text)}</text>'
         for y, text in y_ticks.items()
     ]
-    keys = {c.label: (c.style, colour) for c, colour, own in layout.curves if c.label and own}
+    keys: dict[str, tuple[str, str]] = {
+        c.label: (c.style, colour) for c, colour, own in layout.curves if c.label and own
+    }
     keys |= {zone.label: ("zone", zone.colour) for zone in plot.zones if zone.label}
     legend = "".join(
         f'<span><i class="{style}" style="color:{escape(colour)}"></i>{typeset.html(label)}</span>'

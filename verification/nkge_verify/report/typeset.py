@@ -35,11 +35,21 @@ def html(text: str) -> Markup:
 
 
 def plain(text: str) -> str:
-    """With Unicode's small letters, where it has them: for Markdown and for Matplotlib."""
+    """With Unicode's small letters, where it has them: for Markdown and plain text."""
     return "".join(
         "".join(_UNICODE[tag][each] for each in content)
         if tag and set(content) <= _UNICODE[tag].keys()
         else spelt
+        for tag, content, spelt in _pieces(text)
+    )
+
+
+def mathtext(text: str) -> str:
+    """For Matplotlib, which must find no other mathematics in the text."""
+    return "".join(
+        f"${spelt[0] if spelt[0] in '^_' else '^'}{{{content}}}$"
+        if tag and re.fullmatch(r"[A-Za-z0-9+−/.]+", content)
+        else spelt.replace("$", r"\$")
         for tag, content, spelt in _pieces(text)
     )
 

@@ -1,0 +1,65 @@
+"""The comparison with a revision, in sentences."""
+
+import re
+from collections import Counter
+from typing import Any
+
+from nkge_verify.gate.results import Results
+from nkge_verify.report.readings import grouped
+
+#: The outcomes, worst first.
+OUTCOMES = ("changed", "not comparable", "equal to round-off", "identical")
+SPEEDS = ("slower", "faster", "not comparable", "same")
+
+
+class Change:
+    def __init__(self, run: Results) -> None:
+        against = run.facts.against or {}
+        self.ref, self.commit = against.get("ref", ""), against.get("commit", "")[:7]
+        self.reason = against.get("reason", "")
+        calls = run.changes.sort_values("distance", ascending=False, na_position="first")
+        self.calls = _worst_first(list(calls.itertuples()), OUTCOMES)
+        timings = run.timings.sort_values("ratio", ascending=False)
+        self.timings = _worst_first(list(timings.itertuples()), SPEEDS)
+        self.outcomes = Counter(call.outcome for call in self.calls)
+        self.speeds = Counter(path.outcome for path in self.timings)
+        self.changed = [call for call in self.calls if call.outcome == "changed"]
+        self.compared = len(self.calls) - self.outcomes["not comparable"]
+        self.timed = len(self.timings) - self.speeds["not comparable"]
+        #: For each failure, the hunks that cause it together.
+        self.culprits = grouped(run.culprits.itertuples(), "failure")
+        self.failed = bool((run.failures.family == "against").any())
+        self.untraced = run.verdict == "fail" and not self.culprits
+        # A summary's first mention of a file must be the culprit's.
+        self.title_misleads = bool(self.culprits and re.search(r"\w\.[a-z]+\b", run.facts.title))
+
+    @property
+    def sentence(self) -> str:
+        name = self.ref + f" ({self.commit})" * (not self.ref.startswith(self.commit))
+        calls = _counted(self.outcomes, "drawn call", "no call was compared")
+        paths = _counted(self.speeds, "timed path", "nothing was timed")
+        accepted = f" The change was accepted for this reason: {self.reason}" * bool(self.reason)
+        return f"Against {name}: {calls}; {paths}.{accepted}"
+
+    @property
+    def blame(self) -> list[str]:
+        """A sentence for each failure that was traced to an edit."""
+        return [
+            ("The culprit is " if len(hunks) == 1 else "The culprits, only together, are ")
+            + " and ".join(", ".join(filter(None, (h.file, h.function, h.hunk))) for h in hunks)
+            + f": {failure.rstrip('.')}."
+            for failure, hunks in self.culprits.items()
+        ]
+
+
+def _worst_first(rows: list[Any], order: tuple[str, ...]) -> list[Any]:
+    return sorted(rows, key=lambda row: order.index(row.outcome) if row.outcome in order else -1)
+
+
+def _counted(counts: Counter[str], noun: str, otherwise: str) -> str:
+    total = counts.total()
+    parts = (
+        f"{count:,} {'as fast as before' if name == 'same' else name}"
+        for name, count in counts.items()
+    )
+    return f"of {total:,} {noun}{'s' * (total > 1)}, {', '.join(parts)}" if total else otherwise

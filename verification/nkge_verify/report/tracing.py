@@ -1,0 +1,82 @@
+"""A claim with the measurements that support it."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from nkge_verify.checks.claims import CLAIMS
+from nkge_verify.gate.recorder import AS_PRINTED
+from nkge_verify.gate.results import ADDED, BASELINE_CAUSES
+from nkge_verify.report.readings import Row, grouped, status, tightest
+
+MOST_READINGS = 2  # More quantities than this are cases of one measurement.
+_GATE = {
+    "title": "The run itself",
+    "statement": "The run is complete, and agrees with what it is compared with.",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The row that stands for ``among`` rows."""
+
+    row: Row
+    among: int
+
+
+class Traced:
+    def __init__(self, name: str, entry: dict[str, str] | None, rows: list[Row]) -> None:
+        entry = entry or (_GATE if name == "gate" else {})
+        if name in CLAIMS and not any(entry.get(key) for key in ADDED["claims"]):
+            # Folders of the first release name no main measurements.
+            entry = entry | {key: getattr(CLAIMS[name], key) for key in ADDED["claims"]}
+        self.name, self.rows, self.status = name or "unclaimed", rows, status(rows)
+        self.anchor = "claim-" + re.sub(r"[^\w-]", "-", self.name)
+        self.place, self.standing = entry.get("place", ""), entry.get("standing", "")
+        self.title = entry.get("title") or self.name.replace("-", " ").capitalize()
+        self.statement, self.formula = entry.get("statement", ""), entry.get("formula", "")
+        self.figure = entry.get("figure", "")
+        self.checks = grouped(rows, "check")
+        self.failures = [row for row in rows if row.status != "pass"]
+
+        measured = [row for row in rows if row.quantity != "outcome" and row.cause != "vanished"]
+        own = _select(measured, entry.get("check", ""), entry.get("quantity", ""))
+        #: Did the run lack the claim's own main measurement, so that another stands in?
+        self.stand_in = bool(measured) and not own
+        self.main = own or _select(measured, "", "")
+
+    @cached_property
+    def readings(self) -> list[Reading]:
+        groups = list(grouped(self.main, "quantity").values())
+        groups = groups if len(groups) <= MOST_READINGS else [self.main]
+        return [Reading(tightest(rows), len(rows)) for rows in groups]
+
+    @property
+    def shown(self) -> list[Row]:
+        """The rows that stand for the claim in a table."""
+        return [*filter(None, [self.other_failure]), *(each.row for each in self.readings)]
+
+    @property
+    def sentence(self) -> str:
+        first, stop, _ = self.statement.partition(". ")
+        return first + stop.strip()
+
+    @cached_property
+    def other_failure(self) -> Row | None:
+        """Why the claim fails, if its main measurement does not say so."""
+        if not self.failures or any(row.status != "pass" for row in self.main):
+            return None
+        theory = [row for row in self.failures if row.cause not in BASELINE_CAUSES]
+        return tightest(theory or self.failures)
+
+
+def _select(rows: list[Row], check: str, quantity: str) -> list[Row]:
+    """The rows that the patterns name. An empty one means the first that is no refutation."""
+    check, _, case = check.removesuffix("]").partition("[")
+    for column, pattern in [("check", check), ("case", case or "*"), ("quantity", quantity)]:
+        if rows and not pattern:
+            first = min(rows, key=lambda row: row.quantity.startswith(AS_PRINTED))
+            pattern = getattr(first, column)
+        wanted = re.compile(".*".join(map(re.escape, pattern.split("*"))))
+        rows = [row for row in rows if wanted.fullmatch(getattr(row, column))]
+    return rows
