@@ -8,7 +8,8 @@ from nkge_verify import storage
 from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import COLUMNS, Results
-from nkge_verify.report import junit, latex, pages
+from nkge_verify.report import curves, junit, latex, pages
+from nkge_verify.report.plots import Plot
 from nkge_verify.report.view import View, read_evidence
 from nkge_verify.storage import Folder
 
@@ -54,23 +55,25 @@ def write(run: Results, out: Folder, export: bool = False) -> None:
 def redraw(run: Results, out: Folder, export: bool = True, markdown: Path | None = None) -> None:
     """Write the pages; with ``export``, PDF and LaTeX too; and a Markdown report in ``markdown``."""
     view = View(run, out.path)
+    plots = curves.exported(view)
+    if markdown is not None:  # First, since it may be refused.
+        names = ["README.md", *(f"figures/{name}.png" for name in plots)]
+        same = markdown.resolve() == out.path.resolve()
+        with contextlib.nullcontext(out) if same else folder(markdown).occupied(names) as target:
+            target.reserve(names)
+            target.write("README.md", pages.render("report.md", view=view, figures=plots))
+            _save(plots, target, "png")
     out.write("junit.xml", junit.render(run))
     out.write("summary.md", pages.render("summary.md", view=view))
-    targets = {"pdf": out} if export else {}
-    if markdown is not None:
-        targets["png"] = Folder(
-            markdown, lambda _: [f"figures/{name}.png" for name in pages.FIGURES]
-        )
-    images = {}
-    if len(run.series) or len(run.tables):
-        from nkge_verify.report import figures
-
-        images = figures.save_all(view, targets)
-    out.write("report.html", pages.render("report.html", view=view, images=images))
+    out.write("report.html", pages.render("report.html", view=view, figures=plots))
     if export:
-        latex.write(view, out)
-    if markdown is not None:
-        markdown.mkdir(parents=True, exist_ok=True)
-        storage.write_text(
-            markdown / "README.md", pages.render("report.md", view=view, images=images)
-        )
+        _save(plots, out, "pdf")
+        for name, text in latex.render(view).items():
+            out.write(name, text)
+
+
+def _save(plots: dict[str, list[Plot]], out: Folder, suffix: str) -> None:
+    from nkge_verify.report import figures  # Matplotlib takes a second to load.
+
+    for name, panels in plots.items():
+        out.write(f"figures/{name}.{suffix}", figures.image(panels, suffix))

@@ -2,8 +2,7 @@
 
 import math
 
-from nkge_verify import storage
-from nkge_verify.report.pages import percent
+from nkge_verify.report.readings import percent, tightest
 from nkge_verify.report.view import View
 
 NAMES = ("table-1", "table-2", "table-3", "table-4", "claims")
@@ -21,7 +20,7 @@ def escape(text: str) -> str:
     return "$_0$".join(parts)
 
 
-def _table(caption: str, columns: str, head: list[str], groups: list[list[list[str]]]) -> str:
+def table(caption: str, columns: str, head: list[str], groups: list[list[list[str]]]) -> str:
     def lines(rows: list[list[str]]) -> str:
         return "".join(" & ".join(row) + " \\\\\n" for row in rows)
 
@@ -33,11 +32,13 @@ def _table(caption: str, columns: str, head: list[str], groups: list[list[list[s
     )
 
 
-def write(view: View, folder: storage.Folder) -> None:
+def render(view: View) -> dict[str, str]:
+    """Each file's name and text."""
+    files = {}
     source = f"{view.facts.title} ({view.verdict})"
-    for table in view.tables:
+    for own in view.tables:
         groups = []
-        for row in table["rows"]:
+        for row in own["rows"]:
             cells = row["cells"]
             computed = [
                 (f"\\textbf{{{c.computed:.2E}}}" if c.diagonal else f"{c.computed:.2E}")
@@ -57,23 +58,27 @@ def write(view: View, folder: storage.Folder) -> None:
                 ]
             )
         caption = (
-            f"Errors in {table['kind']}, beside Table {table['number']} of Feng (arXiv:2003.03951). "
+            f"Errors in {own['kind']}, beside Table {own['number']} of Feng (arXiv:2003.03951). "
             f"Bold marks the diagonal, and a dagger an unexplained cell. From: {source}"
         )
-        text = _table(caption, "ll" + "c" * len(table["heads"]), ["ε", "", *table["heads"]], groups)
-        folder.write(f"latex/table-{table['number']}.tex", text)
+        text = table(caption, "ll" + "c" * len(own["heads"]), ["ε", "", *own["heads"]], groups)
+        files[f"latex/table-{own['number']}.tex"] = text
     rows = [
         [
             escape(str(cell))
             for cell in (
-                c["claim"],
-                c["standing"],
-                c["count"],
-                percent(c["tightest"].margin),
-                c["status"],
+                c.name,
+                c.standing,
+                len(c.rows),
+                percent(tightest(c.rows).margin),
+                c.status,
             )
         ]
         for c in view.claims
     ]
     head = ["Claim", "Standing", "Measurements", "Least margin", "Verdict"]
-    folder.write("latex/claims.tex", _table(f"Claims checked by: {source}", "llrrl", head, [rows]))
+    files["latex/claims.tex"] = table(f"Claims checked by: {source}", "llrrl", head, [rows])
+    return files
+
+
+_table = table

@@ -1,43 +1,18 @@
 """Templates to text. Every value is escaped for its format, so users' text stays text."""
 
 import functools
-import math
 import re
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
-from nkge_verify.gate.diagnosis import expectation
-from nkge_verify.report import svg, typeset
+from nkge_verify.report import curves, gauges, profile, readings, svg, typeset
+from nkge_verify.report.curves import FIGURES
+from nkge_verify.report.readings import number
 
-#: The figures in their order, with captions.
-FIGURES = {
-    "convergence": "Distances between successive refinements, and one-step truncation errors, "
-    "with reference slopes.",
-    "energy": "Relative change of the discrete energy over 10,000 steps.",
-    "stability": "The phase of each mode's amplification factor, and measured stability "
-    "on both sides of Lemma 2.4's limit.",
-    "errors": "The four tables: error over the step, for each ε. Rings mark the printed values.",
-    "scaling": "Left: the largest error up to t = 1/ε^p along each path. Right: error "
-    "histories collapse when time is scaled by ε^p and the error by (h⁴ + τ²)/ε^p.",
-    "figure-1": "The paper's Figure 1, redrawn: the oscillatory form on the torus, p = 2.",
-    "figure-2": "The paper's Figure 2, redrawn: the oscillatory form on the whole line at s = 1, p = 2.",
-    "work-precision": "Error against run time for our methods and the peers, on the paper's data "
-    "with ε = 1/4 and t = 16.",
-}
-
-
-def number(value: float | None, digits: int = 4) -> str:
-    return "–" if value is None or math.isnan(value) else f"{value:.{digits}g}"
-
-
-def bound(row: Any) -> str:
-    return "–" if math.isnan(row.lower) else expectation(row)
-
-
-def percent(value: float) -> str:
-    return "–" if math.isnan(value) else f"{value:.0%}" if value >= 0 else "none"
+__all__ = ["FIGURES", "number", "render"]
+MOST_LINES = 80  # GitHub drops a summary that is too large.
 
 
 def markdown(value: Any) -> str:
@@ -58,6 +33,23 @@ def code(text: str) -> Markup:
     """A Markdown code span that nothing inside can close."""
     fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
     return Markup(f"{fence} {' '.join(text.split())} {fence}")
+
+
+def fenced(text: str, language: str = "") -> Markup:
+    """A Markdown code block that nothing inside can close."""
+    fence = "`" * (1 + max([2, *map(len, re.findall("`+", text))]))
+    lines = text.strip("\n").splitlines()
+    if len(lines) > MOST_LINES:
+        lines[MOST_LINES:] = [f"... and {len(lines) - MOST_LINES} more lines, in the HTML report"]
+    return Markup("\n".join([fence + language, *lines, fence]))
+
+
+def with_quantities(text: str, rows: list[Any], html: bool) -> str:
+    """Typeset the rows' quantities in a sentence, whose other words may be a solver's own."""
+    names = sorted({row.quantity for row in rows} - {""}, key=len, reverse=True)
+    parts = re.split(f"({'|'.join(map(re.escape, names))})", text) if names else [text]
+    parts[1::2] = map(typeset.html if html else typeset.plain, parts[1::2])
+    return (Markup() if html else "").join(parts)
 
 
 def mathml(formula: str) -> Markup:
@@ -82,12 +74,21 @@ def _environment(html: bool) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        number=number, bound=bound, percent=percent, code=code, mathml=mathml
+        number=number,
+        percent=readings.percent,
+        quantity=readings.quantity,
+        value=readings.value,
+        bound=readings.bound,
+        status=readings.status,
+        code=code,
+        fenced=fenced,
+        mathml=mathml,
+        symbols=typeset.html if html else typeset.plain,
+        with_quantities=functools.partial(with_quantities, html=html),
+        powers=typeset.powers,
+        plot=svg.render,
     )
-    environment.filters.update(
-        symbols=typeset.html if html else typeset.plain, powers=typeset.powers, plot=svg.render
-    )
-    environment.globals["captions"] = FIGURES
+    environment.globals.update(captions=FIGURES, curves=curves, gauges=gauges, profile=profile)
     return environment
 
 

@@ -11,11 +11,15 @@ import pandas as pd
 from nkge_verify import storage
 from nkge_verify.gate import diagnosis
 from nkge_verify.gate.recorder import AS_PRINTED
-from nkge_verify.gate.results import Results
+from nkge_verify.gate.results import BASELINE_CAUSES, Results
+from nkge_verify.report.change import Change
+from nkge_verify.report.readings import Row, Series, grouped, status
+from nkge_verify.report.tracing import Traced
 
 #: Results of other commands, shown if they lie in the run's folder and were made for its code.
 EVIDENCE = {"faults": ("solver", "checks"), "benchmarks": ("solver",)}
 EVIDENCE_FORMAT = 1
+HIGHLIGHTS = ("lemma-2.3", "lemma-2.5", "lemma-2.4", "lemma-3.1", "scalability")
 _HEADS = {1: ("h", "π/8"), 2: ("τ", "0.1"), 3: ("h", "1/2"), 4: ("k", "0.1")}
 
 
@@ -44,23 +48,38 @@ def read_evidence(folder: Path, code: dict[str, str]) -> dict[str, Any]:
 class View:
     def __init__(self, run: Results, folder: Path) -> None:
         self.data, self.facts, self.verdict = run, run.facts, run.verdict
-        self.rows = run.results.assign(margin=margin(run.results))
+        self.rows = list(run.results.assign(margin=margin(run.results)).itertuples())
         self.findings = diagnosis.diagnose(run) if run.facts.finished or len(run.results) else []
         self.moved = list(diagnosis.moved(run).itertuples())
-        self.failed = len(run.failures)
+        self.failures = [row for row in self.rows if row.status != "pass"]
         self.evidence = read_evidence(folder, run.facts.code)
+        self.change = Change(run) if run.facts.against else None
+        remarks = (run.facts.subject or {}).get("notes", [])
+        self.warnings = [note for note in remarks if note.startswith("Warning:")]
+        self.left_out = [note for note in remarks if note not in self.warnings]
 
     @cached_property
     def headline(self) -> str:
         total = len(self.rows)
         if self.verdict == "interrupted":
             return "The run did not finish, so it shows nothing about the solver."
-        if self.failed:
-            return f"{self.failed:,} of {total:,} measurements failed."
+        if not total:
+            return "Nothing was measured."
+        if self.failures:
+            within = all(row.cause in ("drifted", "changed", "slower") for row in self.failures)
+            return f"{len(self.failures):,} of {total:,} measurements failed." + (
+                " They differ from an earlier version; none breaks a bound of theory." * within
+            )
         return f"All {total:,} measurements, from {self.facts.checks:,} checks, are within their bounds."
 
     @cached_property
     def notes(self) -> list[str]:
+        """Everything besides the findings that a reader of the verdict must know."""
+        change = [*self.change.blame[:1], self.change.sentence] if self.change else []
+        return [*change, *self.warnings, *self.left_out, *self.coverage]
+
+    @cached_property
+    def coverage(self) -> list[str]:
         """What the run covered, and how it stands against the baseline."""
         run, notes = self.facts, []
         if run.partial:
@@ -84,42 +103,60 @@ class View:
     @cached_property
     def families(self) -> list[dict[str, Any]]:
         return [
-            {"name": name} | _tally(rows) for name, rows in self.rows.groupby("family", sort=False)
+            {
+                "name": name,
+                "count": len(rows),
+                "failed": sum(row.status != "pass" for row in rows),
+                "status": status(rows),
+            }
+            for name, rows in grouped(self.rows, "family").items()
         ]
 
     @cached_property
-    def claims(self) -> list[dict[str, Any]]:
+    def claims(self) -> list[Traced]:
         known = {claim["claim"]: claim for claim in self.data.claims.to_dict("records")}
-        result = []
-        for name, rows in self.rows.groupby("claim", sort=False):
-            checks = [
-                {"name": check, "rows": list(own.itertuples())} | _tally(own)
-                for check, own in rows.groupby("check", sort=False)
-            ]
-            other = {
-                "claim": name or "unclaimed",
-                "place": "The gate",
-                "formula": "",
-                "standing": "",
-            }
-            other["statement"] = "The run is complete, and agrees with the baseline."
-            result.append(known.get(name, other) | _tally(rows) | {"checks": checks})
-        return result
+        return [
+            Traced(name, known.get(name), rows)
+            for name, rows in grouped(self.rows, "claim").items()
+        ]
+
+    def claim(self, name: str) -> Traced | None:
+        return next((claim for claim in self.claims if claim.name == name), None)
+
+    @cached_property
+    def highlights(self) -> list[Traced]:
+        """The claims of the first screen, as far as the run checked them."""
+        return [claim for name in HIGHLIGHTS if (claim := self.claim(name))]
+
+    def failed(self, check: str) -> list[Row]:
+        """A check's failures: broken bounds first, and then the drifts, largest first."""
+
+        def rank(row: Row) -> tuple[bool, float]:
+            drift = abs(row.value - row.baseline) / (row.allowed or 1) * (row.cause == "drifted")
+            return row.cause in BASELINE_CAUSES, -np.nan_to_num(drift)
+
+        return sorted((row for row in self.failures if row.check == check), key=rank)
+
+    @cached_property
+    def series(self) -> list[Series]:
+        lines = grouped(self.data.series.itertuples(), "figure", "check", "case", "label")
+        return [
+            Series(figure, check, case, label, [p.x for p in own], [p.y for p in own])
+            for (figure, check, case, label), own in lines.items()
+        ]
 
     @cached_property
     def corrections(self) -> list[dict[str, Any]]:
-        result, places = [], dict(zip(self.data.claims.claim, self.data.claims.place, strict=True))
+        result = []
         for fix in self.data.corrections.to_dict("records"):
-            rows = self.rows[(self.rows.claim == fix["claim"]) & (self.rows.check == fix["check"])]
-            if len(rows):
-                printed = rows.quantity.str.startswith(AS_PRINTED)
-                sides = [
-                    list(side[side.case == rows.case[printed].max()].itertuples())
-                    for side in (rows[printed], rows[~printed])
-                ]
-                result.append(
-                    fix | {"place": places[fix["claim"]], "against": sides[0], "support": sides[1]}
-                )
+            claim = self.claim(fix["claim"])
+            if claim and (rows := claim.checks.get(fix["check"])):
+                printed = [row for row in rows if row.quantity.startswith(AS_PRINTED)]
+                case = max(row.case for row in printed or rows)
+                rows = [row for row in rows if row.case == case]
+                against = [row for row in rows if row.quantity.startswith(AS_PRINTED)]
+                support = [row for row in rows if not row.quantity.startswith(AS_PRINTED)]
+                result.append(fix | {"place": claim.place, "against": against, "support": support})
         return result
 
     @cached_property
@@ -129,9 +166,7 @@ class View:
             symbol, first = _HEADS[number]
             rows = []
             for _, row in cells.groupby("row"):
-                row = row.assign(
-                    order=-np.log2(row.computed).diff(), stated_order=-np.log2(row.as_stated).diff()
-                )
+                row = row.assign(order=_orders(row.computed), stated_order=_orders(row.as_stated))
                 rows.append({"eps": _fraction(row.eps.iloc[0]), "cells": list(row.itertuples())})
             heads = [f"{symbol}₀ = {first}"] + [
                 f"{symbol}₀/{2**j}" for j in range(1, cells.column.max() + 1)
@@ -139,6 +174,7 @@ class View:
             result.append(
                 {
                     "number": number,
+                    "symbol": symbol,
                     "kind": "space" if symbol == "h" else "time",
                     "heads": heads,
                     "rows": rows,
@@ -147,17 +183,10 @@ class View:
         return result
 
 
+def _orders(errors: pd.Series) -> pd.Series:
+    with np.errstate(all="ignore"):
+        return -np.log2(errors).diff()
+
+
 def _fraction(eps: float) -> str:
     return f"1/{1 / eps:g}" if eps < 1 and (1 / eps).is_integer() else f"{eps:.4g}"
-
-
-def _tally(rows: pd.DataFrame) -> dict[str, Any]:
-    """Counts, and the measurement to look at first: a failed one, or else the nearest to its bound."""
-    failed = rows[rows.status != "pass"]
-    pool = failed if len(failed) else rows
-    return {
-        "count": len(rows),
-        "failed": len(failed),
-        "status": "fail" if len(failed) else "pass",
-        "tightest": next(pool.sort_values("margin", kind="stable").itertuples()),
-    }

@@ -1,0 +1,124 @@
+"""A solver's profile: figures that describe it and are not judged, each with its plot."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nkge_verify.report import curves
+from nkge_verify.report.plots import COLOURS, GREY, Axis, Curve, Plot
+from nkge_verify.report.readings import grouped, number
+from nkge_verify.report.view import View
+
+
+@dataclass(frozen=True)
+class Topic:
+    title: str
+    quantities: tuple[str, ...]  # How their names start
+    figure: str
+    x: Axis
+    y: Axis
+
+
+@dataclass(frozen=True)
+class Card:
+    title: str
+    rows: list[Any]
+    plot: Plot | None
+
+
+_DISTANCE = Axis("distance to the next level", log=True)
+_ERROR = Axis("relative error", log=True)
+_TOPICS = [
+    Topic("Order in space", ("space order",), "order", Axis("1/M", log=True), _DISTANCE),
+    Topic("Order in time", ("time order",), "order", Axis("τ", log=True), _DISTANCE),
+    Topic("Energy", ("energy drift",), "energy-trend", Axis("t"), Axis("E/E(0) − 1")),
+    Topic(
+        "Stable steps",
+        ("largest stable",),
+        "step-limit",
+        Axis("τ/h", log=True),
+        Axis("largest |ξ|, up to 2", include=[0.9, 1.1]),
+    ),
+    Topic(
+        "ε-scalability",
+        ("h exponent", "tau exponent"),
+        "eps-scaling",
+        Axis("ε", log=True),
+        Axis("error to t = 1/ε^p, on one mesh", log=True),
+    ),
+    Topic("The true limit", ("limit confirmed",), "limit", Axis("τ", log=True), _ERROR),
+    Topic(
+        "Amplification",
+        ("largest amplification",),
+        "mode-amplification",
+        Axis("kh"),
+        Axis("|ξ| − 1"),
+    ),
+    Topic("Phase", ("phase error",), "mode-phase", Axis("kh"), Axis("relative error of ω")),
+    Topic("Time to an error", ("seconds to",), "work", Axis("seconds", log=True), _ERROR),
+]
+_NAMES = {
+    "largest stable tau/h": "largest stable τ/h",
+    "h exponent": "a in h ~ ε^a",
+    "tau exponent": "b in τ ~ ε^b",
+}
+OTHERS = ", nkge "  # Marks a figure of nkge's, which is there for comparison.
+FLAT = 1e-6  # An axis spans at least this, so that round-off does not look like a trend.
+
+
+def cards(view: View) -> list[Card]:
+    rows = list(view.data.profile.itertuples()) if view.facts.kind == "check" else []
+    result = []
+    for topic in _TOPICS:
+        if own := [row for row in rows if row.quantity.startswith(topic.quantities)]:
+            result.append(Card(topic.title, own, _plot(view, topic, own[0])))
+            rows = [row for row in rows if not row.quantity.startswith(topic.quantities)]
+    return result + [Card("Other figures", rows, None)] * bool(rows)
+
+
+def name(row: Any) -> str:
+    return _NAMES.get(row.quantity, row.quantity)
+
+
+def value(row: Any) -> str:
+    """With no more digits than the uncertainty supports."""
+    if math.isinf(row.value):
+        return "spectral" if row.quantity == "space order" else "−" * (row.value < 0) + "∞"
+    if not (0 < row.uncertainty < math.inf and abs(row.value) > 0):
+        return number(row.value, 3)
+    sure = math.floor(math.log10(abs(row.value))) - math.floor(math.log10(row.uncertainty))
+    return number(row.value, min(max(sure + 2, 2), 7))
+
+
+def uncertainty(row: Any) -> str:
+    known = math.isfinite(row.value) and not math.isnan(row.uncertainty)
+    return f"± {number(row.uncertainty, 2)}" if known else ""
+
+
+def _plot(view: View, topic: Topic, row: Any) -> Plot | None:
+    lines = [line for line in view.series if line.figure == topic.figure]
+    lines = [own[0] for own in grouped(lines, "label").values()]
+    if topic.figure == "order":
+        lines = [line for line in lines if line.label == row.quantity]
+    if not lines:
+        return None
+    several, y = len(lines) > 1, topic.y
+    drawn = [Curve(line.x, line.y, line.label * several) for line in lines]
+    if topic.figure == "order":
+        drawn += curves.guide(lines[0].x, lines[0].y, round(row.value, 1), "slope", GREY)
+    elif topic.figure == "energy-trend":
+        drawn = [replace(curve, style="line") for curve in drawn]
+        if any(abs(each) > 1 for line in lines for each in line.y):
+            drawn = [replace(curve, y=list(map(abs, curve.y))) for curve in drawn]
+            y = Axis(f"|{y.label}|", log=True)
+    elif topic.figure == "mode-amplification":
+        drawn = [replace(curve, y=[each - 1 for each in curve.y]) for curve in drawn]
+        y = replace(y, include=[-FLAT, FLAT])
+    elif topic.figure == "work":
+        drawn = [
+            replace(curve, label="nkge's methods", style="dashes", colour=GREY)
+            if curve.label.startswith("nkge")
+            else replace(curve, colour=COLOURS[0])
+            for curve in drawn
+        ]
+    return Plot(topic.x, y, drawn)
