@@ -8,7 +8,7 @@ from nkge_verify import storage
 from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import COLUMNS, Results
-from nkge_verify.report import curves, junit, latex, pages
+from nkge_verify.report import curves, junit, latex, pages, released
 from nkge_verify.report.plots import Plot
 from nkge_verify.report.view import View, read_evidence
 from nkge_verify.storage import Folder
@@ -20,30 +20,22 @@ EXPORTS = [f"figures/{name}.pdf" for name in pages.FIGURES] + [
 
 
 def folder(path: Path) -> Folder:
-    """A run's folder, new or old."""
-
-    def released(path: Path) -> list[str]:
-        try:
-            run = Results.read(path)
-        except storage.UsageError:
-            return []
-        tables = ["results", "tables", "series", "claims", "corrections"]
-        evidence = [f"{name}.json" for name in read_evidence(path, run.facts.code)]
-        return ["run.json", *(f"{name}.csv" for name in tables), *PAGES, *EXPORTS, *evidence]
-
-    return Folder(path, released)
+    """A folder of results, new or old. Every command that writes beside a report opens it so."""
+    return Folder(path, lambda path: released.run_files(path) + released.markdown_files(path))
 
 
 @contextlib.contextmanager
 def begun(path: Path, about: Facts, evidence: Path | None = None) -> Iterator[Folder]:
     """Replace any older result with "interrupted", which stands if the run is killed outright."""
-    names = ["run.json", *(f"{name}.csv" for name in COLUMNS), *PAGES, *EXPORTS]
-    with folder(path).occupied(names) as out:
+    found = {} if evidence is None else read_evidence(evidence, about.code)
+    present = read_evidence(path, about.code)
+    copies = {f"{name}.json": each for name, each in found.items() if each != present.get(name)}
+    names = ["run.json", *(f"{name}.csv" for name in COLUMNS), *PAGES, *copies]
+    with folder(path).occupied(names + EXPORTS * (about.tier != "quick")) as out:
         out.remove(*EXPORTS)
         write(Results.from_log(Log(), about), out)
-        if evidence is not None:
-            for name, content in read_evidence(evidence, about.code).items():
-                storage.write_json(path / f"{name}.json", content)
+        for name, content in copies.items():
+            out.write(name, storage.json_text(content))
         yield out
 
 
