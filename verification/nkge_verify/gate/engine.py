@@ -33,6 +33,7 @@ class Request:
     checks: Path = provenance.SUITE / "checks"
     solver: Path | None = None  # A scratch copy of nkge to judge, in place of the installed one
     stop_at_failure: bool = False
+    shrink: bool = False
     first: Sequence[str] = ()  # Families to run before the others
     subject: dict[str, Any] | None = None
 
@@ -127,7 +128,9 @@ def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subpro
         command.append(f"-k={request.select}")
     if request.stop_at_failure:
         command.append("-x")
-    settings = Settings(str(scratch), str(solver), os.getpid(), [*request.first], request.subject)
+    settings = Settings(
+        str(scratch), str(solver), os.getpid(), request.shrink, [*request.first], request.subject
+    )
     settings.write(scratch / "settings.json")
     command += [f"--seed={request.seed}", f"--settings={scratch / 'settings.json'}"]
     # A caller's pytest options could narrow the run without a trace.

@@ -17,7 +17,7 @@ from nkge_verify.gate import TIERS
 from nkge_verify.gate.engine import alive
 from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import SETTINGS, Settings
+from nkge_verify.gate.settings import SETTINGS, Drawing, Settings
 
 _RECORDER = pytest.StashKey[Recorder]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()
@@ -62,6 +62,11 @@ def record(request: pytest.FixtureRequest) -> Recorder:
 @pytest.fixture(scope="session")
 def seed(pytestconfig: pytest.Config) -> int:
     return pytestconfig.getoption("seed")
+
+
+@pytest.fixture
+def drawing(request: pytest.FixtureRequest, seed: int) -> Drawing:
+    return Drawing(f"{seed} {request.node.name}", request.config.stash[SETTINGS].shrink)
 
 
 def _describe(item: pytest.Item) -> dict[str, Any]:
@@ -121,7 +126,9 @@ def pytest_runtest_makereport(
     failed = [row for row in recorder.rows if row["status"] == "fail" and call.when == "call"]
     if (trouble or failed) and not report.failed:
         lines = [
-            "{quantity} = {value:.6g}: {cause} [{lower:.6g}, {upper:.6g}]".format(**row)
+            "{quantity} = {value:.6g}: {cause} [{lower:.6g}, {upper:.6g}] {detail}\n{example}".format(
+                **row
+            ).strip()
             for row in failed
         ]
         report.outcome, report.longrepr = "failed", "\n".join([*lines, ": ".join(trouble or ())])

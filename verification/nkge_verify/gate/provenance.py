@@ -14,7 +14,7 @@ from typing import Any
 SUITE = Path(__file__).parents[1]
 _LIBRARIES = ("nkge", "numpy", "scipy", "numba", "sympy", "pandas", "pytest", "hypothesis")
 # Parts of the suite that present results, or serve other commands. They decide no measurement.
-_NOT_JUDGES = {"report", "study", "external", "faults", "gate", "cli", "storage"}
+_NOT_JUDGES = {"report", "study", "faults", "gate", "cli", "storage"}
 
 
 def solver_folder() -> Path:

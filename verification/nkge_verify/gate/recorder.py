@@ -66,9 +66,12 @@ class Recorder:
         numbers = {"value": float(value), "uncertainty": float(uncertainty)}
         self.figures.append({"quantity": quantity, "note": note} | numbers)
 
-    def explain(self, detail: str = "", example: str = "") -> None:
-        """Add to the last measurement a remark, and Python that shows it without the harness."""
-        self.rows[-1].update(detail=detail or self.rows[-1]["detail"], example=example)
+    def explain(self, detail: str = "", example: str = "", cause: str = "") -> None:
+        """Add to the last measurement a remark, Python that shows it without the harness, and a
+        more telling cause for its failure."""
+        row = self.rows[-1]
+        row.update(detail=detail or row["detail"], example=example)
+        row["cause"] = row["cause"] and (cause or row["cause"])
 
     def _add(
         self, name: str, value: float, lower: float, upper: float, scale: float | None
@@ -90,6 +93,7 @@ class Recorder:
                 "status": "fail" if cause else "pass",
                 "cause": cause,
                 "detail": "",
+                "example": "",
                 "allowed": math.nan if scale is None else DRIFT * max(abs(value), abs(scale)),
             }
         )

@@ -13,6 +13,7 @@ class Settings:
     scratch: str | None = None  # Where events and shared results go
     solver: str | None = None  # The folder of the nkge that is to be judged
     runner: int | None = None  # The process to end with
+    shrink: bool = True  # Whether a drawn failure is made as simple as it can be
     first: list[str] = field(default_factory=list)  # Families to run before the others
     subject: dict[str, Any] | None = None  # An outside solver, to be judged in place of nkge
 
@@ -22,6 +23,14 @@ class Settings:
     @classmethod
     def read(cls, path: str | None) -> "Settings":
         return cls(**json.loads(Path(path).read_text(encoding="utf-8"))) if path else cls()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """How one case of a check draws: ``seed`` joins the run's seed with the case's name."""
+
+    seed: str
+    shrink: bool
 
 
 #: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.

@@ -1,0 +1,93 @@
+"""Pairs of calls that differ in one argument. Whatever is kept from the first must not reach the second."""
+
+import textwrap
+from dataclasses import replace
+from typing import Any
+
+from nkge_verify.checks.draws.calls import Data, SolveCall
+from nkge_verify.checks.draws.picking import Pick
+from nkge_verify.checks.draws.regimes import Regime, draw_call
+from nkge_verify.checks.draws.trial import ALIASED, HISTORY, Trial, Watch
+from nkge_verify.oracles import model
+
+_CALM = Regime(
+    steps=(2, 3), tau=(0.02, 0.3), scales=0.5, powers=(2, 3), signs=(1, -1), styles=["function"]
+)
+PATHS = {
+    "line": replace(_CALM, dims=[1], size=(20, 60), forced=0),
+    "forced": replace(_CALM, dims=[1], size=(6, 40), forced=1),
+    "box": replace(_CALM, dims=(2, 3), size=(20, 100)),
+}
+
+
+def variations(call: SolveCall) -> dict[str, SolveCall]:
+    """The call with each of its arguments changed in turn."""
+    known = model.Problem(0, 0, call.box, **call.problem)
+    (a, b), m = call.box[-1], call.shape[-1]
+    method = call.options.get("method", "semi-implicit")
+
+    def problem(**changes: Any) -> SolveCall:
+        return replace(call, problem=call.problem | changes)
+
+    def other(name: str, values: tuple[str, ...], default: str) -> SolveCall:
+        value = values[values.index(call.options.get(name, default)) - 1]
+        return replace(call, options=call.options | {name: value})
+
+    def halved(data: Data) -> Data:
+        return replace(data, formula=f"0.5 * ({data.formula}) + 1e-3")
+
+    changed = {
+        "length": replace(call, box=(*call.box[:-1], (a, a + 2 * (b - a)))),
+        "origin": replace(call, box=(*call.box[:-1], (a + (b - a) / 4, b + (b - a) / 4))),
+        "points": replace(call, shape=(*call.shape[:-1], m ^ 1)),  # As many modes in an rfft
+        "tau": replace(call, tau=call.tau / 2),
+        "t_end": replace(call, steps=call.steps + 1, kept=None),
+        "eps": replace(problem(eps=known.eps * 0.75), tau=call.tau),
+        "p": problem(p=known.p - 1),
+        "nonlinearity": problem(nonlinearity=-known.coefficient / 2),
+        "form": problem(form="small-data" if known.form == "weak" else "weak"),
+        **{name: replace(call, **{name: halved(data)}) for name, data in call.data().items()},  # type: ignore[arg-type]
+    }
+    if method in model.SCHEMES:
+        start = "bounded" if known.form == "oscillatory" else "compact"
+        changed["laplacian"] = other("laplacian", model.LAPLACIANS, "compact")
+        changed["start"] = other("start", model.STARTS, start)
+    changed["method"] = other(
+        "method", model.METHODS[:2] if method in model.SCHEMES else model.METHODS[2:], method
+    )
+    return changed
+
+
+def draw_pairs(pick: Pick, method: str, path: str) -> list[Trial]:
+    call = draw_call(pick, method, PATHS[path])
+    if path == "line":
+        call.options.pop("backend", None)
+    axes = "earlier.x" if len(call.shape) == 1 else "*earlier.x"
+    spoil = f"for array in (earlier.u, earlier.t, earlier.energy, {axes}):\n    array.fill(7)\n"
+    watches = (
+        Watch("solution.u", by_level=True, cause=HISTORY),
+        Watch("solution.energy", by_level=True, cause=HISTORY),
+        Watch("solution.t", by_level=True, cause=HISTORY),
+        Watch("np.hstack(solution.x)", cause=HISTORY),
+        Watch("solution.stats['steps']", cause=HISTORY),
+        Watch("earlier is None or bool((earlier.u == 7).all())", "True", cause=ALIASED),
+    )
+
+    def after(earlier: SolveCall, later: str, alone: str) -> Trial:
+        first = f"problem = {earlier.problem_text()}\n{earlier.solve_lines('earlier')}{spoil}"
+        script = (
+            f"import contextlib, warnings\n{earlier.data_lines()}earlier = None\n"
+            'with warnings.catch_warnings(action="ignore"), contextlib.suppress(nkge.SolverError):\n'
+        )
+        return Trial(
+            script + textwrap.indent(first, "    ") + later, watches, "earlier = None\n" + alone
+        )
+
+    changed = variations(call)
+    trials = [after(call, each.script(), each.script()) for each in changed.values()]
+    # One Problem serves again: on another grid, and after its data was edited in place.
+    trials.append(after(call, changed["points"].solve_lines(), changed["points"].script()))
+    stored = replace(call, phi=replace(call.phi, style="array"))
+    again = "phi *= 0.5\n" + stored.solve_lines()
+    alone = f"{stored.data_lines()}problem = {stored.problem_text()}\n{again}"
+    return [*trials, after(stored, again, alone)]

@@ -1,0 +1,60 @@
+"""From drawn trials to a check's measurements."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import nkge
+from nkge_verify.checks.draws.judging import Verdict, judge
+from nkge_verify.checks.draws.picking import Pick, search
+from nkge_verify.checks.draws.trial import HISTORY, WRONG, Outcome, Trial, observe
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.gate.settings import Drawing
+
+#: Each tier adds a batch of draws, this many times as large as the first.
+BATCHES = {"first": 1, "second": 1.5, "many": 30}
+Maker = Callable[[Pick], Trial | Sequence[Trial]]
+
+
+def in_batches(seconds: float = 0.3) -> dict[str, object]:
+    """Arguments for `cases`; ``seconds`` is the cost of the first batch."""
+    return {
+        "batch": BATCHES,
+        "quick": lambda c: c.batch == "first",
+        "full": lambda c: c.batch == "many",
+        "seconds": lambda c: seconds * BATCHES[c.batch],
+    }
+
+
+def hold(record: Recorder, drawing: Drawing, make: Maker, count: float) -> None:
+    """``count`` draws that can tell right from wrong must agree with the model."""
+    worst, wanted = Verdict(0.0), max(1, round(count))
+    culprit: tuple[Trial, Outcome] | None = None
+
+    def fails(drawn: Trial | Sequence[Trial]) -> bool | None:
+        nonlocal worst, culprit
+        told = None
+        for trial in [drawn] if isinstance(drawn, Trial) else drawn:
+            verdict = judge(trial, seen := observe(trial, nkge))
+            if verdict.failed:
+                if not worst.failed or len(verdict.example) <= len(worst.example):
+                    worst, culprit = verdict, (trial, seen)
+                return True
+            if verdict.excess is not None:
+                worst, told = max(worst, verdict, key=lambda each: each.excess or 0.0), False
+        return told
+
+    passed = search(make, fails, drawing.seed, wanted, drawing.shrink)
+    if culprit and worst.cause == HISTORY:
+        worst = _unless_wrong_alone(worst, *culprit)
+    record.round_off("largest error / allowed", worst.excess or 0.0, 1)
+    record.explain(worst.detail, worst.example, worst.cause)
+    record.round_off("draws short of the number wanted", 0 if culprit else wanted - passed, 0.5)
+
+
+def _unless_wrong_alone(verdict: Verdict, trial: Trial, seen: Outcome) -> Verdict:
+    """Blame the earlier call only if the later one is right in a process of its own."""
+    alone = judge(Trial(trial.twin, trial.watches), seen)
+    status = subprocess.run([sys.executable, "-c", alone.example], capture_output=True).returncode
+    return replace(alone, cause=WRONG) if status else verdict

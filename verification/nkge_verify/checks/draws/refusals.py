@@ -1,0 +1,85 @@
+"""Bad input, one argument at a time, just past each documented limit."""
+
+from nkge_verify.checks.draws.picking import Pick
+from nkge_verify.checks.draws.trial import Trial
+from nkge_verify.oracles import model
+
+#: An argument of Problem, and its bad values. `one(value)` is an array with that at one point.
+PROBLEM = {
+    "eps": "0 | -0.5 | 1 + 1e-9 | np.nan | '0.5' | True | 0.5j",
+    "p": "0 | -1 | 2.5 | 2.0 | True | 1001",
+    "form": "'small_data' | 'Weak' | None",
+    "nonlinearity": "np.nan | -np.inf | 1j | '1'",
+    "domain": "[*box[1:], (1, 1)] | [*box[1:], (1, 0)] | [*box[1:], (0, np.inf)] | [*box[1:], (0, 1e-61)]"
+    " | [*box[1:], (0, 1e61)] | [*box[1:], (0, 1, 2)] | [(0, 1)] * 4 | 3",
+    "phi": "one(np.nan) | one(-np.inf) | one(1j) | lambda *x: one(np.inf) | np.ones(np.add(shape, 1))"
+    " | np.ones(shape)[..., :1] | np.ones(shape)[None] | np.ma.masked_equal(one(2), 2) | 'cos(x)' | None",
+    "gamma": "one(np.nan) | np.inf | lambda *x: one(1j) | np.ones(shape[1:] or 1) | lambda: 0",
+    "forcing": "1 | lambda *x: one(np.nan) | lambda *x: 1j | lambda *x: np.ones(np.add(shape, 1))",
+}
+SOLVE = {
+    "t_end": "0 | -1 | np.inf | np.nan | 1e-61 | 2e11 | '1'",
+    "tau": "0 | -0.1 | np.nan | np.inf | 2e-13 | None",
+    "points": "1 | 0 | 8.0 | True | (*shape, 4) | (*shape[1:], 1) | 10**13",
+    "method": "'Implicit' | 'leapfrog' | None",
+    "laplacian": "'spectral' | ''",
+    "start": "'euler' | ''",
+    "backend": "'compiled' | None",
+    "workers": "0 | 1.5",
+    "t_eval": "[-1e-9] | [0, 0.3 + 1e-9] | [0, np.nan] | [0, 0.21, 0.2] | [] | [[0, 0.3]] | ['0.1'] | [1j]",
+}
+FUNCTIONS = [
+    "nkge.solve(good, 0.3, shape, 0.1, 'ewi', laplacian='compact')",
+    "nkge.solve(good, 0.3, shape, 0.1, 'splitting', start='taylor')",
+    "nkge.solve(nkge.Problem(0, 0, box, phi_laplacian=one(np.nan)), 0.3, shape, 0.1, start='taylor')",
+    "nkge.Problem(0, 0, box, 1e-31, 2, form='oscillatory')",
+    "nkge.Problem(0, 0, box, 1e-61, 2, form='small-data')",
+    "nkge.operators.l2_norm(one(1j), 1)",
+    "nkge.operators.l2_norm([], 1)",
+    "nkge.operators.max_norm(1.0)",
+    "nkge.operators.h1_norm(one(2), 0)",
+    "nkge.operators.forward_difference(one(2), -1)",
+    "nkge.operators.forward_difference(one(2), [1] * (len(shape) + 1))",
+    "nkge.operators.laplacian(one(2), 1, 'fourth')",
+    "nkge.operators.inner(one(2), one(2)[..., :1], 1)",
+    "nkge.discrete_energy(good, one(2), one(2)[..., :1], 0.1)",
+    "nkge.discrete_energy(good, one(2), one(2), 0)",
+    "nkge.discrete_energy(good, one(2), one(2), 0.1, 'spectral')",
+    "nkge.stability_limit(good, 1, 'ewi')",
+    "nkge.stability_limit(good, np.nan)",
+    "nkge.amplification_factors(good, points=shape, tau=-1)",
+    "nkge.amplification_factors(good, points=shape, tau=1, sigma=np.inf)",
+    "nkge.amplification_factors(good, points=shape, tau=1, laplacian='spectral')",
+]
+
+
+def draw_refusals(pick: Pick) -> list[Trial]:
+    shape = pick.one_of([(20,), (5,), (6, 4), (3, 4, 5)])
+    place = pick.one_of([0, -1, 2])
+    head = (
+        f"shape, box = {shape}, {[(0, 6)] * len(shape)}\n"
+        f"one = lambda value: np.where(np.arange(np.prod(shape)) == {place} % np.prod(shape), value, 1).reshape(shape)\n"
+    )
+    problem = {"phi": "0.5", "gamma": "0", "domain": "box"}
+    options = {
+        "t_end": "0.3",
+        "points": "shape",
+        "tau": "0.1",
+        "method": repr(pick.one_of(model.METHODS)),
+    }
+    options["progress"] = "lambda *steps: 1 / 0"  # No step may be taken.
+
+    def call(problem: dict[str, str], options: dict[str, str]) -> str:
+        own, other = (", ".join(map("=".join, each.items())) for each in (problem, options))
+        return f"nkge.solve(nkge.Problem({own}), {other})"
+
+    calls = [
+        call(problem | {k: bad}, options)
+        for k, text in PROBLEM.items()
+        for bad in text.split(" | ")
+    ]
+    calls += [
+        call(problem, options | {k: bad}) for k, text in SOLVE.items() for bad in text.split(" | ")
+    ]
+    calls += [f"good = nkge.Problem(0, 0, box)\n{line}" for line in FUNCTIONS]
+    return [Trial(f"{head}{line}\n", (), refused=True) for line in calls]

@@ -1,0 +1,260 @@
+"""What is drawn for `solve`: every option, crossed, in regimes that aim at each kind of trouble."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nkge_verify.checks.draws.calls import LAYOUTS, SPELLINGS, Data, SolveCall
+from nkge_verify.checks.draws.picking import Pick
+from nkge_verify.oracles import model
+
+HIGHEST_POWER = 1000
+#: Powers of the field, of ε and of the coefficient stay within this many digits of 1.
+DIGITS = 40
+
+
+@dataclass(frozen=True)
+class Regime:
+    """Ranges, each drawn on a log scale. Times and fields are the weak form's."""
+
+    dims: Sequence[int] = (1, 1, 2, 3)
+    size: tuple[int, int] = (4, 300)  # Points in all
+    steps: tuple[int, int] = (1, 12)
+    tau: tuple[float, float] = (0.003, 0.5)
+    courant: tuple[float, float] = (0.03, 4.0)  # τ/h
+    #: τ²·|coefficient|·max|u|^p: the share of a step that the nonlinear term makes up.
+    #: Below 1e-9 it would not show, and from about 0.2 plain iteration is slow.
+    stiffness: tuple[float, float] = (1e-5, 0.02)
+    scales: float = 2  # Decades that ε, the amplitude and the origin may lie from 1
+    powers: Sequence[int] = (2, 1, 3, 4, 5, 6, 7, 8, 0)  # 0 stands for a higher one
+    signs: Sequence[int] = (1, 1, -1, 0)  # Of a coefficient that is given
+    given: float = 0.5  # The share of calls that give it
+    forced: float = 0.4
+    styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
+
+
+REGIMES = {
+    "ordinary": Regime(),
+    "lines": Regime(dims=[1], size=(12, 1500), courant=(0.01, 300), forced=0.15),
+    "extreme": Regime(tau=(1e-9, 100), courant=(1e-5, 2000), stiffness=(1e-9, 0.02), scales=DIGITS),
+    "stiff": Regime(
+        size=(4, 60), steps=(2, 6), tau=(0.03, 3), stiffness=(0.03, 30), powers=(2, 4, 6), signs=[1]
+    ),
+    "runaway": Regime(
+        size=(4, 60),
+        steps=(3, 40),
+        tau=(0.03, 1),
+        courant=(0.03, 1),
+        stiffness=(0.03, 3),
+        powers=(1, 2, 3, 4),
+        signs=(-1, -1, 1),
+        given=0.7,
+        forced=0.15,
+    ),
+    "long": Regime(
+        dims=(1, 2),
+        size=(4, 40),
+        steps=(100, 700),
+        tau=(0.001, 0.02),
+        stiffness=(1e-8, 1e-5),
+        powers=(2, 4),
+    ),
+    "wide": Regime(
+        dims=(2, 1, 3),
+        size=(300, 40_000),
+        steps=(1, 3),
+        stiffness=(1e-5, 1e-3),
+        powers=(2, 1, 3, 6),
+    ),
+}
+
+
+def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = ()) -> SolveCall:
+    shape = shape or draw_shape(pick, pick.one_of(regime.dims), regime.size)
+    tau = pick.log(*regime.tau, simplest=0.1)
+    box = _box(pick, shape, tau, regime)
+    problem, amplitude = _equation(pick, tau, regime)
+    known = model.Problem(0, 0, box, **problem)
+    steps = pick.count(*regime.steps)
+    if method == "splitting" and steps > 40:
+        steps //= 10  # A step has eleven stages.
+    waves = _Waves(pick, box, shape, tau, amplitude, regime.styles)
+
+    options = {} if method == "semi-implicit" and pick.chance(0.5) else {"method": method}
+    if method in model.SCHEMES:
+        options |= _some(pick, laplacian=model.LAPLACIANS, start=model.STARTS)
+    options |= _some(pick, backend=model.BACKENDS)
+    if pick.chance(0.2):
+        options["workers"] = pick.one_of([1, 2, 3])
+    call = SolveCall(
+        box=box,
+        shape=shape,
+        tau=float(f"{tau * known.time_scale:.3g}"),
+        steps=steps - pick.one_of([0] * 7 + [0.3, 0.7, 1e-8, 1 - 1e-8 if steps > 1 else 0.9]),
+        phi=waves.data(),
+        gamma=waves.data(size=1 / max(1, tau) / max(1, known.p / 4)),
+        kept=_kept(pick, steps),
+        problem=problem,
+        options=options,
+        spelling=pick.one_of(("tuple", *SPELLINGS)),
+        progress=pick.chance(0.2),
+    )
+    if pick.chance(0.3):  # Any values will do, and others than Δφ show that they are used.
+        call = replace(call, phi_laplacian=waves.data(size=1 / max(1, tau**2), periodic=True))
+    if pick.chance(regime.forced):
+        size = known.field_scale / max(1, tau**2, (steps * tau) ** 2 / 4) / max(1, known.p / 4)
+        call = replace(call, forcing=waves.forcing(size, call.tau, steps))
+    return call
+
+
+def draw_shape(pick: Pick, dims: int, size: tuple[int, int]) -> tuple[int, ...]:
+    """Code paths switch at round sizes, so those and their neighbours get a share of their own."""
+    left, counts = pick.count(*size), []
+    square = dims > 1 and pick.chance(0.25)
+    for remaining in range(dims, 0, -1):
+        even = max(2, round(left ** (1 / remaining)))
+        m = even if square or remaining == 1 else pick.count(2, min(3 * even, max(2, left // 2)))
+        if pick.chance(0.3):
+            unit = 2 ** max(0, int(math.log2(m)) - pick.one_of([0, 1]))
+            m = max(2, m // unit * unit + pick.one_of([0, 1, -1]))
+        counts.append(m)
+        left = max(2, left // m)
+    turn = pick.integer(0, dims - 1)
+    return (counts[0],) * dims if square else (*counts[turn:], *counts[:turn])
+
+
+def _some(pick: Pick, **values: Sequence[Any]) -> dict[str, Any]:
+    """Each option with one of its values, or left out."""
+    chosen = {name: pick.one_of([None, *options]) for name, options in values.items()}
+    return {name: value for name, value in chosen.items() if value is not None}
+
+
+def _box(pick: Pick, shape: tuple[int, ...], tau: float, regime: Regime) -> tuple[Any, ...]:
+    h, box = tau / pick.log(*regime.courant, simplest=0.2), []
+    alike = pick.one_of(["", "", "", "spacing", "length"])
+    for m in shape:
+        length = h * (shape[0] if alike == "length" else m) * (1 if alike else pick.log(0.4, 2.5))
+        length = float(f"{length:.3g}")
+        if pick.chance(0.15) and length > 2:  # Whole numbers, as a user would type them.
+            start = pick.integer(-9, 9)
+            box.append((start, start + round(length)))
+            continue
+        anywhere = pick.signed(0.1, 10 ** min(4, regime.scales))
+        origin = float(f"{pick.one_of([0, -0.5, anywhere, anywhere]) * length:.4g}")
+        box.append((origin, float(f"{origin + length:.9g}")))
+    return tuple(box)
+
+
+def _equation(pick: Pick, tau: float, regime: Regime) -> tuple[dict[str, Any], float]:
+    """The arguments of Problem, and an amplitude at which the nonlinear term has its drawn share.
+
+    Scaling the field by A and the coefficient by A^(−p) changes nothing but the units, so every
+    amplitude is as well conditioned as 1.
+    """
+    p = pick.one_of(regime.powers) or pick.count(9, HIGHEST_POWER)
+    problem: dict[str, Any] = {} if p == 2 and pick.chance(0.3) else {"p": p}
+    problem |= _some(pick, form=model.FORMS)
+    reach = 10 ** min(regime.scales, DIGITS / (p + 2))
+    eps = pick.one_of([None, 1, *[pick.log(1 / reach, 1, simplest=0.5)] * 6])
+    problem |= {} if eps is None else {"eps": eps}
+    # A first step of τ > 1 multiplies the data by τ².
+    strength = pick.log(*regime.stiffness) / tau**2 / max(1, tau) ** min(2 * p, DIGITS / 2)
+    if not pick.chance(regime.given):
+        return problem, strength ** (1 / p) / (eps or 1)
+    amplitude = pick.log(1 / reach, reach)
+    coefficient = pick.one_of(regime.signs) * float(f"{strength / amplitude**p:.2g}")
+    problem["nonlinearity"] = round(coefficient) if 5 < abs(coefficient) < 1e6 else coefficient
+    if regime.scales == DIGITS and "form" not in problem and pick.chance(0.3):
+        problem["eps"] = pick.log(1e-300, 1e-30)  # ε^p may underflow, and is then hardly used.
+    return problem, amplitude
+
+
+def _kept(pick: Pick, steps: int) -> tuple[float, ...] | None:
+    """Times on and between the levels, repeated, with and without the ends."""
+    kind = pick.one_of(["default", "some", "some", "some", "all"])
+    if kind == "default":
+        return None
+    if kind == "all":
+        return tuple(n / steps for n in range(steps + 1))
+    levels = [pick.integer(0, steps) for _ in range(pick.count(1, 5))]
+    levels += pick.one_of([[steps], [], [0, steps], [levels[0], steps]])
+    near = [n + pick.one_of([0, 0, 0.4, -0.4]) for n in levels]
+    return tuple(sorted(min(max(n / steps, 0), 1) for n in near))
+
+
+@dataclass
+class _Waves:
+    """Draws data of about the given amplitude, with no symmetry in which a slip could hide."""
+
+    pick: Pick
+    box: tuple[tuple[float, float], ...]
+    shape: tuple[int, ...]
+    tau: float
+    amplitude: float
+    styles: Sequence[str]
+
+    def _wave(self, size: float, modes: Sequence[int], phase: float) -> str:
+        lengths = [b - a for a, b in self.box]
+        terms = [
+            f"{2 * k} * pi * {x} / {length!r}"
+            for k, x, length in zip(modes, "xyz", lengths, strict=False)
+            if k
+        ]
+        # The first step multiplies a mode by (τk)², which must not swamp the rest.
+        sharpness = sum(
+            (2 * math.pi * k / each) ** 2 for k, each in zip(modes, lengths, strict=True)
+        )
+        return f"{size / max(1, self.tau**2 * sharpness):.2g} * cos({' + '.join([*terms, str(phase)])})"
+
+    def formula(self, size: float) -> str:
+        pick = self.pick
+        terms = [self._wave(0.6 * size, [pick.one_of([1, -1, 2, 0]) for _ in self.shape], 1)]
+        if pick.chance(0.8):
+            terms.append(f"{pick.one_of([0.3, -0.3]) * size:.2g}")
+        if pick.chance(0.7):  # Up to the highest mode of the grid.
+            modes = [pick.one_of([m // 2, pick.integer(0, m // 2)]) for m in self.shape]
+            terms.append(self._wave(0.1 * size, modes, 0.5))
+        return " + ".join(terms)
+
+    def data(self, size: float = 1.0, periodic: bool = False) -> Data:
+        pick, size = self.pick, size * self.amplitude
+        if pick.chance(0.12):
+            constant = pick.one_of(["0", f"{size:.2g}", f"{-size:.2g}"])
+            return Data(constant, pick.one_of(["number", "function", self.styles[-1]]))
+        formula, style = self.formula(size), pick.one_of(self.styles)
+        if (style == "integers" and not 3 < size < 1e15) or (
+            style == "single precision" and not 1e-30 < size < 1e30
+        ):
+            style = "array"
+        courant = self.tau * max(
+            m / (b - a) for m, (a, b) in zip(self.shape, self.box, strict=True)
+        )
+        smooth = max(1, 4 * courant**2 * len(self.shape))
+        if not periodic and pick.chance(0.12):  # A jump across the boundary, large or negligible.
+            axis = pick.integer(0, len(self.box) - 1)
+            (a, b), jump = self.box[axis], pick.log(1e-4, 3) * size / smooth
+            formula += f" + {jump / (b - a):.2g} * ({'xyz'[axis]} - {a})"
+        noisy = style in LAYOUTS and pick.chance(0.7)
+        return Data(formula, style, float(f"{0.05 * size / smooth:.1g}") * noisy)
+
+    def forcing(self, size: float, tau: float, steps: int) -> Data:
+        """``tau`` is in the form's own time here."""
+        pick = self.pick
+        rate, moment = pick.log(0.1, 2) / tau, (pick.integer(0, steps) + 0.35) * tau
+        profile = self.formula(size * self.amplitude)
+        course = pick.one_of(
+            [
+                f" * cos({rate:.2g} * t + 1)",
+                f" * sin({rate:.2g} * t)",
+                f" * math.cos({rate:.2g} * t)",
+                f" * (t > {moment:.9g})",
+                f" * (t < {moment:.9g})",
+                "",
+                *[f" * (1 if t < {moment:.9g} else math.nan)"] * pick.chance(0.5),
+            ]
+        )
+        if pick.chance(0.15):
+            profile = f"{size * self.amplitude:.2g}"
+        style = "table" if "table" in self.styles and pick.chance(0.3) else "function"
+        return Data(f"({profile}){course}", style)

@@ -1,0 +1,98 @@
+"""Exact symmetries carry a small call, which the model can afford, to grids of any size."""
+
+import math
+from dataclasses import replace
+
+from nkge_verify.checks.draws.calls import Data
+from nkge_verify.checks.draws.picking import Pick
+from nkge_verify.checks.draws.regimes import Regime, draw_call
+from nkge_verify.checks.draws.trial import Trial, Watch
+
+# Odd sizes, so that a slip by a power of two in an index does not land on an equal value.
+TILES = {1: (45, 77, 105), 2: (5, 7, 9, 15), 3: (3, 5, 7)}
+SMOOTH = sorted(2**a * 3**b * 5**c for a in range(20) for b in range(4) for c in range(3))
+PATCH = 256
+
+
+def _quietly(script: str) -> str:
+    """An array's warnings depend on its seam, which a shift moves."""
+    return 'import warnings; warnings.filterwarnings("ignore", "phi|gamma")\n' + script
+
+
+def tiled(
+    pick: Pick, method: str, dims: int, size: tuple[int, int], steps: tuple[int, int]
+) -> Trial:
+    """Copies of one period side by side, shifted, with the axes in another order."""
+    regime = Regime(steps=steps, courant=(0.03, 60 if dims == 1 else 4), powers=(2, 1, 3, 6))
+    regime = replace(regime, styles=["array"], forced=0, stiffness=(1e-5, 1e-3))
+    small = draw_call(pick, method, regime, tuple(pick.one_of(TILES[dims]) for _ in range(dims)))
+    arrays = {name: replace(data, style="array") for name, data in small.data().items()}
+    options = small.options | {"workers": pick.one_of([1, 2, 2, 3])}
+    if dims == 1 and pick.chance(0.7):
+        options.pop("backend", None)
+    small = replace(small, **arrays, options=options, kept=pick.one_of([(1,), None, (0.5, 1)]))  # type: ignore[arg-type]
+    if small.kept and len(small.kept) == 2:
+        small = replace(small, kept=(math.ceil(small.steps) // 2 / math.ceil(small.steps), 1))
+
+    left, copies = pick.count(*size) / math.prod(small.shape), []
+    for remaining in range(dims, 0, -1):
+        wanted = left ** (1 / remaining) * (pick.log(0.4, 2.5) if remaining > 1 else 1)
+        copies.append(next(count for count in SMOOTH if count >= wanted))
+        left /= copies[-1]
+    order = [*range(dims)]
+    order.insert(0, order.pop(pick.integer(0, dims - 1)))
+    shift = tuple(pick.integer(0, m - 1) for m in small.shape)
+    large = replace(
+        small,
+        box=tuple((0, copies[i] * (small.box[i][1] - small.box[i][0])) for i in order),
+        shape=tuple(copies[i] * small.shape[i] for i in order),
+    )
+    spread = f"spread = lambda u: np.tile(np.roll(u, {shift}, {(*range(dims),)}), {copies}).transpose({order})\n"
+    lines = {"script": small.data_lines() + spread, "twin": small.data_lines() + spread}
+    lines["script"] += "".join(f"{name} = spread({name})\n" for name in arrays)
+    if pick.chance(0.3):
+        push = f"forcing = lambda *where: phi * math.cos(where[-1] / {small.tau})"
+        push += f" * {small.problem.get('eps', 1) if small.problem.get('form') == 'small-data' else 1}\n"
+        lines = {name: text + push for name, text in lines.items()}
+        small, large = (replace(call, forcing=Data("")) for call in (small, large))
+    for name, call in (("script", large), ("twin", small)):
+        lines[name] += f"problem = {call.problem_text()}\n{call.solve_lines()}"
+    watches = (
+        Watch("solution.t", by_level=True),
+        Watch("solution.u", "np.array([spread(u) for u in solution.u])", by_level=True),
+        Watch("solution.energy", f"{math.prod(copies)} * solution.energy", by_level=True),
+    )
+    return Trial(_quietly(lines["script"]), watches, _quietly(lines["twin"]))
+
+
+def patch(pick: Pick, method: str, size: tuple[int, int], hard: bool) -> Trial:
+    """A bump that grows until it is in trouble, somewhere on a long line that is otherwise at rest.
+
+    Nothing reaches the ends of its patch in so few steps, so the model needs the patch alone. The
+    trouble is a blow-up if ``hard``, and otherwise a step too stiff for plain iteration.
+    """
+    tau, h, rise = 0.125, pick.log(0.3, 1), pick.integer(3, 5)
+    p, sign = (pick.one_of([3, 2]), -1) if hard else (pick.one_of([4, 2]), 1)
+    # u grows like γt, until τ²·u^p is about 1 after `rise` steps.
+    speed = pick.log(0.9, 1.3) * tau ** (-2 / p) / (rise * tau)
+    steps = rise + (14 if hard else 1)
+    kept = pick.one_of([[steps], [1, steps]])
+
+    def script(points: int, place: int) -> str:
+        return _quietly(
+            f"j = np.arange({PATCH}) - {PATCH // 2}\n"
+            f"bump = {speed:.3g} * exp(-((j / 4) ** 2)) * (1 + j / 20)\n"
+            f"embed = lambda u, points={points}, place={place}: np.roll(np.pad(u, (0, points - {PATCH})), place)\n"
+            f"problem = nkge.Problem(0, embed(bump), (0, {points} * {h}), p={p}, nonlinearity={sign})\n"
+            f"solution = nkge.solve(problem, {steps * tau}, {points}, {tau}, {method!r}, "
+            f"t_eval={[n * tau for n in kept]})\n"
+        )
+
+    points = pick.count(*size)
+    points = next(count for count in SMOOTH if count >= points)
+    place = points * pick.integer(50, 99) // 100
+    watches = (
+        Watch("solution.u", f"np.array([embed(u, {points}, {place}) for u in solution.u])", True),
+        Watch("solution.energy", by_level=True),
+    )
+    return Trial(script(points, place), watches, script(PATCH, 0))
