@@ -1,0 +1,23 @@
+"""What a caller relies on besides the numbers. Every drawn call also watches its inputs."""
+
+from nkge_verify.checks.draws import history
+from nkge_verify.checks.draws.holding import BATCHES, hold, in_batches
+from nkge_verify.checks.draws.refusals import draw_refusals
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.gate.settings import Drawing
+from nkge_verify.oracles import model
+
+
+@claim("contracts")
+@cases(method=model.METHODS, path=history.PATHS, **in_batches(0.1))
+def test_earlier_calls_leave_no_trace(
+    method: str, path: str, batch: str, drawing: Drawing, record: Recorder
+) -> None:
+    hold(record, drawing, lambda pick: history.draw_pairs(pick, method, path), int(BATCHES[batch]))
+
+
+@claim("contracts")
+@cases(**in_batches(0.1))
+def test_bad_input_is_refused(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, draw_refusals, 4 * BATCHES[batch])
