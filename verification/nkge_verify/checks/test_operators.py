@@ -1,47 +1,50 @@
 """The discrete operators and norms: definitions, Lemmas 2.1 to 2.3, and Sobolev's inequality."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from hypothesis import HealthCheck, given, settings
-from hypothesis import seed as seeded
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import array_shapes, arrays
 
+import nkge
 from nkge import operators as op
 from nkge_verify.checks.common import PARITIES
+from nkge_verify.checks.draws.functions import draw_pair
+from nkge_verify.checks.draws.picking import Pick, search
+from nkge_verify.checks.draws.regimes import draw_shape
+from nkge_verify.checks.draws.trial import HEADER, Trial, Watch, observe
 from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
+from nkge_verify.gate.settings import Drawing
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles import data, dense, exact, grid
-from nkge_verify.oracles.grid import Array, mismatch
+from nkge_verify.oracles.grid import mismatch
 
 UPPER = math.sqrt(6) / 2
 
 
-def worst(
-    seed: int, measure: Callable[[Array, Array, float, int], float], examples: int = 40
-) -> float:
-    """The largest value of ``measure(u, v, h, axis)`` over grid functions drawn by Hypothesis."""
-    seen: list[float] = []
-    values = st.floats(-1e3, 1e3).map(lambda value: value if abs(value) > 1e-6 else 0.0)
-    shapes = array_shapes(min_side=2, max_side=9) | array_shapes(
-        max_dims=1, min_side=2, max_side=70
-    )
+def bounded(
+    record: Recorder, drawing: Drawing, quantity: str, measure: str, bound: float, count: int = 40
+) -> None:
+    """The expression ``measure`` of u, v, h and axis stays within ``bound`` on drawn functions."""
+    largest, example = -math.inf, ""
 
-    @seeded(seed)
-    @settings(
-        max_examples=examples, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-    )
-    @given(shapes.flatmap(lambda s: arrays(float, (2, *s), elements=values)), st.floats(1e-3, 10))
-    def draw(pair: Array, h: float) -> None:
-        u, v = (each if each.any() else each + 1 for each in pair)
-        seen.extend(measure(u, v, h, axis) for axis in range(u.ndim))
+    def make(pick: Pick) -> str:
+        shape = draw_shape(pick, pick.one_of([1, 1, 2, 3]), (2, 200))
+        lines = draw_pair(pick, shape, pick.log(1e-6, 1e3)) + "op = nkge.operators\n"
+        return f"{lines}h, axis = {pick.log(1e-3, 10)}, {pick.integer(0, len(shape) - 1)}\n"
 
-    draw()
-    return float(np.max(seen))
+    def fails(lines: str) -> bool:
+        nonlocal largest, example
+        seen = observe(Trial(lines, (Watch(measure),)), nkge)
+        if not (value := seen.values.get(measure, math.nan)) <= bound:
+            largest, example = value, f"{HEADER}{lines}assert {measure} <= {bound!r}\n"
+        elif not example:
+            largest = max(largest, value)
+        return not value <= bound
+
+    search(make, fails, drawing.seed + quantity, count, drawing.shrink)
+    record.round_off(quantity, largest, bound)
+    record.explain(example=example)
 
 
 @claim("interface")
@@ -121,49 +124,45 @@ def test_matrix_a_is_m_by_m(record: Recorder) -> None:
 
 
 @claim("lemma-2.1")
-def test_summation_by_parts(seed: int, record: Recorder) -> None:
-    def defect(u: Array, v: Array, h: float, axis: int) -> float:
-        left = op.inner(op.forward_difference(op.backward_difference(u, h, axis), h, axis), v, h)
-        right = -op.inner(op.forward_difference(u, h, axis), op.forward_difference(v, h, axis), h)
-        return abs(left - right) / (4 / h**2 * op.l2_norm(u, h) * op.l2_norm(v, h))
-
-    record.round_off("relative defect", worst(seed, defect), IDENTITY)
+def test_summation_by_parts(drawing: Drawing, record: Recorder) -> None:
+    left = "op.inner(op.forward_difference(op.backward_difference(u, h, axis), h, axis), v, h)"
+    right = "-op.inner(op.forward_difference(u, h, axis), op.forward_difference(v, h, axis), h)"
+    defect = f"abs({left} - {right}) / (4 / h**2 * op.l2_norm(u, h) * op.l2_norm(v, h))"
+    bounded(record, drawing, "relative defect", defect, IDENTITY)
 
 
 @claim("lemma-2.2")
-def test_averages_commute_with_differences(seed: int, record: Recorder) -> None:
-    def defect(u: Array, v: Array, h: float, axis: int) -> float:
-        commutators = [
-            difference(mean(u, axis), h, axis) - mean(difference(u, h, axis), axis)
-            for mean in (op.average, op.inverse_average)
-            for difference in (op.forward_difference, op.backward_difference)
-        ]
-        return float(np.abs(commutators).max() / (2 / h * np.abs(u).max()))
-
-    record.round_off("relative commutator", worst(seed, defect), IDENTITY)
+def test_averages_commute_with_differences(drawing: Drawing, record: Recorder) -> None:
+    commutators = (
+        "[difference(mean(u, axis), h, axis) - mean(difference(u, h, axis), axis)"
+        " for mean in (op.average, op.inverse_average)"
+        " for difference in (op.forward_difference, op.backward_difference)]"
+    )
+    defect = f"np.abs({commutators}).max() / (2 / h * np.abs(u).max())"
+    bounded(record, drawing, "relative commutator", defect, IDENTITY)
 
 
 @claim("lemma-2.3")
-@cases(examples=[40, 400], quick=lambda c: c.examples == 40, seconds=lambda c: c.examples / 100)
-def test_star_norm_is_equivalent(examples: int, seed: int, record: Recorder) -> None:
-    def ratio(u: Array, v: Array, h: float, axis: int) -> float:
-        return op.star_norm(u, h, axis) / op.l2_norm(u, h)
-
-    record.round_off(
-        "largest l2 norm / star norm", worst(seed, lambda *a: 1 / ratio(*a), examples), 1 + IDENTITY
-    )
-    record.round_off(
-        "largest star norm / l2 norm", worst(seed, ratio, examples), UPPER * (1 + IDENTITY)
-    )
+@cases(examples=[40, 400], quick=lambda c: c.examples == 40)
+def test_star_norm_is_equivalent(examples: int, drawing: Drawing, record: Recorder) -> None:
+    star, plain = "op.star_norm(u, h, axis)", "op.l2_norm(u, h)"
+    for quantity, ratio, bound in [
+        ("largest l2 norm / star norm", f"{plain} / {star}", 1),
+        ("largest star norm / l2 norm", f"{star} / {plain}", UPPER),
+    ]:
+        bounded(record, drawing, quantity, ratio, bound * (1 + IDENTITY), examples)
 
 
 @claim("lemma-2.3")
 @cases(M=[2, 16, 17])
 def test_norm_bounds_are_attained(M: int, record: Recorder) -> None:
-    constant, highest = np.full(M, 3.0), np.cos(2 * np.pi * (M // 2) * np.arange(M) / M)
+    constant, highest = f"np.full({M}, 3.0)", f"cos(2 * pi * {M // 2} * np.arange({M}) / {M})"
     top = UPPER if M % 2 == 0 else math.sqrt(6 / (5 - math.cos(math.pi / M)))
     for name, u, bound in [("a constant", constant, 1), ("the highest mode", highest, top)]:
-        record.near(f"ratio for {name}", op.star_norm(u, 0.3) / op.l2_norm(u, 0.3), bound, IDENTITY)
+        ratio = f"nkge.operators.star_norm({u}, 0.3) / nkge.operators.l2_norm({u}, 0.3)"
+        seen = observe(Trial("", (Watch(ratio),)), nkge).values.get(ratio, math.nan)
+        record.near(f"ratio for {name}", seen, bound, IDENTITY)
+        record.explain(example=f"{HEADER}assert abs({ratio} - {bound!r}) <= {IDENTITY:.2g}\n")
 
 
 def sobolev_ratio(dims: int, size: int, length: float) -> float:
@@ -204,16 +203,11 @@ def test_discrete_sobolev_inequality(dims: int, record: Recorder) -> None:
 
 
 @claim("sobolev")
-def test_sobolev_constant_depends_on_the_length(seed: int, record: Recorder) -> None:
+def test_sobolev_constant_depends_on_the_length(drawing: Drawing, record: Recorder) -> None:
     length, constant = 0.25, np.ones(8)
     ratio = op.max_norm(constant) / op.h1_norm(constant, length / 8)
     record.refutes("maximum / (‖e‖ + ‖δe‖) for a constant on L = 1/4", ratio, 1 + IDENTITY)
 
-    def scaled(u: Array, v: Array, h: float, axis: int) -> float:
-        u = u.ravel()
-        total = op.l2_norm(u, h) + op.l2_norm(op.forward_difference(u, h), h)
-        return op.max_norm(u) / total / max(1, (h * u.size) ** -0.5)
-
-    record.round_off(
-        "largest maximum / (‖e‖ + ‖δe‖) / max(1, 1/√L)", worst(seed, scaled), 1 + IDENTITY
-    )
+    total = "op.l2_norm(u.ravel(), h) + op.l2_norm(op.forward_difference(u.ravel(), h), h)"
+    scaled = f"op.max_norm(u) / ({total}) / max(1, (h * u.size) ** -0.5)"
+    bounded(record, drawing, "largest maximum / (‖e‖ + ‖δe‖) / max(1, 1/√L)", scaled, 1 + IDENTITY)

@@ -52,7 +52,8 @@ class Recorder:
         if seen.state != orders.ASYMPTOTIC:
             listed = ", ".join(f"{error:.3g}" for error in errors)
             self.rows[-1].update(status="fail", cause=seen.state, detail=f"errors {listed}")
-        self.series("order", quantity, steps[: len(errors)], errors)
+        if steps[0] >= 10 * steps[len(errors) - 1]:  # A shorter curve shows no slope.
+            self.series("order", quantity, steps[: len(errors)], errors)
 
     def series(self, figure: str, label: str, x: Iterable[float], y: Iterable[float]) -> None:
         """Keep a curve for the report."""
@@ -67,10 +68,10 @@ class Recorder:
         self.figures.append({"quantity": quantity, "note": note} | numbers)
 
     def explain(self, detail: str = "", example: str = "", cause: str = "") -> None:
-        """Add to the last measurement a remark, Python that shows it without the harness, and a
-        more telling cause for its failure."""
+        """Add to the last measurement a remark, and if it failed, Python that shows it without the
+        harness and a more telling cause."""
         row = self.rows[-1]
-        row.update(detail=detail or row["detail"], example=example)
+        row.update(detail=detail or row["detail"], example=example * bool(row["cause"]))
         row["cause"] = row["cause"] and (cause or row["cause"])
 
     def _add(
