@@ -1,17 +1,12 @@
 """Drawn calls of `solve`, against the plain model: all that it returns, warns of and raises."""
 
-import numpy as np
-
-import nkge
 from nkge_verify.checks.draws import symmetries
 from nkge_verify.checks.draws.holding import BATCHES, hold, in_batches
 from nkge_verify.checks.draws.regimes import REGIMES, draw_call
-from nkge_verify.checks.tolerances import IDENTITY
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import Drawing
-from nkge_verify.oracles import data, exact, model
-from nkge_verify.oracles.grid import mismatch
+from nkge_verify.oracles import model
 
 #: Draws of the first batch. The difference schemes have more options, and get half as many again.
 COUNTS = {
@@ -70,31 +65,3 @@ def test_trouble_partway_along_a_long_line(
         lambda pick: symmetries.patch(pick, method, size, hard),
         4 if batch == "many" else 1,
     )
-
-
-class _Told(Exception):
-    pass
-
-
-@claim("model")
-@cases(method=[*model.SCHEMES, "splitting"])
-def test_long_runs_do_not_depend_on_their_stops(method: str, record: Recorder) -> None:
-    """A kernel pauses to report progress only after more steps than the model could take."""
-    box = exact.box(1)
-    problem = nkge.Problem(*data.smooth(box, (64,)), box, 0.5, 2)
-
-    def interrupt(done: int, total: int) -> None:
-        raise _Told(done)
-
-    tau = 2.0**-20
-    try:
-        nkge.solve(problem, 2**24 * tau, 64, tau, method, progress=interrupt)
-    except _Told as told:
-        steps = 2 * told.args[0] + 3
-    direct, stopping = (
-        nkge.solve(problem, steps * tau, 64, tau, method, t_eval=np.linspace(0, steps * tau, count))
-        for count in (2, 8)
-    )
-    # Both runs round once a step, and a slip by one step would be 1e-6.
-    bound = IDENTITY * steps**0.5
-    record.round_off("distance", mismatch(direct.u[-1], stopping.u[-1]), bound)

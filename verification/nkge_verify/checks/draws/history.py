@@ -34,7 +34,11 @@ def variations(call: SolveCall) -> dict[str, SolveCall]:
         return replace(call, options=call.options | {name: value})
 
     def halved(data: Data) -> Data:
-        return replace(data, formula=f"0.5 * ({data.formula}) + 1e-3")
+        return replace(
+            data,
+            formula=f"0.5 * ({data.formula}) + 1e-3",
+            style=data.style.replace("number", "function"),
+        )
 
     changed = {
         "length": replace(call, box=(*call.box[:-1], (a, a + 2 * (b - a)))),

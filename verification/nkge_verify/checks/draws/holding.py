@@ -53,6 +53,19 @@ def hold(record: Recorder, drawing: Drawing, make: Maker, count: float) -> None:
     record.round_off("draws short of the number wanted", 0 if culprit else wanted - passed, 0.5)
 
 
+def first_pause(problem: nkge.Problem, points: int, tau: float, method: str) -> int:
+    """After how many steps a long run first reports its progress."""
+
+    def interrupt(done: int, total: int) -> None:
+        raise StopIteration(done)
+
+    try:
+        nkge.solve(problem, 2**24 * tau, points, tau, method, progress=interrupt)
+    except StopIteration as told:
+        return told.value
+    raise LookupError("the run reported no progress")
+
+
 def _unless_wrong_alone(verdict: Verdict, trial: Trial, seen: Outcome) -> Verdict:
     """Blame the earlier call only if the later one is right in a process of its own."""
     alone = judge(Trial(trial.twin, trial.watches), seen)

@@ -73,6 +73,10 @@ class Pick:
         return self.one_of([1, -1]) * self.log(low, high)
 
 
+#: Makes every choice in its simplest way.
+PLAINLY = Pick(lambda strategy: 0)
+
+
 class _Failed(Exception):
     pass
 

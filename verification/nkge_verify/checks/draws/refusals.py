@@ -1,5 +1,7 @@
 """Bad input, one argument at a time, just past each documented limit."""
 
+import math
+
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial
 from nkge_verify.oracles import model
@@ -55,10 +57,11 @@ FUNCTIONS = [
 
 def draw_refusals(pick: Pick) -> list[Trial]:
     shape = pick.one_of([(20,), (5,), (6, 4), (3, 4, 5)])
-    place = pick.one_of([0, -1, 2])
+    size = math.prod(shape)
+    place = pick.one_of([0, size - 1, 2])
     head = (
         f"shape, box = {shape}, {[(0, 6)] * len(shape)}\n"
-        f"one = lambda value: np.where(np.arange(np.prod(shape)) == {place} % np.prod(shape), value, 1).reshape(shape)\n"
+        f"one = lambda value: np.where(np.arange({size}) == {place}, value, 1).reshape(shape)\n"
     )
     problem = {"phi": "0.5", "gamma": "0", "domain": "box"}
     options = {

@@ -31,6 +31,7 @@ class Regime:
     signs: Sequence[int] = (1, 1, -1, 0)  # Of a coefficient that is given
     given: float = 0.5  # The share of calls that give it
     forced: float = 0.4
+    sound: bool = False  # Otherwise a forcing may turn into NaN
     styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
 
 
@@ -79,7 +80,7 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     steps = pick.count(*regime.steps)
     if method == "splitting" and steps > 40:
         steps //= 10  # A step has eleven stages.
-    waves = _Waves(pick, box, shape, tau, amplitude, regime.styles)
+    waves = _Waves(pick, box, shape, tau, amplitude, regime)
 
     options = {} if method == "semi-implicit" and pick.chance(0.5) else {"method": method}
     if method in model.SCHEMES:
@@ -192,7 +193,7 @@ class _Waves:
     shape: tuple[int, ...]
     tau: float
     amplitude: float
-    styles: Sequence[str]
+    regime: Regime
 
     def _wave(self, size: float, modes: Sequence[int], phase: float) -> str:
         lengths = [b - a for a, b in self.box]
@@ -221,8 +222,8 @@ class _Waves:
         pick, size = self.pick, size * self.amplitude
         if pick.chance(0.12):
             constant = pick.one_of(["0", f"{size:.2g}", f"{-size:.2g}"])
-            return Data(constant, pick.one_of(["number", "function", self.styles[-1]]))
-        formula, style = self.formula(size), pick.one_of(self.styles)
+            return Data(constant, pick.one_of(["number", "function", self.regime.styles[-1]]))
+        formula, style = self.formula(size), pick.one_of(self.regime.styles)
         if (style == "integers" and not 3 < size < 1e15) or (
             style == "single precision" and not 1e-30 < size < 1e30
         ):
@@ -251,10 +252,11 @@ class _Waves:
                 f" * (t > {moment:.9g})",
                 f" * (t < {moment:.9g})",
                 "",
-                *[f" * (1 if t < {moment:.9g} else math.nan)"] * pick.chance(0.5),
+                *[f" * (1 if t < {moment:.9g} else math.nan)"]
+                * (not self.regime.sound and pick.chance(0.5)),
             ]
         )
         if pick.chance(0.15):
             profile = f"{size * self.amplitude:.2g}"
-        style = "table" if "table" in self.styles and pick.chance(0.3) else "function"
+        style = "table" if "table" in self.regime.styles and pick.chance(0.3) else "function"
         return Data(f"({profile}){course}", style)

@@ -47,7 +47,8 @@ def tiled(
         box=tuple((0, copies[i] * (small.box[i][1] - small.box[i][0])) for i in order),
         shape=tuple(copies[i] * small.shape[i] for i in order),
     )
-    spread = f"spread = lambda u: np.tile(np.roll(u, {shift}, {(*range(dims),)}), {copies}).transpose({order})\n"
+    shifted = f"np.roll(u, {shift}, {(*range(dims),)})"
+    spread = f"spread = lambda u: np.tile({shifted}, {copies}).transpose({order})\n"
     lines = {"script": small.data_lines() + spread, "twin": small.data_lines() + spread}
     lines["script"] += "".join(f"{name} = spread({name})\n" for name in arrays)
     if pick.chance(0.3):
@@ -82,8 +83,9 @@ def patch(pick: Pick, method: str, size: tuple[int, int], hard: bool) -> Trial:
         return _quietly(
             f"j = np.arange({PATCH}) - {PATCH // 2}\n"
             f"bump = {speed:.3g} * exp(-((j / 4) ** 2)) * (1 + j / 20)\n"
-            f"embed = lambda u, points={points}, place={place}: np.roll(np.pad(u, (0, points - {PATCH})), place)\n"
-            f"problem = nkge.Problem(0, embed(bump), (0, {points} * {h}), p={p}, nonlinearity={sign})\n"
+            f"embed = lambda u, points, place: np.roll(np.pad(u, (0, points - {PATCH})), place)\n"
+            f"gamma = embed(bump, {points}, {place})\n"
+            f"problem = nkge.Problem(0, gamma, (0, {points} * {h}), p={p}, nonlinearity={sign})\n"
             f"solution = nkge.solve(problem, {steps * tau}, {points}, {tau}, {method!r}, "
             f"t_eval={[n * tau for n in kept]})\n"
         )

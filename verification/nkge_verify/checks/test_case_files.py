@@ -1,0 +1,76 @@
+"""Case files and `nkge solve`, against the plain model and mpmath."""
+
+from typing import Any
+
+import numpy as np
+
+import nkge
+from nkge_verify.checks.draws import case_files
+from nkge_verify.checks.draws.formulas import draw_formulas
+from nkge_verify.checks.draws.holding import BATCHES, first_pause, hold, in_batches
+from nkge_verify.checks.tolerances import IDENTITY
+from nkge_verify.gate.marks import cases, claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.gate.settings import Drawing
+from nkge_verify.oracles import model
+from nkge_verify.oracles.grid import mismatch
+
+
+@claim("case-files")
+@cases(**in_batches())
+def test_drawn_case_files(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, case_files.draw_loaded, 30 * BATCHES[batch])
+
+
+@claim("case-files")
+@cases(**in_batches())
+def test_formulas_match_mpmath(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, draw_formulas, int(BATCHES[batch]))
+
+
+@claim("case-files")
+@cases(**in_batches(0.1))
+def test_each_setting_changes_the_fingerprint(
+    batch: str, drawing: Drawing, record: Recorder
+) -> None:
+    hold(record, drawing, case_files.draw_fingerprints, 2 * BATCHES[batch])
+
+
+@claim("case-files")
+@cases(method=model.METHODS, way=["killed", "continued"], **in_batches(0.2))
+def test_drawn_commands(
+    method: str, way: str, batch: str, drawing: Drawing, record: Recorder
+) -> None:
+    count = BATCHES[batch] * (1 + (way == "killed"))
+    hold(record, drawing, lambda pick: case_files.draw_solved(pick, method, way), count)
+
+
+@claim("case-files")
+@cases(method=model.METHODS)
+def test_long_runs_do_not_depend_on_their_stops(method: str, record: Recorder) -> None:
+    """A kernel pauses only after more steps than the model could take, so nkge is its own judge:
+    a run that is killed at a pause and resumed, against one that stops at other levels."""
+    names: dict[str, Any] = {}
+    exec(case_files.FOLDER + case_files.COMMAND, names)
+    folder, tau = names["folder"], 2.0**-20
+    problem = nkge.Problem(
+        lambda x: 0.5 + np.cos(x), np.sin, (0, 2 * np.pi), 0.5, 2, form="small-data"
+    )
+    steps = 2 * first_pause(problem, 64, tau, method) + 3
+    (folder / "case.toml").write_text(
+        '[problem]\nphi = "0.5 + cos(x)"\ngamma = "sin(x)"\ndomain = [0, "2*pi"]\neps = 0.5\np = 2\n'
+        f'form = "small-data"\n[solve]\nt_end = {steps * tau}\npoints = 64\ntau = {tau}\nmethod = "{method}"',
+        encoding="utf-8",
+    )
+    names["solve"](folder / "case.toml", folder / "a/u.nc")
+    checkpoints = len(list(folder.glob("a+/u.nc.checkpoint")))
+    record.round_off("checkpoints missing after a kill", 1 - checkpoints, 0.5)
+    names["solve"](folder / "case.toml", folder / "a+/u.nc")
+    whole, resumed = (names["read"](folder / name / "u.nc") for name in ("a", "a+"))
+    times = np.linspace(0, steps * tau, 8)
+    stopping = nkge.solve(problem, steps * tau, 64, tau, method, t_eval=times)
+    unequal = sum(np.sum(whole[name] != resumed[name]) for name in ("t", "u", "energy"))
+    record.round_off("values that the kill changed", unequal, 0.5)
+    # Each run rounds once a step, at random. A slip by one step would be 1e-6.
+    distance = mismatch(resumed["u"], stopping.u[[0, -1]])
+    record.round_off("distance from a run with other stops", distance, IDENTITY * steps**0.5)
