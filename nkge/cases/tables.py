@@ -28,7 +28,7 @@ class Table:
         lines = {
             number: line.replace("−", "-")
             for number, line in enumerate(text.split("\n"), start=1)
-            if line.strip(' \t,;|"\x1a')
+            if line.strip(' \t,;|"\x1a') or line == '""'  # That is an empty cell, not a gap.
         }
         body = [number for number, line in lines.items() if not _COMMENT.match(line)]
         if not body or "\0" in text:
@@ -40,6 +40,8 @@ class Table:
         start = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells, width)), None)
         if start is None:
             raise ValueError("it holds no numbers. Save it as CSV, with one value a line")
+        if width == 1 and start > 1 and _NUMBER.fullmatch(rows[start - 1][1][-1]):
+            start -= 1  # "about 1.5" under a heading is a faulty value, and no second heading.
         self.rows = rows[start:]
         self.headings = [
             self._split(line[mark.end() :] if (mark := _COMMENT.match(line)) else line)
@@ -111,7 +113,8 @@ class Table:
             )
 
     def _decimal_mark(self, cells: list[tuple[int, str]]) -> str:
-        mark = "," if any("," in cell for _, cell in cells) else "."
+        marks = {mark for _, cell in cells for mark in ".," if mark in cell}
+        mark = "," if marks == {","} else "."
         marked = [(line, cell) for line, cell in cells if mark in cell]
         # Semicolons come from countries where a point groups thousands.
         doubt = marked and (mark == "," or self.delimiter == ";")
