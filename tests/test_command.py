@@ -152,6 +152,25 @@ def test_every_method_resumes(case_file, solve, out, midway, method, backend):
     assert_solves(out, case)
 
 
+def test_run_resumes_with_other_workers(case_file, solve, out, midway, monkeypatch):
+    asked, start = [], Run.__init__
+    monkeypatch.setattr(
+        Run, "__init__", lambda *a, **k: (asked.append(k["workers"]), start(*a, **k))[1]
+    )
+    midway(raising(KeyboardInterrupt))
+    solve(case_file(LEGS), "--checkpoint-every", 0, "--workers", 1)
+    assert "Resuming from step" in solve(case_file(LEGS), "--workers", 2).output
+    assert asked == [1, 2]
+
+
+def test_stored_checkpoint_2_resumes(root, solve, out):
+    stored = root / "tests/formats"
+    shutil.copytree(stored / "checkpoint-2", out.parent, dirs_exist_ok=True)
+    assert "Resuming from step 50 of 100" in solve(stored / "case-1.toml").output
+    with xarray.open_dataset(stored / "solution-1.nc") as old, xarray.open_dataset(out) as new:
+        xarray.testing.assert_allclose(old, new, rtol=0, atol=1e-12)
+
+
 def test_checkpoint_without_its_levels_is_refused(case_file, solve, out, midway):
     midway(raising(KeyboardInterrupt))
     solve(case_file(LEGS), "--checkpoint-every", 0)

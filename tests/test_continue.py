@@ -129,6 +129,12 @@ def test_run_whose_next_step_has_no_solution_is_refused(solve):
     assert "has no solution" in solve("b", LONGER, *edits, after="a").output
 
 
+def test_stored_file_with_state(solve, agrees, tmp_path):
+    shutil.copy(STORED / "solution-1-state.nc", tmp_path / "a.nc")
+    assert solve("b", LONGER, ("32", "16"), ("semi-", ""), after="a").exit_code == 0
+    agrees("b")
+
+
 def test_files_with_no_state(solve, agrees, tmp_path):
     shutil.copy(STORED / "solution-1.nc", tmp_path / "old.nc")
     result = solve("b", LONGER, ("32", "16"), ("semi-", ""), after="old")

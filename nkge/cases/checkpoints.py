@@ -49,8 +49,8 @@ class Checkpoints:
                 np.savez(stream, **arrays)  # type: ignore[arg-type]
             sync(draft)
             taken = os.path.lexists(self.usual) and not _is_checkpoint(self.usual)
+            self.output.keep_draft = True  # First, or Ctrl-C could leave a checkpoint without it.
             draft.replace(self.spare if taken or self.spare.exists() else self.usual)
-            self.output.keep_draft = True
         finally:
             draft.unlink(missing_ok=True)
 

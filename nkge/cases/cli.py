@@ -26,6 +26,8 @@ console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_
 PICTURES = (".png", ".pdf", ".svg")
 # However large the field, checkpoints take this share of the time at most.
 SAVING_SHARE = 0.1
+# Matplotlib calls OpenBLAS, which ends the process if it cannot map its buffer.
+DRAWING_BYTES = 2**26
 
 
 @app.callback()
@@ -47,6 +49,9 @@ def solve(
         Path | None,
         typer.Option("--continue", metavar="FILE.nc", help="Carry this finished run on to t_end."),
     ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Threads for large grids; by default, as many as pay.")
+    ] = None,
 ) -> None:
     """Solve a case file. Run the same command again to resume a run that was stopped."""
     warnings.showwarning = lambda message, *args, **kwargs: console.print(f"Warning: {message}")
@@ -65,11 +70,13 @@ def solve(
                 for path in filter(None, (out, picture))
             ]
             # The file that takes the levels can only be made once the run is known to be sound.
-            run = Run(case.problem, **case.options, sink=lambda *levels: None)
+            run = Run(case.problem, **case.options, workers=workers, sink=lambda *levels: None)
             written = [_solve(run, case, outputs[0], earlier, restart, checkpoint_every)]
             if picture is not None:
                 from nkge.cases.picture import draw
 
+                if available_memory()[0] < DRAWING_BYTES:
+                    raise MemoryError("too little is left for --picture")
                 draw(outputs[1].new_draft(), picture.suffix[1:].lower(), written[0], case.title)
                 written.append(outputs[1].publish())
         if moved := [(o.path, p) for o, p in zip(outputs, written, strict=True) if o.path != p]:
@@ -99,11 +106,7 @@ def _shortage(error: Exception) -> str:
         )
     # Under a tight limit, a library fails to load with an ImportError or an OSError.
     if isinstance(error, MemoryError) or re.search("map segment|allocate|shared object", cause):
-        room, where = available_memory()
-        return (
-            f"Out of memory, with {room // 2**20:,} MiB free {where} ({cause[:200]}). Use fewer "
-            "points, or raise the limit."
-        )
+        return f"Out of memory ({cause[:160]}). Use fewer points, or raise the limit on memory."
     return cause
 
 
