@@ -172,29 +172,33 @@ def _marks(points: Sequence[tuple[float, float, Row]]) -> list[Curve]:
 
 
 def orders(view: View, rows: Sequence[Row]) -> Plot | None:
-    """The ladder behind the tightest of each kind of order, on a line of the expected slope."""
+    """The tightest ladder of each method, or of each direction, on a line of the expected slope."""
     ladders = {(line.check, line.case, line.label): line for line in _series(view, "order", rows)}
+    rows = [row for row in rows if (row.check, row.case, row.quantity) in ladders]
+    mixed = len({row.quantity for row in rows}) > 1  # Then the steps have no common unit.
     kinds: dict[tuple[str, float], list[Row]] = {}
     for row in rows:
-        if (row.check, row.case, row.quantity) in ladders:
-            slope = round((row.lower + row.upper) / 2, 1)
-            kinds.setdefault((row.quantity, slope if math.isfinite(slope) else 0), []).append(row)
-    mixed = len({name for name, _ in kinds}) > 1  # Then the steps have no common unit.
+        name = _direction(row.quantity) if mixed else _method(row)
+        slope = round((row.lower + row.upper) / 2, 1)
+        kinds.setdefault((name, slope if math.isfinite(slope) else 0), []).append(row)
     curves = []
     for ((name, slope), own), colour in zip(kinds.items(), COLOURS, strict=False):
         row = tightest(own)
-        line = ladders[row.check, row.case, name]
+        line = ladders[row.check, row.case, row.quantity]
         x = [step / max(line.x) for step in line.x] if mixed else line.x
-        label = f"{_direction(name)}, slope" if mixed else "expected slope"
-        curves += guide(x, line.y, slope, label, colour)
+        curves += guide(x, line.y, slope, f"{name}, slope" if name else "expected slope", colour)
         if row.status != "pass":
             curves.append(Curve(x, line.y, "failed", "squares", RED))
+        elif slope:
+            curves.append(Curve(x, line.y, style="dots", colour=colour))
         else:
-            curves.append(
-                Curve(x, line.y, "" if slope else name, "dots" if slope else "joined", colour)
-            )
+            curves.append(Curve(x, line.y, name, colour=colour))
     step = Axis("step / coarsest step" if mixed else "step", log=True)
     return Plot(step, Axis("error", log=True), curves) if curves else None
+
+
+def _method(row: Row) -> str:
+    return "".join(re.findall(r"\bmethod=([^;]*)", row.parameters))
 
 
 def guide(x: list[float], y: list[float], slope: float, label: str, colour: str) -> list[Curve]:

@@ -30,7 +30,7 @@ STYLE: Any = {
     "mathtext.default": "regular",
     "pdf.fonttype": 42,  # TrueType: journals refuse Type 3.
 }
-WIDTH = 9  # inches
+WIDTH, PANEL, ABOVE = 9, 2.5, 0.3  # In inches: a figure's width, a panel's height, and its title's
 _MARKS: dict[str, dict[str, Any]] = {
     "line": {},
     "dashes": {"linestyle": "--", "linewidth": 1},
@@ -46,12 +46,17 @@ def draw(plots: Sequence[Plot]) -> Figure:
     columns = 2 if len(plots) == 4 else min(len(plots), 3)
     rows = math.ceil(len(plots) / columns)
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(WIDTH, 3.8 * rows), layout="constrained")
+        # Fixed margins, with room for a legend under each panel: fitting them doubles the time.
+        below = 1.55 if columns == 3 else 1.2
+        height = rows * (PANEL + below + ABOVE)
+        figure = Figure(figsize=(WIDTH, height))
+        figure.subplots_adjust(left=0.09, right=0.98, bottom=below / height, top=1 - ABOVE / height)
+        figure.subplots_adjust(wspace=0.12 * columns, hspace=(below + ABOVE) / PANEL)
         for place, plot in enumerate(plots, 1):
             _panel(
                 figure.add_subplot(rows, columns, place),
                 plot,
-                legend_columns={1: 3, 2: 3, 3: 1}[columns],
+                legend_columns={1: 4, 2: 3, 3: 1}[columns],
             )
     return figure
 
@@ -72,7 +77,8 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
 
     keys = {}
     for curve, colour, points in layout.curves:
-        (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
+        if points:
+            (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
     for zone, points in layout.zones:
         (keys[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)
     for name, scale in [("x", layout.x), ("y", layout.y)]:
