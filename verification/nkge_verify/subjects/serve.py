@@ -8,7 +8,6 @@ import importlib.machinery
 import importlib.util
 import os
 import pickle
-import site
 import sys
 import sysconfig
 import threading
@@ -22,11 +21,12 @@ from typing import Any
 import numpy as np
 import psutil
 
-INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-
 
 def is_installed(file: str) -> bool:
-    return any(Path(file).is_relative_to(folder) for folder in INSTALLED)
+    """In any environment: a .pth file or PYTHONPATH may bring in another one's packages."""
+    path = Path(file)
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
 def distrust_bytecode() -> None:
