@@ -111,3 +111,9 @@ def installed(session: nox.Session, source: str) -> None:
             session.run("nkge", "solve", "case.toml", "--out", "u.nc", "--picture", "u.png")
             session.run("nkge-verify", "study", "case.toml", "--tolerance", "1e-4")
             session.run("nkge-verify", "run", "--tier", "quick")
+            # The installed nkge lies beside the suite, and must not be run in place of a wrong one.
+            wrong = shutil.copytree(ROOT / "nkge", Path(name, "wrong/nkge"))
+            with (wrong / "operators.py").open("a", encoding="utf-8") as stream:
+                stream.write("\nstar_norm = lambda u, h, axis=0: 2 * l2_norm(u, h)\n")
+            words = "nkge-verify", "run", "--tier", "quick", "-k", "star_norm"
+            session.run(*words, env={"PYTHONPATH": str(wrong.parent)}, success_codes=[1])

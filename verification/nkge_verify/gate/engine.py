@@ -105,7 +105,13 @@ def execute(request: Request, watch: Callable[[Log], None] = lambda log: None) -
                 kill_tree(process.pid)
             process.wait()
         _read_events(scratch, offsets, log)
-        text = output.read_text(errors="replace").strip()
+        text = output.read_text(encoding="utf-8", errors="replace").strip()
+        for folder in {each for event in log.finished.values() for each in event["ran"]}:
+            if Path(folder).resolve() != solver.resolve():
+                log.broken["solver"] = (
+                    f"a worker ran the nkge in {folder}, not the copy that was to be judged. Look "
+                    "for a .pth file, a sitecustomize.py or a conftest.py that imports it"
+                )
 
     if not (log.checks or log.broken or log.interrupted):
         if request.select and (process.returncode == 5 or "'-k'" in text):

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sys
 import threading
 import time
 from collections.abc import Generator
@@ -34,18 +35,19 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "claim(identifier): the claim that a check supports")
     config.addinivalue_line("markers", "tier(name, seconds): the first tier to run a check")
     settings = config.stash[SETTINGS] = Settings.read(config.getoption("settings"))
-    if settings.scratch and settings.runner:
+    if settings.scratch and settings.runner and settings.solver:
         share_in(Path(settings.scratch))
         config.pluginmanager.register(Journal(Path(settings.scratch)))
-        watch = settings.runner, settings.scratch
+        watch = settings.runner, settings.scratch, Path(settings.solver).parent
         threading.Thread(target=_end_with_the_runner, args=watch, daemon=True).start()
 
 
-def _end_with_the_runner(runner: int, scratch: str) -> None:
+def _end_with_the_runner(runner: int, *folders: str | Path) -> None:
     """A runner that is killed outright cannot stop its workers, or clear up after them."""
     while alive(runner):
         time.sleep(1)
-    shutil.rmtree(scratch, ignore_errors=True)
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
     os._exit(2)
 
 
@@ -161,5 +163,6 @@ class Journal:
         result = yield
         recorded = vars(item.stash.get(_RECORDER, Recorder()))
         trouble = item.stash.get(_TROUBLE, None)
-        self.log("finished", id=item.nodeid, trouble=trouble, time=time.time(), **recorded)
+        ran = [*getattr(sys.modules.get("nkge"), "__path__", [])]
+        self.log("finished", id=item.nodeid, trouble=trouble, time=time.time(), ran=ran, **recorded)
         return result

@@ -35,9 +35,11 @@ def digest(folder: Path, leave_out: Iterable[str] = ()) -> str:
 
 
 def fingerprints(solver: Path | None = None) -> dict[str, str]:
-    """Of the numerical core (all but the case files), and of the checks that judge it."""
+    """Of the solver, of its case files and command, and of the checks that judge both."""
+    solver = solver or solver_folder()
     return {
-        "solver": digest(solver or solver_folder(), {"cases", "__main__.py"}),
+        "solver": digest(solver, {"cases", "__main__.py"}),
+        "cases": digest(solver / "cases"),
         "checks": digest(SUITE, _NOT_JUDGES),
     }
 
@@ -45,7 +47,9 @@ def fingerprints(solver: Path | None = None) -> dict[str, str]:
 def commit() -> str:
     def git(*arguments: str) -> str:
         command = ["git", "-C", str(solver_folder()), *arguments]
-        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+        return subprocess.run(
+            command, capture_output=True, encoding="utf-8", errors="replace", check=True
+        ).stdout.strip()
 
     with contextlib.suppress(OSError, subprocess.CalledProcessError):
         git("ls-files", "--error-unmatch", "__init__.py")  # Not merely inside someone's checkout.
@@ -56,7 +60,7 @@ def commit() -> str:
 
 def processor() -> str:
     with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
+        for line in Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines():
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()

@@ -11,7 +11,7 @@ import pytest
 @dataclass(frozen=True)
 class Settings:
     scratch: str | None = None  # Where events and shared results go
-    solver: str | None = None  # The folder of the nkge that is to be judged
+    solver: str | None = None  # The scratch copy of nkge that is to be judged
     runner: int | None = None  # The process to end with
     shrink: bool = True  # Whether a drawn failure is made as simple as it can be
     first: list[str] = field(default_factory=list)  # Families to run before the others
