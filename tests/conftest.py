@@ -123,3 +123,21 @@ def solver_copy(tmp_path, monkeypatch):
     copy = engine.copy_solver(tmp_path / "source")
     monkeypatch.setattr(provenance, "solver_folder", lambda: copy)
     return copy
+
+
+@pytest.fixture(scope="session")
+def spoil():
+    """Wrap `solve` in a copy of nkge, with statements before and after. No wording of nkge's is relied on."""
+
+    def wrap(copy, before="pass", after="pass"):
+        with (copy / "__init__.py").open("a", encoding="utf-8") as stream:
+            stream.write(
+                "\n_solve, _seen = solve, []\n\n\n"
+                "def solve(problem, t_end, points, tau, method='semi-implicit', **options):\n"
+                f"    {before}\n"
+                "    solution = _solve(problem, t_end, points, tau, method, **options)\n"
+                f"    {after}\n"
+                "    return solution\n"
+            )
+
+    return wrap

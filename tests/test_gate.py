@@ -5,7 +5,6 @@ import json
 import math
 import os
 import shlex
-import signal
 
 import pytest
 
@@ -216,9 +215,8 @@ def test_usage_errors(verify, words):
     assert verify(*words).exit_code == 2
 
 
-def test_wrong_solver_is_diagnosed_in_a_users_words(verify, solver_copy, tmp_path):
-    path, slip = solver_copy / "driver.py", '["compact", "central"][grid.size % 2] if laplacian'
-    path.write_text(path.read_text().replace('"compact" if laplacian', slip))
+def test_wrong_solver_is_diagnosed_in_a_users_words(verify, solver_copy, spoil, tmp_path):
+    spoil(solver_copy, 'options["laplacian"] = ["compact", "central"][points[0] % 2]')
     select = "order_in and semi and dims1"
     result = verify(
         "run", "--tier", "quick", "-k", select, "--workers", 1, "--out", tmp_path / "out"
@@ -238,7 +236,7 @@ def test_wrong_solver_is_diagnosed_in_a_users_words(verify, solver_copy, tmp_pat
     assert nkge_verify.load(tmp_path / "out").facts.checks == 1
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", ["terminate", "kill"])
 def test_stopped_run_never_leaves_a_pass(spawn, wait_for, toy_run, tmp_path, stop):
     import psutil
 
@@ -252,8 +250,10 @@ def test_stopped_run_never_leaves_a_pass(spawn, wait_for, toy_run, tmp_path, sto
     parent = psutil.Process(process.pid)
     wait_for(lambda: len(parent.children(recursive=True)) >= 2)
     children = parent.children(recursive=True)
-    process.send_signal(stop)
-    assert process.wait(60) == (2 if stop == signal.SIGTERM else -stop)
+    getattr(process, stop)()
+    status = process.wait(60)
+    # On Windows both end a process outright.
+    assert status == 2 if (stop, os.name) == ("terminate", "posix") else status != 0
     assert nkge_verify.load(tmp_path).verdict == "interrupted"
     for name in ("summary.md", "report.html", "junit.xml"):
         assert "interrupted" in (tmp_path / name).read_text().lower()

@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
-import psutil
+import joblib
 import typer
 from typer import Option
 
 from nkge_verify import report
 from nkge_verify.gate import judge
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import Log, Request
 from nkge_verify.gate.facts import Facts
+from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
 from nkge_verify.report.view import View
 from nkge_verify.storage import Folder, UsageError
@@ -28,20 +29,15 @@ class Tier(enum.StrEnum):
     full = "full"
 
 
-def _cores() -> int:
-    process = psutil.Process()
-    return (
-        len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
-    )
-
-
 Out = Annotated[Path, Option(metavar="DIR", help="The folder of results.")]
 Select = Annotated[str, Option("-k", metavar="EXPR", help="Run only what matches, as in pytest.")]
 Workers = Annotated[int, Option(min=1, max=256, help="Processes to run side by side.")]
 Seed = Annotated[int, Option(min=0, help="The seed of all random data.")]
 Title = Annotated[str, Option(help="The report's title.")]
 Baseline = Annotated[Path, Option(metavar="FILE", show_default="the one shipped with nkge")]
-WORKERS = min(_cores(), 8)  # Each worker compiles the kernels, so more would gain little.
+# The count heeds affinity and a container's quota. Each worker compiles the kernels, so more than
+# eight would gain little.
+WORKERS = min(joblib.cpu_count(), 8)
 
 
 @contextlib.contextmanager
@@ -50,6 +46,9 @@ def plain_errors() -> Iterator[None]:
     old = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
+    except MemoryError:
+        typer.echo("Error: out of memory. Raise the limit, or use fewer --workers.", err=True)
+        raise typer.Exit(2) from None
     except (UsageError, OSError, KeyboardInterrupt) as error:
         typer.echo(f"Error: {str(error) or 'interrupted'}", err=True)
         raise typer.Exit(2) from None
@@ -57,12 +56,23 @@ def plain_errors() -> Iterator[None]:
         signal.signal(signal.SIGTERM, old)
 
 
-def judge_and_report(request: Request, about: Facts, against: Path | None, out: Folder) -> None:
+def judge_with_progress(request: Request, about: Facts, baseline: Path | None) -> Results:
     with terminal.progress("checks") as update:
-        run = judge.judge(
-            request, about, against, lambda log: update(len(log.finished), len(log.checks))
-        )
-    report.write(run, out, export=request.tier != "quick")
+
+        def watch(log: Log) -> None:
+            slow = ", ".join(log.slow())
+            update(len(log.finished), len(log.checks), slow and f"still running: {slow}")
+
+        return judge.judge(request, about, baseline, watch)
+
+
+def conclude(run: Results, out: Folder) -> None:
+    """Write the report, print the verdict, and exit with it."""
+    report.write(run, out, export=run.facts.tier != "quick")
     terminal.verdict(View(run, out.path))
     terminal.say(f"Report: {out.path / 'report.html'}")
     raise typer.Exit({"pass": 0, "fail": 1, "interrupted": 2}[run.verdict])
+
+
+def judge_and_report(request: Request, about: Facts, against: Path | None, out: Folder) -> None:
+    conclude(judge_with_progress(request, about, against), out)

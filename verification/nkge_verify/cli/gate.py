@@ -1,5 +1,6 @@
 """The commands that judge nkge, and handle a run's results."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -16,12 +17,14 @@ from nkge_verify.cli.common import (
     Tier,
     Title,
     Workers,
-    judge_and_report,
+    conclude,
+    judge_with_progress,
     plain_errors,
 )
 from nkge_verify.gate import baseline as baselines
-from nkge_verify.gate import judge
+from nkge_verify.gate import engine, judge
 from nkge_verify.gate.engine import Request
+from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
 
@@ -45,9 +48,14 @@ def run(
         about = judge.describe(request, title=title)
         if baseline != baselines.DEFAULT:
             about.command += ["--baseline", str(baseline)]
-        with report.begun(out, about, evidence) as folder:
+        with report.begun(out, about, evidence) as folder, engine.fresh_copy() as solver:
+            request = replace(request, solver=solver)
             terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
-            judge_and_report(request, about, baseline, folder)
+            results = judge_with_progress(request, about, baseline)
+            if results.verdict == "fail":
+                terminal.say("Repeating the leading failures, each alone.")
+                repeat(results, request)
+            conclude(results, folder)
 
 
 def redraw(

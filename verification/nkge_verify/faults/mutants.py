@@ -105,7 +105,7 @@ def main(out: Path, sample: int, seed: int, survivors: bool, workers: int) -> No
         rows = {row["name"]: row for row in last["rows"] if row["outcome"] != "survived"}
     edits, population = draw(sample, seed)
     out.mkdir(parents=True, exist_ok=True)
-    request = Request(timeout=HANG_SECONDS, stop_at_failure=True, first=FIRST)
+    request = Request(timeout=HANG_SECONDS, stop="run", first=FIRST)
     for edit, run in try_edits(
         [e for e in edits if e.name not in rows], request, baseline.DEFAULT, workers
     ):

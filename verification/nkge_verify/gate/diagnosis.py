@@ -1,16 +1,49 @@
 """Turn failing rows into a few sentences about what broke, most telling first."""
 
-import math
 import shlex
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from nkge_verify.checks.draws.trial import ALIASED, HISTORY, INPUT_CHANGED
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 
-# A wrong order or operator explains a wrong table, not the other way round.
-_FAMILIES = ("gate", "oracles", "convergence", "truncation", "operators", "energy", "stability")
+#: How many findings are repeated alone, and printed in the terminal.
+LEADING = 4
+# A broken contract spoils any check. Then a wrong operator explains a wrong order, that explains a
+# wrong level, and a wrong level explains a wrong energy or table.
+_CAUSES = (INPUT_CHANGED, ALIASED, HISTORY)
+_FAMILIES: tuple[str, ...] = (
+    "gate",
+    "oracles",
+    "operators",
+    "functions",
+    "convergence",
+    "calls",
+    "schemes",
+)
+_FAMILIES += (
+    "truncation",
+    "energy",
+    "stability",
+    "",
+    "case_files",
+    "contracts",
+    "tables",
+    "against",
+)
+# Causes for which the number says more than the detail.
+_MEASURED = (
+    "out of bounds",
+    "not finite",
+    "no data",
+    "round-off floor",
+    "non-monotone",
+    "pre-asymptotic",
+)
+# Parameters that only say how a check draws. A pass under another value may be luck.
+_OF_DRAWS = ("batch", "regime")
 _WORDS = {
     "parity": "{} M",
     "dims": "{}D",
@@ -28,13 +61,27 @@ class Finding:
     text: str
     cases: int
     command: str
+    example: str = ""  # Python that shows the failure without the harness
+    remark: str = ""
 
 
 def diagnose(run: Results) -> list[Finding]:
     """One finding for each check that failed."""
-    groups = [group for _, group in run.failures.groupby("check", sort=False)]
-    groups.sort(key=_rank)
-    return [_finding(run, group) for group in groups]
+    return [_finding(run, row) for row in leading_rows(run)]
+
+
+def leading_rows(run: Results) -> list[Any]:
+    """For each check that failed, its most telling row; the most basic failure comes first."""
+    rows = sorted((row for _, row in run.failures.iterrows()), key=_rank)
+    first: dict[str, Any] = {}
+    for row in rows:
+        first.setdefault(row.check, row)
+    return list(first.values())
+
+
+def selection(row: Any) -> str:
+    """The `-k` expression for a row's check."""
+    return f"test_{row.check}" + (f"[{row.case}]" if row.case else "")
 
 
 def moved(run: Results) -> pd.DataFrame:
@@ -43,29 +90,25 @@ def moved(run: Results) -> pd.DataFrame:
     return rows[rows.excess > 1].sort_values("excess", ascending=False)
 
 
-def expectation(row: Any) -> str:
-    if math.isinf(row.lower):
-        return f"at most {row.upper:.3g}"
-    if math.isinf(row.upper):
-        return f"at least {row.lower:.3g}"
-    return f"{(row.lower + row.upper) / 2:.4g} ± {(row.upper - row.lower) / 2:.2g}"
-
-
-def _rank(rows: pd.DataFrame) -> tuple[Any, ...]:
-    family = rows.family.iloc[0]
+def _rank(row: Any) -> tuple[Any, ...]:
+    moved_by = abs(row.value - row.baseline) / row.allowed if row.cause == "drifted" else 0
     return (
-        set(rows.cause) == {"not run"},
-        rows.cause.isin(BASELINE_CAUSES).all(),
-        _FAMILIES.index(family) if family in _FAMILIES else len(_FAMILIES) + (family == "tables"),
-        not rows.quantity.isin(["space order", "time order"]).any(),
+        row.cause == "not run",
+        row.cause in BASELINE_CAUSES,
+        row.family != "gate",
+        _CAUSES.index(row.cause) if row.cause in _CAUSES else len(_CAUSES),
+        _FAMILIES.index(row.family if row.family in _FAMILIES else ""),
+        row.quantity not in ("space order", "time order"),
+        -moved_by,
+        not row.remark,  # A row that was repeated stays the one that is shown.
+        len(row.example),
     )
 
 
-def _finding(run: Results, failed: pd.DataFrame) -> Finding:
-    theory = failed[~failed.cause.isin(BASELINE_CAUSES)]
-    failed = failed if theory.empty else theory
-    excess = (failed.value - failed.baseline).abs() / failed.allowed
-    row = failed.loc[excess.fillna(0).idxmax()] if theory.empty else failed.iloc[0]
+def _finding(run: Results, row: Any) -> Finding:
+    failed = run.failures[run.failures.check == row.check]
+    if row.cause not in BASELINE_CAUSES:
+        failed = failed[~failed.cause.isin(BASELINE_CAUSES)]
     if row.cause == "drifted":
         parts = [
             f"{row.quantity} moved from {row.baseline:.6g} to {row.value:.6g}, "
@@ -73,14 +116,16 @@ def _finding(run: Results, failed: pd.DataFrame) -> Finding:
         ]
     elif row.cause == "vanished":
         parts = [f"{row.quantity} vanished: {row.detail}"]
-    elif row.quantity == "outcome":
+    elif row.quantity == "outcome" or (row.detail and row.cause not in _MEASURED):
         parts = [f"{row.cause}: {row.detail}"]
     else:
+        from nkge_verify.report import readings
+
         wrong_order = (
             row.quantity.endswith("order") and not row.lower - 0.2 < row.value < row.upper + 0.2
         )
-        shown = f"{row.value:.1f}" if wrong_order else f"{row.value:.4g}"
-        parts = [f"{row.quantity} is {shown}, expected {expectation(row)}"]
+        shown = f"{row.value:.1f}" if wrong_order else readings.value(row)
+        parts = [f"{row.quantity} is {shown}, expected {readings.bound(row)}"]
         if row.detail:
             parts[0] += f" ({row.cause}: {row.detail})"
 
@@ -90,7 +135,8 @@ def _finding(run: Results, failed: pd.DataFrame) -> Finding:
         parts.append(f"{other} is intact")
     own = rows[(rows.check == row.check) & (rows.cause != "not run")]
     parts += _only_for(failed, own[~own.case.isin(failed.case)])
-    return Finding(row.check, "; ".join(parts), failed.case.nunique(), _rerun(run, row))
+    text, command = "; ".join(parts), _rerun(run, row)
+    return Finding(row.check, text, failed.case.nunique(), command, row.example, row.remark)
 
 
 def _only_for(failed: pd.DataFrame, passed: pd.DataFrame) -> list[str]:
@@ -109,13 +155,15 @@ def _only_for(failed: pd.DataFrame, passed: pd.DataFrame) -> list[str]:
         twins = [
             case | {name: value} for case in good if case[name] not in values for value in values
         ]
-        if any(twin in bad for twin in twins):
+        if name not in _OF_DRAWS and any(twin in bad for twin in twins):
             phrases.append(_WORDS.get(name, name + " = {}").format(" or ".join(values)))
     return ["only for " + " and ".join(phrases)] if phrases else []
 
 
 def _rerun(run: Results, row: Any) -> str:
     command = list(run.facts.command)
-    if row.family != "gate":
-        command += ["-k", f"test_{row.check}" + (f"[{row.case}]" if row.case else "")]
+    if row.family == "against" and run.facts.against:
+        command += ["--against", run.facts.against["ref"]]
+    elif row.family != "gate":
+        command += ["-k", selection(row)]
     return shlex.join(command)

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from nkge_verify.storage import UsageError
 
 # A check counts as hung after this long, plus this many times its stated cost.
 PATIENCE_SECONDS, PATIENCE_FACTOR = 120, 10
+SLOW_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Request:
     timeout: float | None = None
     checks: Path = provenance.SUITE / "checks"
     solver: Path | None = None  # A scratch copy of nkge to judge, in place of the installed one
-    stop_at_failure: bool = False
+    family: str = ""  # Collect only this file of checks
+    stop: str = ""  # After a measurement fails, skip the rest of the "run" or of its "family"
     shrink: bool = False
     first: Sequence[str] = ()  # Families to run before the others
     subject: dict[str, Any] | None = None
@@ -56,6 +58,16 @@ class Log:
             return self.hung.get(name, 0.0)
         return round(self.finished[name]["time"] - self.started[name]["time"], 3)
 
+    def slow(self) -> list[str]:
+        """The checks that have been running for long, with their times."""
+        running = self.started.keys() - self.finished.keys() - self.hung.keys()
+        ages = {name: time.time() - self.started[name]["time"] for name in sorted(running)}
+        return [
+            f"{name.partition('::')[2]} ({age:.0f} s)"
+            for name, age in ages.items()
+            if age > SLOW_SECONDS and alive(self.started[name]["pid"])
+        ]
+
     def take(self, event: dict[str, Any]) -> None:
         if event["event"] == "collected":
             self.checks.update({check["id"]: check for check in event["checks"]})
@@ -75,11 +87,31 @@ def copy_solver(parent: Path) -> Path:
     return copy
 
 
+@contextlib.contextmanager
+def fresh_copy() -> Iterator[Path]:
+    """A copy to judge, so that no stale bytecode, kernel or mid-run edit is seen."""
+    with tempfile.TemporaryDirectory(prefix="nkge-", ignore_cleanup_errors=True) as name:
+        yield copy_solver(Path(name))
+
+
+def environment(solver: Path) -> dict[str, str]:
+    """For a process that is to import this copy of nkge, and use one thread."""
+    # A caller's pytest options could narrow the run without a trace.
+    inherited = {name: text for name, text in os.environ.items() if not name.startswith("PYTEST_")}
+    paths = [str(solver.parent), *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
+    return {
+        **inherited,
+        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+        "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in paths),
+    }
+
+
 def execute(request: Request, watch: Callable[[Log], None] = lambda log: None) -> Log:
-    """Judge a fresh copy of the solver, so no stale bytecode, kernel or mid-run edit is seen."""
+    """Run the checks on ``request.solver``, or else on a fresh copy."""
     with tempfile.TemporaryDirectory(prefix="nkge-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        solver = request.solver or copy_solver(scratch)
+        solver = request.solver or copy_solver(scratch / "source")
         log = Log(code=provenance.fingerprints(solver))
         output = scratch / "pytest.txt"
         with output.open("wb") as stream:
@@ -124,7 +156,8 @@ def execute(request: Request, watch: Callable[[Log], None] = lambda log: None) -
 
 
 def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-m", "pytest", str(request.checks), "-q", "--tb=line"]
+    files = request.checks / f"test_{request.family}.py" if request.family else request.checks
+    command = [sys.executable, "-m", "pytest", str(files), "-q", "--tb=line"]
     command += ["-c", str(provenance.SUITE / "pytest.ini"), "--confcutdir", str(request.checks)]
     command += ["--tier", request.tier, "--assert=plain", "--continue-on-collection-errors"]
     if request.workers:
@@ -132,27 +165,21 @@ def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subpro
         command += ["--max-worker-restart=10000"]
     if request.select:
         command.append(f"-k={request.select}")
-    if request.stop_at_failure:
-        command.append("-x")
     settings = Settings(
-        str(scratch), str(solver), os.getpid(), request.shrink, [*request.first], request.subject
+        str(scratch),
+        str(solver),
+        os.getpid(),
+        request.shrink,
+        request.stop,
+        [*request.first],
+        request.subject,
     )
     settings.write(scratch / "settings.json")
     command += [f"--seed={request.seed}", f"--settings={scratch / 'settings.json'}"]
-    # A caller's pytest options could narrow the run without a trace.
-    inherited = {name: text for name, text in os.environ.items() if not name.startswith("PYTEST_")}
-    paths = [str(solver.parent), *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
-    environment = {
-        "OMP_NUM_THREADS": "1",
-        "OPENBLAS_NUM_THREADS": "1",
-        **inherited,
-        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in paths),
-    }
     return subprocess.Popen(
         command,
         cwd=scratch,
-        env=environment,
+        env=environment(solver),
         stdin=subprocess.DEVNULL,
         stdout=output,
         stderr=output,

@@ -20,6 +20,8 @@ from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import SETTINGS, Drawing, Settings
 
+# A solver that only raises is given this many checks in which to show a wrong number too.
+MOST_CRASHES = 3
 _RECORDER = pytest.StashKey[Recorder]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()
 
@@ -38,6 +40,8 @@ def pytest_configure(config: pytest.Config) -> None:
     if settings.scratch and settings.runner and settings.solver:
         share_in(Path(settings.scratch))
         config.pluginmanager.register(Journal(Path(settings.scratch)))
+        if settings.stop:
+            config.pluginmanager.register(Stopper(settings.stop))
         watch = settings.runner, settings.scratch, Path(settings.solver).parent
         threading.Thread(target=_end_with_the_runner, args=watch, daemon=True).start()
 
@@ -136,6 +140,25 @@ def pytest_runtest_makereport(
         report.outcome, report.longrepr = "failed", "\n".join([*lines, ": ".join(trouble or ())])
         vars(report).pop("wasxfail", None)
     return report
+
+
+class Stopper:
+    """Saves the time of checks that could no longer change a trial's outcome."""
+
+    def __init__(self, scope: str) -> None:
+        self.scope, self.ended, self.crashes = scope, set[Path](), 0
+
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        for item in session.items:
+            if item.path in self.ended:
+                continue
+            item.config.hook.pytest_runtest_protocol(item=item, nextitem=None)
+            if any(row["cause"] for row in item.stash.get(_RECORDER, Recorder()).rows):
+                self.ended.add(item.path)
+            self.crashes += _TROUBLE in item.stash
+            if self.scope == "run" and (self.ended or self.crashes >= MOST_CRASHES):
+                break
+        return True
 
 
 class Journal:

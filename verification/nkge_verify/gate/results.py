@@ -29,7 +29,7 @@ def _columns(text: str) -> dict[str, type]:
 COLUMNS = {
     "results": _columns(
         "claim check case quantity value:f lower:f upper:f status "
-        "cause detail baseline:f allowed:f family tier parameters seconds:f example"
+        "cause detail baseline:f allowed:f family tier parameters seconds:f example remark"
     ),
     "tables": _columns(
         "table:i row:i column:i published:f computed:f as_stated:f "
@@ -46,7 +46,10 @@ COLUMNS = {
 #: Tables that only some runs have. An empty one has no file.
 OPTIONAL = ("profile", "changes", "timings", "culprits")
 #: Columns that older folders lack.
-ADDED = {"results": ("seconds", "example"), "claims": ("title", "check", "quantity", "figure")}
+ADDED = {
+    "results": ("seconds", "example", "remark"),
+    "claims": ("title", "check", "quantity", "figure"),
+}
 
 
 def frame(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ class Settings:
     solver: str | None = None  # The scratch copy of nkge that is to be judged
     runner: int | None = None  # The process to end with
     shrink: bool = True  # Whether a drawn failure is made as simple as it can be
+    stop: str = ""  # What a failed measurement ends: nothing, its "family" or the "run"
     first: list[str] = field(default_factory=list)  # Families to run before the others
     subject: dict[str, Any] | None = None  # An outside solver, to be judged in place of nkge
 

@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
+
+from nkge_verify.gate.diagnosis import LEADING
+from nkge_verify.report.readings import number
 
 if TYPE_CHECKING:
     from nkge_verify.report.view import View
 
 console = Console(markup=False, highlight=False, emoji=False)
 _log = Console(markup=False, highlight=False, emoji=False, width=200)  # A log has no right edge.
-MOST_FINDINGS, MOST_MOVED = 5, 10
+MOST_MOVED = 10
 
 
 def say(text: str, style: str = "") -> None:
@@ -36,31 +39,39 @@ def table(head: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 
 @contextlib.contextmanager
-def progress(noun: str) -> Iterator[Callable[[int, int], None]]:
+def progress(noun: str) -> Iterator[Callable[..., None]]:
     """A bar on a terminal; in a log, a line every ten seconds."""
     began = last = time.monotonic()
-    columns = noun, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    remark = TextColumn("{task.description}", markup=False)
+    columns = noun, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), remark
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task("", total=None)
 
-        def update(done: int, total: int) -> None:
+        def update(done: int, total: int, note: str = "") -> None:
             nonlocal last
-            bar.update(task, completed=done, total=total or None)
+            bar.update(task, completed=done, total=total or None, description=note)
             if not console.is_terminal and time.monotonic() - last > 10:
                 last = time.monotonic()
-                say(f"{done} of {total} {noun} after {last - began:.0f} s")
+                say(
+                    f"{done} of {total} {noun} after {last - began:.0f} s"
+                    + f"; {note}" * bool(note)
+                )
 
         yield update
 
 
 def verdict(view: "View") -> None:
-    for finding in view.findings[:MOST_FINDINGS]:
+    for place, finding in enumerate(view.findings[:LEADING]):
         say(f"{finding.check}: {finding.text}", "bold red")
         say(f"    {finding.command}")
-    if len(view.findings) > MOST_FINDINGS:
-        say(f"{len(view.findings) - MOST_FINDINGS} more checks failed; the report lists them.")
+        if finding.remark:
+            say(f"    {finding.remark}")
+        if finding.example and not any(each.example for each in view.findings[:place]):
+            say("\n" + finding.example)  # At the margin, so that it can be pasted.
+    if len(view.findings) > LEADING:
+        say(f"{len(view.findings) - LEADING} more checks failed; the report lists them.")
     if view.moved:
         table(
             ["Moved, worst first", "Old", "New", "Allowed"],
@@ -78,6 +89,14 @@ def verdict(view: "View") -> None:
         ["Family", "Measurements", "Failed", "Verdict"],
         ([f["name"], f["count"], f["failed"], f["status"]] for f in view.families),
     )
+    if len(view.data.profile):
+        table(
+            ["Profile", "Value", "Uncertainty", "Note"],
+            (
+                [r.quantity, number(r.value), number(r.uncertainty, 2), r.note]
+                for r in view.data.profile.itertuples()
+            ),
+        )
     for note in view.notes:
         say(note)
     say(

@@ -1,0 +1,69 @@
+"""Run the leading failures again, each alone: that shrinks them, and tests the printed command."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+from nkge_verify.gate import diagnosis, engine
+from nkge_verify.gate.engine import Request
+from nkge_verify.gate.results import KEY, Results
+
+# A check that took longer is not worth the wait; one that hung is not tried again either.
+LONGEST_SECONDS = 15
+ALONE = "It passes when run alone, so the failure depends on earlier calls or on chance."
+EXAMPLE_ALONE = "These lines pass when run alone: the failure depends on the check's earlier calls."
+UNTRIED = "Other failures depend on earlier calls, so this one may pass when run alone."
+
+
+def repeat(run: Results, request: Request) -> None:
+    """``request.solver`` is the copy that failed."""
+    leading = diagnosis.leading_rows(run)
+    rows = [row for row in leading if _repeatable(row)][: diagnosis.LEADING]
+    with ThreadPoolExecutor(max(1, request.workers)) as pool:
+        outcomes = list(pool.map(lambda row: _again(row, run, request), rows))
+    for row, changes in zip(rows, outcomes, strict=True):
+        run.results.loc[row.name, list(changes)] = list(changes.values())
+    if any("remark" in each for each in outcomes) or (run.results.cause == diagnosis.HISTORY).any():
+        untried = {row.name for row in leading if row.family != "gate"} - {r.name for r in rows}
+        run.results.loc[sorted(untried), "remark"] = UNTRIED
+
+
+def _repeatable(row: Any) -> bool:
+    ran = row.cause not in ("hung", "not run", "vanished") and row.seconds <= LONGEST_SECONDS
+    return ran and row.family not in ("gate", "against")
+
+
+def alone(row: Any, run: Results, request: Request) -> Any:
+    """The same measurement from a run of its check alone, if it fails again; otherwise None."""
+    request = replace(request, select=diagnosis.selection(row), family=row.family, workers=0)
+    again = Results.from_log(engine.execute(request), run.facts).results
+    again = again[(again[KEY[:2]] == list(row[KEY[:2]])).all(axis=1) | (again.family == "gate")]
+    drifted = (again.quantity == row.quantity) & ((again.value - row.baseline).abs() > row.allowed)
+    failing = again[(again.status != "pass") | drifted]
+    same = failing[failing.quantity == row.quantity]
+    return None if failing.empty else (failing if same.empty else same).iloc[0]
+
+
+def passes(example: str, request: Request) -> bool:
+    """Run the example as a user would, in a process of its own."""
+    assert request.solver is not None
+    words = [sys.executable, "-P", "-c", example]
+    try:
+        done = subprocess.run(
+            words, env=engine.environment(request.solver), capture_output=True, timeout=60
+        )
+    except subprocess.TimeoutExpired:
+        return False
+    return done.returncode == 0
+
+
+def _again(row: Any, run: Results, request: Request) -> dict[str, Any]:
+    again = alone(row, run, replace(request, shrink=True))
+    if again is None:
+        return {"remark": ALONE}
+    if not again.example or again.quantity != row.quantity:
+        return {"example": row.example}
+    shrunk = {name: again[name] for name in ("value", "cause", "detail", "example")}
+    return shrunk | ({"remark": EXAMPLE_ALONE} if passes(again.example, request) else {})
