@@ -1,10 +1,20 @@
 """The ``nkge-verify`` command. Exit status: 0 passed, 1 failed, 2 could not run."""
 
+from typing import Any
+
 import typer
 
 from nkge_verify.cli import accept, check, faults, gate, study
+from nkge_verify.cli.streams import spell_out_what_cannot_be_encoded
 
-app = typer.Typer(
+
+class _App(typer.Typer):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        spell_out_what_cannot_be_encoded()  # --help is printed before any callback runs.
+        return super().__call__(*args, **kwargs)
+
+
+app = _App(
     help="Verify the nkge solver, someone else's solver, or your own problem.",
     add_completion=False,
     pretty_exceptions_enable=False,
