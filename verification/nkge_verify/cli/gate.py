@@ -27,6 +27,7 @@ from nkge_verify.gate.engine import Request
 from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
+from nkge_verify.storage import UsageError
 
 
 def run(
@@ -85,7 +86,12 @@ def compare(
         runs = Results.read(a), Results.read(b)
         both = side_by_side(*runs)
         if csv is not None:
-            storage.write_csv(csv, both)
+            text = storage.csv_text(both)
+            if csv.exists() and not csv.read_bytes().startswith(text.partition("\n")[0].encode()):
+                raise UsageError(
+                    f"{csv} exists, and is no comparison of runs. Choose another name."
+                )
+            storage.write_text(csv, text)
     facts = [each.run | each.facts.versions for each in runs]
     names = ["verdict", "tier", "commit", "date", "cpu", *runs[0].facts.versions]
     terminal.table(
