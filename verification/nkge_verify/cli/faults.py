@@ -14,12 +14,19 @@ def faults(
     select: Annotated[str, Option("-k", metavar="TEXT", help="Only names with this text.")] = "",
     workers: Workers = WORKERS,
     baseline: Baseline = baselines.DEFAULT,
+    patches: Annotated[
+        Path | None, Option(metavar="DIR", help="Try the *.diff files there, not the catalogue.")
+    ] = None,
 ) -> None:
     """Seed faults in a copy of the solver, and measure what the quick tier catches."""
+    from nkge_verify.faults import patches as unseen
     from nkge_verify.faults import seeded
 
     with plain_errors():
-        passed = seeded.main(out, select, workers, baseline)
+        if patches is not None:
+            passed = unseen.main(patches, out, select, workers, baseline)
+        else:
+            passed = seeded.main(out, select, workers, baseline)
     raise typer.Exit(0 if passed else 1)
 
 

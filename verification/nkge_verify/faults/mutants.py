@@ -7,12 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from nkge_verify import storage
-from nkge_verify.faults.trials import Edit, by_theory, source, try_edits
+from nkge_verify.faults.trials import (
+    FIRST,
+    Edit,
+    by_theory,
+    evidence_folder,
+    measured,
+    source,
+    try_edits,
+)
 from nkge_verify.gate import baseline, provenance
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
-from nkge_verify.storage import UsageError
+from nkge_verify.storage import Folder, UsageError
 
 FORMAT = 1
 #: The numerical core: all that computes, and nothing that only validates, schedules or compiles.
@@ -23,15 +31,12 @@ CORE = (
     "operators.py",
     "stability.py",
     "methods/*.py",
-    "kernels/dense.py",
-    "kernels/line.py",
-    "kernels/pointwise.py",
-    "kernels/sweeps.py",
+    "kernels/*.py",
 )
+NOT_CORE = ("methods/__init__.py", "kernels/__init__.py", "kernels/simd.py")
 # Mutants often loop for ever. No quick check takes a tenth of this on a sound solver.
-HANG_SECONDS = 45
-# These families see most mutants, so running them first saves time. The rest still follow.
-FIRST = ["schemes", "precision", "references"]
+HANG_SECONDS = 20
+RAISED, BROKEN = "killed by an error or a hang", "crashed at import"
 
 
 def draw(sample: int, seed: int) -> tuple[list[Edit], int]:
@@ -45,9 +50,8 @@ def draw(sample: int, seed: int) -> tuple[list[Edit], int]:
     kinds = {name: plugins.get_operator(name) for name in sorted(plugins.operator_names())}
     operators = {name: kind() for name, kind in kinds.items() if not kind.arguments()}
     root, population = provenance.solver_folder(), []
-    for file in sorted(
-        path.relative_to(root).as_posix() for glob in CORE for path in root.glob(glob)
-    ):
+    files = {path.relative_to(root).as_posix() for glob in CORE for path in root.glob(glob)}
+    for file in sorted(files - set(NOT_CORE)):
         nodes, hints = list(ast_nodes(get_ast(source(file)))), _annotations(source(file))
         for name, operator in operators.items():
             places = [start for node in nodes for start, _ in operator.mutation_positions(node)]
@@ -61,7 +65,7 @@ def draw(sample: int, seed: int) -> tuple[list[Edit], int]:
         population, min(sample, len(population))
     ):
         text = mutate_code(source(file), operators[name], occurrence)
-        edits.append(Edit(f"{file}:{line} {name.removeprefix('core/')} {occurrence}", file, text))
+        edits.append(Edit(f"{file}:{line} {name.removeprefix('core/')} {occurrence}", {file: text}))
     return edits, len(population)
 
 
@@ -80,22 +84,24 @@ def _outcome(edit: Edit, run: Results) -> dict[str, str]:
     if run.verdict == "pass":
         verdict = "survived"
     elif run.failed_to_load:
-        verdict = "crashed at import"
+        verdict = BROKEN
     elif failures.empty:
         verdict = "killed by the baseline"
     else:
-        verdict = (
-            "killed by a bound"
-            if (failures.quantity != "outcome").any()
-            else "killed by an error or a hang"
-        )
-    pairs = zip(source(edit.file).splitlines(), edit.text.splitlines(), strict=False)
+        verdict = "killed by a bound" if len(measured(run)) else RAISED
+    ((file, text),) = edit.files.items()
+    pairs = zip(source(file).splitlines(), text.splitlines(), strict=False)
     old, new = next((pair for pair in pairs if pair[0] != pair[1]), ("", ""))
     return {"name": edit.name, "outcome": verdict, "old": old.strip(), "new": new.strip()}
 
 
 def main(out: Path, sample: int, seed: int, survivors: bool, workers: int) -> None:
-    path, about = out / "mutation.json", provenance.environment()
+    with evidence_folder(out).occupied(["mutation.json"]) as folder:
+        _measure(folder, sample, seed, survivors, workers)
+
+
+def _measure(out: Folder, sample: int, seed: int, survivors: bool, workers: int) -> None:
+    path, about = out.path / "mutation.json", provenance.environment()
     rows: dict[str, dict[str, str]] = {}
     if survivors:
         last = storage.read_json(path, FORMAT)
@@ -104,7 +110,6 @@ def main(out: Path, sample: int, seed: int, survivors: bool, workers: int) -> No
         sample, seed = len(last["rows"]), last["seed"]
         rows = {row["name"]: row for row in last["rows"] if row["outcome"] != "survived"}
     edits, population = draw(sample, seed)
-    out.mkdir(parents=True, exist_ok=True)
     request = Request(timeout=HANG_SECONDS, stop="run", first=FIRST)
     for edit, run in try_edits(
         [e for e in edits if e.name not in rows], request, baseline.DEFAULT, workers
@@ -119,8 +124,10 @@ def main(out: Path, sample: int, seed: int, survivors: bool, workers: int) -> No
         "counts": counts,
         "rows": [rows[name] for name in sorted(rows)],
     }
-    storage.write_json(path, {"format": FORMAT} | about | content)
+    out.write(path.name, storage.json_text({"format": FORMAT} | about | content))
     terminal.table(["Outcome", "Mutants"], counts.most_common())
+    running = len(rows) - counts[RAISED] - counts[BROKEN]
     terminal.say(
-        f"Killed {len(rows) - counts['survived']} of {len(rows)}, drawn from {population}. See {path}."
+        f"Of {len(rows)} mutants, drawn from {population}, {len(rows) - running} merely raise or hang. "
+        f"Of the other {running}, {running - counts['survived']} were killed. See {path}."
     )

@@ -1,5 +1,6 @@
 """Run the quick tier on edited copies of the solver, several at a time."""
 
+import contextlib
 import dataclasses
 import os
 import queue
@@ -11,20 +12,39 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
+from nkge_verify import report, storage
 from nkge_verify.gate import engine, judge, provenance
 from nkge_verify.gate.engine import Log, Request
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report import terminal
-from nkge_verify.storage import UsageError
+from nkge_verify.storage import Folder, UsageError
+
+# These families see most slips, so running them first saves time. The rest still follow.
+FIRST = ["functions", "calls", "contracts", "case_files"]
 
 
 @dataclass(frozen=True)
 class Edit:
-    """The new text of one file of nkge."""
+    """The new texts of some files of nkge."""
 
     name: str
-    file: str
-    text: str
+    files: dict[str, str]
+
+
+def evidence_folder(path: Path) -> Folder:
+    """The folder, knowing also what the first release's `faults` and `mutate` wrote there."""
+
+    def released(path: Path) -> list[str]:
+        names = [*report.folder(path).ledger]
+        for name, others in [("faults.json", ["faults.md"]), ("mutation.json", [])]:
+            with contextlib.suppress(UsageError):
+                if {"code", "rows"} <= storage.read_json(path / name, 1).keys():
+                    names += [name, *others]
+        return names
+
+    return Folder(path, released)
 
 
 def source(file: str) -> str:
@@ -37,6 +57,13 @@ def by_theory(run: Results) -> "Results":
     return dataclasses.replace(
         run, results=rows[~rows.cause.isin([*BASELINE_CAUSES, "not run", "no check"])]
     )
+
+
+def measured(run: Results) -> pd.DataFrame:
+    """The failures by theory that show a wrong result, and not merely an error that was raised."""
+    failures = by_theory(run).failures
+    raised = failures.detail.str.match("the call raises (?!SolverError)")
+    return failures[(failures.quantity != "outcome") & ~raised]
 
 
 def try_edits(
@@ -53,23 +80,27 @@ def try_edits(
 
     def attempt(edit: Edit) -> tuple[Edit, Results]:
         solver = copies.get()
-        path = solver / edit.file
-        original, dates = path.read_bytes(), path.stat()
+        paths = {solver / name: text for name, text in edit.files.items()}
+        originals = {path: (path.read_bytes(), path.stat()) for path in paths if path.exists()}
         try:
-            path.write_text(edit.text, encoding="utf-8")
+            for path, text in paths.items():
+                path.write_text(text, encoding="utf-8")
             for bytecode in solver.rglob("*.pyc"):
                 bytecode.unlink()
             return edit, judge.judge(
                 dataclasses.replace(request, solver=solver), about, baseline, watch
             )
         finally:
+            for path in paths.keys() - originals.keys():
+                path.unlink(missing_ok=True)
             # With its date back, an unedited kernel is not compiled again. An edited one is, since
             # a kernel's cache is named after the content of its sources.
-            path.write_bytes(original)
-            os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
+            for path, (content, dates) in originals.items():
+                path.write_bytes(content)
+                os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
             copies.put(solver)
 
-    control = Edit("no edit", "__init__.py", source("__init__.py"))
+    control = Edit("no edit", {})
     scratch, pool = tempfile.mkdtemp(prefix="nkge-"), ThreadPoolExecutor(workers)
     try:
         for index in range(workers):
