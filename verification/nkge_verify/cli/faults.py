@@ -1,5 +1,6 @@
 """The commands that measure what the gate catches."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer

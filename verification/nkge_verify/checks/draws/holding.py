@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import nkge
 from nkge_verify.checks.draws.judging import Verdict, judge
@@ -17,7 +18,7 @@ BATCHES = {"first": 1, "second": 1.5, "many": 30}
 Maker = Callable[[Pick], Trial | Sequence[Trial]]
 
 
-def in_batches(seconds: float = 0.3) -> dict[str, object]:
+def in_batches(seconds: float = 0.3) -> dict[str, Any]:
     """Arguments for `cases`; ``seconds`` is the cost of the first batch."""
     return {
         "batch": BATCHES,
