@@ -42,8 +42,6 @@ _MEASURED = (
     "non-monotone",
     "pre-asymptotic",
 )
-# Parameters that only say how a check draws. A pass under another value may be luck.
-_OF_DRAWS = ("batch", "regime")
 _WORDS = {
     "parity": "{} M",
     "dims": "{}D",
@@ -72,7 +70,9 @@ def diagnose(run: Results) -> list[Finding]:
 
 def leading_rows(run: Results) -> list[Any]:
     """For each check that failed, its most telling row; the most basic failure comes first."""
-    rows = sorted((row for _, row in run.failures.iterrows()), key=_rank)
+    rows = [row for _, row in run.failures.iterrows()]
+    # Among equals, a row that was repeated stays the one that is shown.
+    rows.sort(key=lambda row: (_rank(row), not row.remark, len(row.example)))
     first: dict[str, Any] = {}
     for row in rows:
         first.setdefault(row.check, row)
@@ -100,8 +100,7 @@ def _rank(row: Any) -> tuple[Any, ...]:
         _FAMILIES.index(row.family if row.family in _FAMILIES else ""),
         row.quantity not in ("space order", "time order"),
         -moved_by,
-        not row.remark,  # A row that was repeated stays the one that is shown.
-        len(row.example),
+        row.check,
     )
 
 
@@ -155,7 +154,8 @@ def _only_for(failed: pd.DataFrame, passed: pd.DataFrame) -> list[str]:
         twins = [
             case | {name: value} for case in good if case[name] not in values for value in values
         ]
-        if name not in _OF_DRAWS and any(twin in bad for twin in twins):
+        luck = "batch" in bad[0] and name != "method"  # A few draws may pass by chance.
+        if not luck and any(twin in bad for twin in twins):
             phrases.append(_WORDS.get(name, name + " = {}").format(" or ".join(values)))
     return ["only for " + " and ".join(phrases)] if phrases else []
 

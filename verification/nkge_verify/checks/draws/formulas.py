@@ -56,7 +56,7 @@ FUNCTIONS = {
 }
 NAMES = {"where", *" ".join(names for each in FUNCTIONS.values() for names in each).split()}
 #: Whole formulas, for precedence and spelling. The case has eps = 0.5 and p = 3.
-FORMULAS = {
+FORMULAS: dict[tuple[str, ...], dict[str, str]] = {
     ("positive", "divisor"): {
         "-x^2": "-(x * x)",
         "x**-y": "1 / x**y",

@@ -97,7 +97,7 @@ def search(
     ``fails`` answers None for a value that shows nothing. After a failure, with ``shrink``, it is
     asked about ever simpler values for a few seconds.
     """
-    passed, deadline = 0, math.inf
+    passed, deadline, first = 0, math.inf, True
 
     @hypothesis.settings(
         hypothesis.settings.get_profile("default"),
@@ -126,7 +126,6 @@ def search(
         if failed or passed == count:
             raise _Enough
 
-    first = True
     _Even.source = random.Random(seed)
     try:
         with contextlib.suppress(_Enough, _Failed):

@@ -82,7 +82,9 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         steps //= 10  # A step has eleven stages.
     waves = _Waves(pick, box, shape, tau, amplitude, regime)
 
-    options = {} if method == "semi-implicit" and pick.chance(0.5) else {"method": method}
+    options: dict[str, Any] = (
+        {} if method == "semi-implicit" and pick.chance(0.5) else {"method": method}
+    )
     if method in model.SCHEMES:
         options |= _some(pick, laplacian=model.LAPLACIANS, start=model.STARTS)
     options |= _some(pick, backend=model.BACKENDS)
@@ -132,7 +134,7 @@ def _some(pick: Pick, **values: Sequence[Any]) -> dict[str, Any]:
 
 
 def _box(pick: Pick, shape: tuple[int, ...], tau: float, regime: Regime) -> tuple[Any, ...]:
-    h, box = tau / pick.log(*regime.courant, simplest=0.2), []
+    h, box = tau / pick.log(*regime.courant, simplest=0.2), list[tuple[float, float]]()
     alike = pick.one_of(["", "", "", "spacing", "length"])
     for m in shape:
         length = h * (shape[0] if alike == "length" else m) * (1 if alike else pick.log(0.4, 2.5))
