@@ -1,4 +1,4 @@
-"""The power nonlinearity and its divided difference."""
+"""The power nonlinearity and the slope of its divided difference."""
 
 from nkge.grid import Array
 
@@ -11,19 +11,8 @@ def power(u: Array, exponent: int) -> Array:
     return result
 
 
-def divided_difference(v: Array, w: Array, p: int) -> Array:
-    """G(v, w) of (2.5) as the polynomial Σ vⁱw^(p+1−i)/(p+2); the quotient is 0/0 at v = w."""
-    total, w_power = v + w, w.copy()
-    for _ in range(p):
-        w_power *= w
-        total *= v
-        total += w_power
-    total /= p + 2
-    return total
-
-
 def divided_difference_slope(v: Array, w: Array, p: int) -> Array:
-    """∂G/∂v."""
+    """∂G/∂v for G(v, w) of (2.5)."""
     total = (p + 1) * v + p * w
     for i in range(p - 1, 0, -1):
         total = total * v + i * power(w, p + 1 - i)

@@ -11,6 +11,7 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 # Fusing a multiply with an add is the only liberty: nothing is reordered, and NaN stays NaN.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS["_nrt"] = False  # No kernel allocates, so none need count references to its arrays.
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

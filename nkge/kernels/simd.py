@@ -34,6 +34,13 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def aligned(rows: int) -> Any:
+    """Zeros of shape (rows, LANES), with each row in one cache line."""
+    block = np.zeros((rows + 1) * LANES)
+    start = -block.ctypes.data % 64 // 8
+    return block[start : start + rows * LANES].reshape(rows, LANES)
+
+
 def _intrinsic(twin: Callable[..., Any]) -> Callable[..., Any]:
     return (lambda _: twin) if config.DISABLE_JIT else intrinsic
 
@@ -74,6 +81,17 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 def splat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
     return _lanes(types.float64), lambda _c, builder, _s, args: _widen(builder, args[0])
+
+
+@_intrinsic(twin=lambda array, index: array.flat[index])
+def element(_: Any, array: Any, index: Any) -> Any:
+    """One number of the array, by its flat index."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [args[1]]))
+
+    return types.float64(array, types.intp), emit
 
 
 @_intrinsic(twin=lambda vector: np.roll(vector, 1))
