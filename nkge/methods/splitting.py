@@ -4,12 +4,15 @@ The weights are those of the eleven-stage Runge-Kutta-Nyström method SRKN₁₁
 P. C. Moan, J. Comput. Appl. Math. 142 (2002) 313-330.
 """
 
+import math
+
 import numpy as np
 
 from nkge.errors import StepFailure
-from nkge.grid import Array
+from nkge.grid import Array, inverse_transform, transform
 from nkge.methods.base import Setup
 from nkge.methods.spectral import SpectralMethod
+from nkge.slabs import THREADED
 
 _KICKS = [
     0.0414649985182624,
@@ -26,9 +29,9 @@ _FLOWS = [
     0.357208872795928,
 ]
 KICKS = np.array([*_KICKS, *[1 / 2 - sum(_KICKS)] * 2, *_KICKS[::-1]])
-FLOWS = np.array([*_FLOWS, 1 - 2 * sum(_FLOWS), *_FLOWS[::-1]])
-# Up to this many points, a compiled matrix product beats the overhead of calling an FFT.
-LARGEST_DENSE = 192
+LENGTHS = np.array([*_FLOWS, 1 - 2 * sum(_FLOWS)])
+FLOWS = np.array([0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0])  # The length of each, as an index.
+ELAPSED = np.cumsum(LENGTHS[FLOWS])
 
 
 class Splitting(SpectralMethod):
@@ -38,35 +41,52 @@ class Splitting(SpectralMethod):
 
     def __init__(self, setup: Setup, phi: Array, gamma: Array) -> None:
         super().__init__(setup, phi, gamma)
-        angles = np.multiply.outer(FLOWS * setup.tau, self.omega)
-        self.cosines, self.sines = np.cos(angles), np.sin(angles)
+        from nkge.kernels import hartley
+
+        self.layout = None
         self.leg = max(1, self.leg // len(FLOWS))
-        fits = phi.ndim == 1 and phi.size <= LARGEST_DENSE and setup.forcing is None
-        if fits and setup.backend == "auto":
-            self.backend = "compiled"
-            self.leg = max(1, 2**24 // (phi.size * (phi.size + setup.p) + 1000))
+        fits = phi.size < THREADED and setup.forcing is None
+        if fits and setup.backend == "auto" and hartley.beats_fft(phi.shape):
+            self.backend, self.layout = "compiled", hartley.plan(phi.shape)
+            self.leg = max(4, 2**24 // (phi.size * (24 + setup.p) + 1000))
+        omega, self.rows, columns = self.fold(self.layout.modes if self.layout else None)
+        angles = np.multiply.outer(LENGTHS * setup.tau, omega)
+        self.cosines = np.cos(angles).take(columns, axis=2)
+        self.sincs = np.divide(np.sin(angles, out=angles), omega, out=angles).take(columns, axis=2)
+        self.omega2 = (omega**2).take(columns, axis=1)
 
     def advance(self, step: int, count: int) -> None:
-        setup, omega = self.setup, self.omega
-        u, velocity = self.state["u"], self.state["velocity"]
-        if self.backend == "compiled":
-            from nkge.kernels.dense import split
-
-            kicks = -setup.coefficient * setup.tau * KICKS
-            flow = omega, self.cosines, self.sines
-            done = split(u, velocity, setup.grid.size, count, setup.p, kicks, *flow)
-            if done < count:
-                raise StepFailure(step + done + 1)
+        if self.layout is not None:
+            self._advance_compiled(step, count)
             return
+        from nkge.kernels.pointwise import split_stage
 
-        source = self.source(step, step * setup.tau)
+        tau, u, velocity = self.setup.tau, self.state["u"], self.state["velocity"]
+        work, kick = self.source(step, step * tau), KICKS[0]
         for level in range(step, step + count):
-            velocity += KICKS[0] * setup.tau * source
-            stages = zip(self.cosines, self.sines, np.cumsum(FLOWS), KICKS[1:], strict=True)
-            for cosine, sine, elapsed, kick in stages:
-                moved = cosine * u + sine / omega * velocity
-                velocity *= cosine
-                velocity -= sine * omega * u
-                u[...] = moved
-                source = self.source(level + 1, (level + elapsed) * setup.tau)
-                velocity += kick * setup.tau * source
+            for flow, elapsed, next_kick in zip(FLOWS, ELAPSED, KICKS[1:], strict=True):
+                tables = self.cosines[flow], self.sincs[flow], self.omega2
+                self.on_modes(split_stage, self.rows, (work, u, velocity), tables, kick * tau)
+                work, kick = self.source_in(work, level + 1, (level + elapsed) * tau), next_kick
+            kick += KICKS[0]  # One step's last kick and the next one's first are taken together.
+        work *= KICKS[-1] * tau
+        velocity += work
+
+    def _advance_compiled(self, step: int, count: int) -> None:
+        from nkge.kernels import hartley
+
+        setup, layout, grid = self.setup, self.layout, self.setup.grid
+        assert layout is not None
+        spectra, kicks = (self.state["u"], self.state["velocity"]), KICKS * (setup.tau / grid.size)
+        arrays = [hartley.to_modes(inverse_transform(z, grid.shape), layout) for z in spectra]
+        arrays.append(np.positive(arrays[0], out=hartley.aligned(len(arrays[0]))))
+        vectors = [t.reshape(-1, hartley.LANES) for t in (self.cosines, self.sincs, self.omega2)]
+        tables = self.rows, self.omega2.shape[1] // hartley.LANES, *vectors
+        scheme, stages = (FLOWS, kicks, setup.p, setup.coefficient), count * len(FLOWS)
+        sound = hartley.split(tuple(arrays), layout.matrices, tables, scheme, stages)
+        if sound <= stages:
+            raise StepFailure(step + math.ceil(sound / len(FLOWS)))
+        arrays[2] *= kicks[-1]
+        arrays[1] += arrays.pop()  # Each array is let go as soon as it can be.
+        for spectrum in spectra:
+            spectrum[...] = transform(hartley.to_field(arrays.pop(0), layout))
