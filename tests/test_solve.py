@@ -214,10 +214,9 @@ def test_import_compiles_nothing():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 
-SMALL_RUN = (
-    "import nkge, numpy as np; from nkge.kernels.pointwise import local_step as k\n"
-    "print(nkge.solve(nkge.Problem(np.cos, 0, (0, 2 * np.pi)), 1, 8, 0.5).u[-1, 0], len(k.stats.cache_hits))"
-)
+# A kernel of the test's own, so that no wording of the solver matters.
+PROBE = "from nkge.kernels import compiled\n\n@compiled\ndef probe():\n    return {}\n"
+SMALL_RUN = "from nkge.kernels.probe import probe; print(probe(), len(probe.stats.cache_hits))"
 
 
 def run_in(copy, **variables):
@@ -227,22 +226,22 @@ def run_in(copy, **variables):
 
 
 def test_kernels_are_cached_but_never_stale(solver_copy):
-    value, hits = run_in(solver_copy)
-    assert hits == "0"
-    assert run_in(solver_copy) == [value, "1"]
-    path = solver_copy / "kernels/pointwise.py"
+    path = solver_copy / "kernels/probe.py"
+    path.write_text(PROBE.format(1), encoding="utf-8")
+    assert run_in(solver_copy) == ["1", "0"]
+    assert run_in(solver_copy) == ["1", "1"]
     dates = path.stat()
-    path.write_text(path.read_text().replace("now + q / 2", "now + q / 3"))
+    path.write_text(PROBE.format(2), encoding="utf-8")
     os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
-    assert run_in(solver_copy)[0] != value
+    assert run_in(solver_copy) == ["2", "0"]
 
 
 def test_no_place_for_a_cache(solver_copy):
     """Files stand where the cache folders would go, which stops root as well."""
     blocker = solver_copy / "kernels/__pycache__"
     blocker.touch()
-    value, hits = run_in(solver_copy, HOME=str(blocker), XDG_CACHE_HOME=str(blocker))
-    assert abs(float(value)) < 1 and hits == "0"
+    (solver_copy / "kernels/probe.py").write_text(PROBE.format(1), encoding="utf-8")
+    assert run_in(solver_copy, HOME=str(blocker), XDG_CACHE_HOME=str(blocker)) == ["1", "0"]
     assert not list(solver_copy.rglob("*.nbi"))
 
 

@@ -1,0 +1,190 @@
+"""Each quick path against the plain one beside it: the same results, errors and warnings."""
+
+import threading
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+
+import nkge
+from nkge import driver, slabs
+from nkge.driver import Run
+from nkge.grid import Grid
+
+SCHEMES = ["semi-implicit", "implicit"]
+# Some tens of steps, each of which rounds sums of some hundreds of terms.
+ROUND_OFF = {"rtol": 1e-12, "atol": 1e-12}
+
+
+def waves(dims, length=2 * np.pi, **options):
+    k = 2 * np.pi / length
+    return nkge.Problem(
+        lambda *x: np.exp(np.cos(k * sum(x))) / 2 + np.sin(2 * k * x[0]) / 4,
+        lambda *x: np.sin(k * x[-1]),
+        [(0, length)] * dims,
+        0.7,
+        **options,
+    )
+
+
+def pulsing(*arguments):
+    return np.cos(arguments[0] + 3 * arguments[-1])
+
+
+def assert_same(one, other):
+    np.testing.assert_allclose(one.u, other.u, **ROUND_OFF)
+    np.testing.assert_allclose(one.energy, other.energy, **ROUND_OFF)
+
+
+def outcome(*arguments, **options):
+    """The time of the failure and the warnings, of a run that must fail."""
+    with warnings.catch_warnings(record=True) as caught, pytest.raises(nkge.SolverError) as failure:
+        warnings.simplefilter("always")
+        nkge.solve(*arguments, **options)
+    return failure.value.time, [(str(each.message), each.filename) for each in caught]
+
+
+@pytest.mark.parametrize(
+    "points",
+    [(31,), (36,), (512,), (20, 9), (32, 132), (128, 72), (3, 40, 5), (36, 10, 32)],
+    ids=str,
+)
+def test_compiled_splitting_has_one_to_three_passes_an_axis(points):
+    arguments = waves(len(points), p=3), 0.2, points, 0.1, "splitting"
+    compiled = nkge.solve(*arguments)
+    assert compiled.stats["backend"] == "compiled"
+    assert_same(compiled, nkge.solve(*arguments, backend="fft"))
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+@pytest.mark.parametrize("laplacian", ["compact", "central"])
+@pytest.mark.parametrize("points", [(2, 7), (45, 6), (21, 3, 4)], ids=str)
+@pytest.mark.parametrize("courant", [0.01, 2.45, 9])
+def test_recurrences_match_the_fft(method, laplacian, points, courant):
+    problem = waves(len(points), 0.05 / courant * points[0], forcing=pulsing, phi_laplacian=0)
+    runs = (
+        nkge.solve(
+            problem,
+            0.2,
+            points,
+            0.05,
+            method,
+            laplacian=laplacian,
+            backend=backend,
+            start="bounded",
+        )
+        for backend in ("auto", "fft")
+    )
+    assert_same(*runs)
+
+
+@pytest.mark.parametrize("method", nkge.METHODS)
+@pytest.mark.parametrize("points", [(23, 10), (7, 6, 5)], ids=str)
+def test_slabs_and_threads_change_nothing(method, points, monkeypatch):
+    arguments = waves(len(points), forcing=pulsing), 0.3, points, 0.1, method
+    whole, threads = nkge.solve(*arguments), threading.active_count()
+    monkeypatch.setattr(slabs, "SLAB", 40)
+    monkeypatch.setattr(slabs, "THREADED", 0)
+    one, three = (nkge.solve(*arguments, workers=count) for count in (1, 3))
+    assert_same(one, whole)
+    assert_same(three, whole)
+    assert one.stats == three.stats
+    assert threading.active_count() == threads
+
+
+def test_threads_share_the_work_and_report_errors():
+    meeting = threading.Barrier(2, timeout=30)
+
+    def job(part):
+        meeting.wait()
+        if threading.current_thread() is not threading.main_thread() and part.start:
+            raise MemoryError
+        return part.stop
+
+    assert slabs.share(job, [slice(0, 1), slice(0, 2)], workers=2) == [1, 2]
+    with pytest.raises(MemoryError):
+        slabs.share(job, [slice(1, 2), slice(2, 3)], workers=2)
+
+
+@pytest.mark.parametrize(
+    ("workers", "variable", "points", "expected"),
+    [
+        (None, None, 1024, 6),
+        (None, "1", 1024, 1),
+        (None, "2,1", 1024, 2),
+        (None, "64", 1024, 6),
+        (None, "many", 1024, 6),
+        (None, "0", 1024, 6),
+        (None, None, 128, 1),
+        (3, "1", 1024, 3),
+        (3, None, 128, 1),
+    ],
+)
+def test_number_of_threads(workers, variable, points, expected, monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 6)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    if variable:
+        monkeypatch.setenv("OMP_NUM_THREADS", variable)
+    assert slabs.threads(workers, Grid(((0, 1),) * 2, (points,) * 2)) == expected
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+@pytest.mark.parametrize("forcing", [None, pulsing])
+@pytest.mark.parametrize("tau", [0.01, 0.9], ids=["small steps", "Newton's steps"])
+@pytest.mark.filterwarnings("ignore:tau=")
+def test_many_kept_levels_match_single_ones(method, forcing, tau, monkeypatch):
+    monkeypatch.setattr("nkge.methods.difference.BATCH_VALUES", 7 * 19)
+    times = tau * np.sort(np.random.default_rng(0).integers(0, 12, 50))
+    strength = 3 if method == "implicit" else 0.1
+    problem = waves(1, form="small-data", forcing=forcing, nonlinearity=strength)
+    arguments = problem, 12 * tau, 19, tau, method
+    batched = nkge.solve(*arguments, t_eval=times)
+    assert bool(batched.stats.get("newton_steps")) == (method == "implicit" and tau > 0.5)
+    assert_same(batched, nkge.solve(*arguments, t_eval=times, backend="fft"))
+
+
+def test_batches_reach_a_small_sink_in_order(monkeypatch):
+    monkeypatch.setattr(driver, "BATCH_BYTES", 3 * 8 * 19)
+    arguments, times, levels = (waves(1), 1, 19, 0.02), np.arange(51) / 50, {}
+    run = Run(*arguments, t_eval=times, sink=lambda i, u, _: levels.update(enumerate(u.copy(), i)))
+    run.advance()
+    run.flush()
+    assert run.finished and list(levels) == list(range(51))
+    assert np.array_equal(list(levels.values()), nkge.solve(*arguments, t_eval=times).u)
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+def test_many_kept_levels_fail_and_warn_at_the_same_times(method):
+    arguments = nkge.Problem(-3, 0, (0, 50), 1, 3), 2, 16, 0.01, method
+    options = {"t_eval": np.arange(201) / 100}
+    assert outcome(*arguments, **options) == outcome(*arguments, **options, backend="fft")
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+@pytest.mark.parametrize(("broken_from", "time"), [(0.995, 1), (3, 2)])
+def test_the_earlier_of_a_blow_up_and_a_bad_forcing_is_reported(method, broken_from, time):
+    problem = nkge.Problem(
+        -3, 0, (0, 50), 1, 1, forcing=lambda x, t: np.nan if t > broken_from else 0
+    )
+    quick, plain = (outcome(problem, 4, 16, 0.01, method, backend=b) for b in ("auto", "fft"))
+    assert quick == plain and round(quick[0]) == time
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+def test_forced_line_in_pieces(method, monkeypatch):
+    monkeypatch.setattr("nkge.kernels.line.WINDOW", 512)
+    monkeypatch.setattr("nkge.kernels.line.LONG_LINE", 1024)
+    arguments = waves(1, 200 * np.pi, forcing=pulsing), 0.8, 1100, 0.1, method
+    assert Run(*arguments).method.line.halo
+    assert_same(nkge.solve(*arguments), nkge.solve(*arguments, backend="fft"))
+
+
+@pytest.mark.parametrize("method", nkge.METHODS)
+def test_3d_run_holds_ten_fields_at_most(method):
+    nkge.solve(waves(3), 0.01, 4, 0.01, method)  # Compile.
+    tracemalloc.start()
+    u = nkge.solve(waves(3), 0.02, 64, 0.01, method).u
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - u.nbytes <= 10 * u[0].nbytes
