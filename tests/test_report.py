@@ -34,6 +34,7 @@ savefig.bbox: tight
 savefig.transparent: True
 lines.linewidth: 9
 """
+REMARK = "this fails only after <b>earlier</b> calls"
 CULPRIT = "nkge/methods/semi_implicit.py"
 
 
@@ -65,7 +66,7 @@ def failing(stored, tmp_path_factory):
     run.facts.command = ["nkge-verify", NASTY]
     held = run.results.baseline.first_valid_index()
     run.results.loc[held, ["value", "status", "cause"]] = 7.0, "fail", "drifted"
-    run.add([failure("crashed", NASTY + "\x1b", check="broken")])
+    run.add([failure("crashed", NASTY + "\x1b", check="broken", example=BREAKOUT, remark=REMARK)])
     run.claims.loc[0, "formula"] = r"\text{<script>alert(1)</script>}"
     folder = drawn(run, tmp_path_factory.mktemp("failing"))
     readme = pages.render("report.md", view=View(run, folder), figures={})
@@ -167,6 +168,8 @@ def test_failures_are_drawn_and_can_be_filtered(visit, failing):
     legends = page.locator(".failure .plot figcaption").all_inner_texts()
     assert "within the bound" in legends[0] and "allowed drift" in legends[1]
     assert all("baseline" in legend for legend in legends)
+    assert page.inner_text("#failure-1 pre >> nth=0") == BREAKOUT
+    assert page.inner_text("#failure-1 .notice") == REMARK
     page.get_by_label("Show only the failures").check()
     assert page.locator(".claim:visible h3 .badge").all_inner_texts() == ["FAIL", "FAIL"]
 
@@ -258,6 +261,7 @@ def test_a_broken_solvers_numbers_still_give_a_report(stored, tmp_path, value):
     [
         ("ε^p·σ_max", "ε<sup>p</sup>·σ<sub>max</sub>", "εᵖ·σₘₐₓ"),
         ("O(ε^-p), u^(p+2)", "O(ε<sup>−p</sup>), u<sup>p+2</sup>", "O(ε⁻ᵖ), uᵖ⁺²"),
+        ("ε^0.50, ε^2.", "ε<sup>0.50</sup>, ε<sup>2</sup>.", "ε⁰·⁵⁰, ε²."),
         ("stability_limit <b>", "stability_limit &lt;b&gt;", "stability_limit <b>"),
         ("x^(<i>)", "x<sup>&lt;i&gt;</sup>", "x^(<i>)"),
     ],
@@ -280,9 +284,10 @@ def test_markup_stays_text_in_markdown(failing, name):
     assert "at most 1e-13" in [token.content for token in tokens]  # In a cell of its own
 
 
-def test_code_stays_in_its_fence(changed):
-    fences = [token.content for token in parsed(changed / "summary.md") if token.type == "fence"]
-    assert fences == [BREAKOUT + "\n"] * 2
+def test_code_stays_in_its_fence(changed, failing):
+    tokens = parsed(changed / "summary.md") + parsed(failing / "summary.md")
+    assert [token.content for token in tokens if token.type == "fence"] == [BREAKOUT + "\n"] * 3
+    assert any(REMARK in token.content for token in tokens if token.type == "text")
 
 
 def test_junit_cases_have_their_time(stored):
@@ -310,7 +315,8 @@ def test_markup_stays_text_elsewhere(failing):
 
 def test_figures_are_exported(passing):
     assert {path.stem for path in passing.glob("figures/*.pdf")} == set(pages.FIGURES) - {
-        "work-precision"
+        "work-precision",
+        "profile",
     }
     for path in passing.glob("figures/*.pdf"):
         assert b"/Type3" not in path.read_bytes() and b"/FontFile2" in path.read_bytes()

@@ -8,7 +8,7 @@ from nkge_verify import storage
 from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import COLUMNS, Results
-from nkge_verify.report import curves, junit, latex, pages, released
+from nkge_verify.report import curves, junit, latex, pages, profile, released
 from nkge_verify.report.plots import Plot
 from nkge_verify.report.view import View, read_evidence
 from nkge_verify.storage import Folder
@@ -47,7 +47,7 @@ def write(run: Results, out: Folder, export: bool = False) -> None:
 def redraw(run: Results, out: Folder, export: bool = True, markdown: Path | None = None) -> None:
     """Write the pages; with ``export``, PDF and LaTeX too; and a Markdown report in ``markdown``."""
     view = View(run, out.path)
-    plots = curves.exported(view)
+    plots = profile.exported(view) | curves.exported(view)
     if markdown is not None:  # First, since it may be refused.
         names = ["README.md", *(f"figures/{name}.png" for name in plots)]
         same = markdown.resolve() == out.path.resolve()

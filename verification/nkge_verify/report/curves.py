@@ -16,6 +16,7 @@ from nkge_verify.report.view import View
 #: The exported figures in their order, with captions.
 FIGURES = {
     "overview": "The five main claims.",
+    "profile": "The solver's profile.",
     "convergence": "Distances between successive refinements, and one-step truncation errors. "
     "Lines have the expected slope.",
     "energy": "Relative change of the discrete energy, in each scheme's worst case.",
@@ -107,7 +108,7 @@ def exported(view: View) -> dict[str, list[Plot]]:
             work_precision(view.evidence.get("benchmarks", {}).get("work_precision", {}))
         ],
     }
-    return {name: plots for name in FIGURES if (plots := list(filter(None, panels[name])))}
+    return {name: plots for name, own in panels.items() if (plots := list(filter(None, own)))}
 
 
 def _series(view: View, figure: str, rows: Sequence[Row] | None = None) -> list[Series]:

@@ -25,7 +25,16 @@ class Card:
     rows: list[Any]
     plot: Plot | None
 
+    @property
+    def trend(self) -> str:
+        """What the energy does, as its note's first word says."""
+        note = self.rows[0].note if self.rows[0].quantity == "energy drift" else ""
+        return next(
+            (word for word in ("bounded", "growing", "decaying") if note.startswith(word)), ""
+        )
 
+
+FLAT = 1e-6  # Smaller growth is drawn as none, so that round-off does not look like a trend.
 _DISTANCE = Axis("distance to the next level", log=True)
 _ERROR = Axis("relative error", log=True)
 _TOPICS = [
@@ -37,7 +46,7 @@ _TOPICS = [
         ("largest stable",),
         "step-limit",
         Axis("τ/h", log=True),
-        Axis("largest |ξ|, up to 2", include=[0.9, 1.1]),
+        Axis("growth a step, |ξ| − 1", log=True, floor=FLAT, include=[1e-2]),
     ),
     Topic(
         "ε-scalability",
@@ -52,7 +61,7 @@ _TOPICS = [
         ("largest amplification",),
         "mode-amplification",
         Axis("kh"),
-        Axis("|ξ| − 1"),
+        Axis("|ξ| − 1", include=[-FLAT, FLAT]),
     ),
     Topic("Phase", ("phase error",), "mode-phase", Axis("kh"), Axis("relative error of ω")),
     Topic("Time to an error", ("seconds to",), "work", Axis("seconds", log=True), _ERROR),
@@ -63,7 +72,6 @@ _NAMES = {
     "tau exponent": "b in τ ~ ε^b",
 }
 OTHERS = ", nkge "  # Marks a figure of nkge's, which is there for comparison.
-FLAT = 1e-6  # An axis spans at least this, so that round-off does not look like a trend.
 
 
 def cards(view: View) -> list[Card]:
@@ -74,6 +82,11 @@ def cards(view: View) -> list[Card]:
             result.append(Card(topic.title, own, _plot(view, topic, own[0])))
             rows = [row for row in rows if not row.quantity.startswith(topic.quantities)]
     return result + [Card("Other figures", rows, None)] * bool(rows)
+
+
+def exported(view: View) -> dict[str, list[Plot]]:
+    panels = [replace(card.plot, title=card.title) for card in cards(view) if card.plot]
+    return {"profile": panels} if panels else {}
 
 
 def name(row: Any) -> str:
@@ -92,7 +105,8 @@ def value(row: Any) -> str:
 
 def uncertainty(row: Any) -> str:
     known = math.isfinite(row.value) and not math.isnan(row.uncertainty)
-    return f"± {number(row.uncertainty, 2)}" if known else ""
+    digits = "#.2g" if 1e-4 <= row.uncertainty < 1 else ".2g"  # A last zero counts.
+    return f"± {row.uncertainty:{digits}}" if known else ""
 
 
 def _plot(view: View, topic: Topic, row: Any) -> Plot | None:
@@ -111,12 +125,11 @@ def _plot(view: View, topic: Topic, row: Any) -> Plot | None:
         if any(abs(each) > 1 for line in lines for each in line.y):
             drawn = [replace(curve, y=list(map(abs, curve.y))) for curve in drawn]
             y = Axis(f"|{y.label}|", log=True)
-    elif topic.figure == "mode-amplification":
+    elif topic.figure in ("mode-amplification", "step-limit"):
         drawn = [replace(curve, y=[each - 1 for each in curve.y]) for curve in drawn]
-        y = replace(y, include=[-FLAT, FLAT])
     elif topic.figure == "work":
         drawn = [
-            replace(curve, label="nkge's methods", style="dashes", colour=GREY)
+            replace(curve, label="nkge's methods", style="dots", colour=GREY)
             if curve.label.startswith("nkge")
             else replace(curve, colour=COLOURS[0])
             for curve in drawn

@@ -7,11 +7,11 @@ from markupsafe import Markup
 
 # Only a lone letter takes a subscript, so names such as stability_limit stay as they are.
 _SCRIPT = re.compile(
-    r"(?:(?<=[\w)|‖])\^|(?<=(?<![\w/.-])[^\W\d_])_)(?:\(([^()]+)\)|(-?[A-Za-z0-9]+)(?!\w))"
+    r"(?:(?<=[\w)|‖])\^|(?<=(?<![\w/.-])[^\W\d_])_)(?:\(([^()]+)\)|(-?\d+\.\d+|-?[A-Za-z0-9]+)(?!\w))"
     r"|(?<=\b[lH])([12])(?= norm)"
 )
 _UNICODE = {
-    "sup": dict(zip("0123456789+−/abdkmnpr", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁄ᵃᵇᵈᵏᵐⁿᵖʳ", strict=True)),
+    "sup": dict(zip("0123456789+−/.abdkmnpr", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁄·ᵃᵇᵈᵏᵐⁿᵖʳ", strict=True)),
     "sub": dict(zip("0123456789+−aehijkmnpstx", "₀₁₂₃₄₅₆₇₈₉₊₋ₐₑₕᵢⱼₖₘₙₚₛₜₓ", strict=True)),
 }
 
@@ -60,4 +60,5 @@ def powers(text: str) -> str:
     def power(match: re.Match[str]) -> str:
         return f"{match[1]}×" * (match[1] != "1") + f"10^({int(match[2])})"
 
-    return re.sub(r"(\d+(?:\.\d+)?)e([+-]\d+)", power, text).replace("-", "−")
+    text = re.sub(r"\b(\d+(?:\.\d+)?)e([+-]\d+)\b", power, text)
+    return re.sub(r"(?<!\w)-(?=\d|inf)", "−", text)

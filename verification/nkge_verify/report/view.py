@@ -125,17 +125,20 @@ class View:
 
     @cached_property
     def highlights(self) -> list[Traced]:
-        """The claims of the first screen, as far as the run checked them."""
-        return [claim for name in HIGHLIGHTS if (claim := self.claim(name))]
+        """The claims of the first screen, as far as the run checked them. A check has a profile."""
+        names = HIGHLIGHTS if self.facts.kind == "run" else ()
+        return [claim for name in names if (claim := self.claim(name))]
 
     def failed(self, check: str) -> list[Row]:
-        """A check's failures: broken bounds first, and then the drifts, largest first."""
+        """A check's failures: the one that its finding describes, then those that break a bound."""
+        rows = [row for row in self.failures if row.check == check]
+        return sorted(
+            rows, key=lambda r: (r.Index not in self._leading, r.cause in BASELINE_CAUSES)
+        )
 
-        def rank(row: Row) -> tuple[bool, float]:
-            drift = abs(row.value - row.baseline) / (row.allowed or 1) * (row.cause == "drifted")
-            return row.cause in BASELINE_CAUSES, -np.nan_to_num(drift)
-
-        return sorted((row for row in self.failures if row.check == check), key=rank)
+    @cached_property
+    def _leading(self) -> set[int]:
+        return {row.name for row in diagnosis.leading_rows(self.data)}
 
     @cached_property
     def series(self) -> list[Series]:
