@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 import nkge
-from nkge_verify.checks.draws import case_files
-from nkge_verify.checks.draws.formulas import draw_formulas
-from nkge_verify.checks.draws.holding import BATCHES, first_pause, hold, in_batches
+from nkge_verify.checks.draws import case_files, plan
+from nkge_verify.checks.draws.holding import first_pause, hold, in_batches
 from nkge_verify.checks.tolerances import IDENTITY
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
@@ -19,13 +18,13 @@ from nkge_verify.oracles.grid import mismatch
 @claim("case-files")
 @cases(**in_batches())
 def test_drawn_case_files(batch: str, drawing: Drawing, record: Recorder) -> None:
-    hold(record, drawing, case_files.draw_loaded, 30 * BATCHES[batch])
+    hold(record, drawing, plan.loaded_cases(batch))
 
 
 @claim("case-files")
 @cases(**in_batches())
 def test_formulas_match_mpmath(batch: str, drawing: Drawing, record: Recorder) -> None:
-    hold(record, drawing, draw_formulas, int(BATCHES[batch]))
+    hold(record, drawing, plan.formula_values(batch))
 
 
 @claim("case-files")
@@ -33,16 +32,15 @@ def test_formulas_match_mpmath(batch: str, drawing: Drawing, record: Recorder) -
 def test_each_setting_changes_the_fingerprint(
     batch: str, drawing: Drawing, record: Recorder
 ) -> None:
-    hold(record, drawing, case_files.draw_fingerprints, 2 * BATCHES[batch])
+    hold(record, drawing, plan.fingerprints(batch))
 
 
 @claim("case-files")
-@cases(method=model.METHODS, way=["killed", "continued"], **in_batches(0.2))
+@cases(method=model.METHODS, way=case_files.WAYS, **in_batches(0.2))
 def test_drawn_commands(
     method: str, way: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
-    count = BATCHES[batch] * (1 + (way == "killed"))
-    hold(record, drawing, lambda pick: case_files.draw_solved(pick, method, way), count)
+    hold(record, drawing, plan.commands(method, way, batch))
 
 
 @claim("case-files")

@@ -1,8 +1,7 @@
 """What a caller relies on besides the numbers. Every drawn call also watches its inputs."""
 
-from nkge_verify.checks.draws import history
-from nkge_verify.checks.draws.holding import BATCHES, hold, in_batches
-from nkge_verify.checks.draws.refusals import draw_refusals
+from nkge_verify.checks.draws import history, plan
+from nkge_verify.checks.draws.holding import hold, in_batches
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import Drawing
@@ -14,10 +13,10 @@ from nkge_verify.oracles import model
 def test_earlier_calls_leave_no_trace(
     method: str, path: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
-    hold(record, drawing, lambda pick: history.draw_pairs(pick, method, path), int(BATCHES[batch]))
+    hold(record, drawing, plan.pairs(method, path, batch))
 
 
 @claim("contracts")
 @cases(**in_batches(0.1))
 def test_bad_input_is_refused(batch: str, drawing: Drawing, record: Recorder) -> None:
-    hold(record, drawing, draw_refusals, 4 * BATCHES[batch])
+    hold(record, drawing, plan.bad_input(batch))

@@ -38,6 +38,7 @@ FLAGS = (
     "workers",
     "help",
 )
+WAYS = ("killed", "continued")
 REGIME = Regime(
     size=(4, 150),
     steps=(4, 12),

@@ -2,20 +2,17 @@
 
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import nkge
 from nkge_verify.checks.draws.judging import Verdict, judge
-from nkge_verify.checks.draws.picking import Pick, search
+from nkge_verify.checks.draws.picking import search
+from nkge_verify.checks.draws.plan import BATCHES, Draws
 from nkge_verify.checks.draws.trial import HISTORY, WRONG, Outcome, Trial, observe
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import Drawing
-
-#: Each tier adds a batch of draws, this many times as large as the first.
-BATCHES = {"first": 1, "second": 1.5, "many": 30}
-Maker = Callable[[Pick], Trial | Sequence[Trial]]
 
 
 def in_batches(seconds: float = 0.3) -> dict[str, Any]:
@@ -28,9 +25,9 @@ def in_batches(seconds: float = 0.3) -> dict[str, Any]:
     }
 
 
-def hold(record: Recorder, drawing: Drawing, make: Maker, count: float) -> None:
-    """``count`` draws that can tell right from wrong must agree with the model."""
-    worst, wanted = Verdict(0.0), max(1, round(count))
+def hold(record: Recorder, drawing: Drawing, draws: Draws) -> None:
+    """So many draws that can tell right from wrong must agree with the model."""
+    worst = Verdict(0.0)
     culprit: tuple[Trial, Outcome] | None = None
 
     def fails(drawn: Trial | Sequence[Trial]) -> bool | None:
@@ -46,12 +43,14 @@ def hold(record: Recorder, drawing: Drawing, make: Maker, count: float) -> None:
                 worst, told = max(worst, verdict, key=lambda each: each.excess or 0.0), False
         return told
 
-    passed = search(make, fails, drawing.seed, wanted, drawing.shrink)
+    passed = search(draws.make, fails, drawing.seed, draws.count, drawing.shrink)
     if culprit and worst.cause == HISTORY:
         worst = _unless_wrong_alone(worst, *culprit)
     record.round_off("largest error / allowed", worst.excess or 0.0, 1)
     record.explain(worst.detail, worst.example, worst.cause)
-    record.round_off("draws short of the number wanted", 0 if culprit else wanted - passed, 0.5)
+    record.round_off(
+        "draws short of the number wanted", 0 if culprit else draws.count - passed, 0.5
+    )
 
 
 def first_pause(problem: nkge.Problem, points: int, tau: float, method: str) -> int:

@@ -1,0 +1,98 @@
+"""All that is drawn: for each kind of call, how one is made and how many a first batch has."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from nkge_verify.checks.draws import case_files, formulas, functions, history, refusals, symmetries
+from nkge_verify.checks.draws.picking import Pick
+from nkge_verify.checks.draws.regimes import REGIMES, draw_call
+from nkge_verify.checks.draws.trial import Trial
+from nkge_verify.oracles import model
+
+#: Each tier adds a batch of draws, this many times as large as the first.
+BATCHES = {"first": 1, "second": 1.5, "many": 30}
+#: The difference schemes have more options, and get half as many again.
+CALLS = {
+    "ordinary": 22,
+    "lines": 14,
+    "extreme": 12,
+    "stiff": 8,
+    "runaway": 12,
+    "long": 1,
+    "wide": 3,
+}
+#: Points in all: past the caches, where lines are cut into windows and threads begin to pay.
+LARGE = {"first": (140_000, 300_000), "second": (40_000, 1_200_000), "many": (40_000, 2_500_000)}
+#: For the operators: points in all, and draws.
+SIZES = {"small": ((2, 300), 40), "large": ((300, 20_000), 3), "huge": ((70_000, 150_000), 1)}
+TROUBLES = {"semi-implicit": "blow-up", "implicit": "stiff-step"}  # Of the first batch
+
+
+@dataclass(frozen=True)
+class Draws:
+    make: Callable[[Pick], Trial | Sequence[Trial]]
+    count: int
+
+
+def _batch(make: Callable[..., Any], first: float, batch: str, **arguments: Any) -> Draws:
+    return Draws(partial(make, **arguments), max(1, int(first * BATCHES[batch])))
+
+
+def calls(method: str, regime: str, batch: str) -> Draws:
+    first = CALLS[regime] * (1.5 if method in model.SCHEMES else 1)
+    return _batch(lambda pick: draw_call(pick, method, REGIMES[regime]).trial(), first, batch)
+
+
+def tiled(method: str, dims: int, batch: str) -> Draws:
+    steps = {"splitting": (1, 1 + (batch != "first")), "ewi": (2, 3)}.get(method, (2, 4))
+    if dims == 1 and method in model.SCHEMES:
+        steps = (3, 12 if batch == "first" else 150)
+    return _batch(
+        symmetries.tiled, 0.2, batch, method=method, dims=dims, size=LARGE[batch], steps=steps
+    )
+
+
+def patches(method: str, trouble: str, batch: str) -> Draws:
+    size = (135_000, 270_000 if batch == "many" else 150_000)
+    return _batch(
+        symmetries.patch, 0.15, batch, method=method, size=size, hard=trouble == "blow-up"
+    )
+
+
+def operators(size: str, batch: str) -> Draws:
+    return _batch(functions.draw_operators, SIZES[size][1], batch, size=SIZES[size][0])
+
+
+def pairs(method: str, path: str, batch: str) -> Draws:
+    return _batch(history.draw_pairs, 1, batch, method=method, path=path)
+
+
+def commands(method: str, way: str, batch: str) -> Draws:
+    return _batch(case_files.draw_solved, 1 + (way == "killed"), batch, method=method, way=way)
+
+
+energies = partial(_batch, functions.draw_energy, 40)
+stability = partial(_batch, functions.draw_stability, 50)
+bad_input = partial(_batch, refusals.draw_refusals, 4)
+loaded_cases = partial(_batch, case_files.draw_loaded, 30)
+formula_values = partial(_batch, formulas.draw_formulas, 1)
+fingerprints = partial(_batch, case_files.draw_fingerprints, 2)
+
+
+def everything(batch: str) -> Iterator[tuple[str, Draws]]:
+    for size in SIZES:
+        yield f"operators, {size}", operators(size, batch)
+    yield from (("energy", energies(batch)), ("stability", stability(batch)))
+    for method in model.METHODS:
+        yield from ((f"{method}, {regime}", calls(method, regime, batch)) for regime in REGIMES)
+        yield from ((f"{method}, tiled {dims}D", tiled(method, dims, batch)) for dims in (1, 2, 3))
+        yield from (
+            (f"{method}, pairs, {path}", pairs(method, path, batch)) for path in history.PATHS
+        )
+        yield from ((f"{method}, {way}", commands(method, way, batch)) for way in case_files.WAYS)
+    for method, trouble in TROUBLES.items():
+        yield f"{method}, {trouble} on a long line", patches(method, trouble, batch)
+    yield from (("bad input", bad_input(batch)), ("case files", loaded_cases(batch)))
+    yield from (("formulas", formula_values(batch)), ("fingerprints", fingerprints(batch)))
