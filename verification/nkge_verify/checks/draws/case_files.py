@@ -125,7 +125,7 @@ def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) 
         text += f"[{cased(section)}]\n"
         text += "".join(f"{cased(key)} = {values[key]}\n" for key in keys if key in values)
     encoding = pick.one_of(["utf-8", "utf-8", "utf-8-sig", "utf-16"])
-    return f'{lines}(folder / "{file}").write_text("""\n{text}""", "{encoding}")\n'
+    return f'{lines}(folder / "{file}").write_text({json.dumps(text)}, "{encoding}")\n'
 
 
 def _spaced(pick: Pick, call: SolveCall) -> tuple[SolveCall, dict[str, str]]:

@@ -1,25 +1,14 @@
-"""Hold an outcome to the model's, as closely as rounding allows for that very call."""
+"""Hold an outcome to its expectation, and write the lines that show a failure."""
 
 import math
 import textwrap
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from nkge_verify.checks.draws.trial import HEADER, WRONG, Outcome, Trial, Watch, observe
-from nkge_verify.checks.tolerances import IDENTITY
-from nkge_verify.oracles import model
-from nkge_verify.oracles.grid import Array
-
-# What a few dozen steps of a well-conditioned call can gather, as a share of the largest value.
-FLOOR = 16 * IDENTITY
-# The model is run again with a random rounding in each array of each step. A solver commits a few
-# dozen in that place, of one sign at worst, and three runs can understate a scatter tenfold.
-SHAKES, SCATTERS = 3, 400
-# Where rounding can move a result by more than this share, it could hide a slip too.
-TELLING = 1e-6
+from nkge_verify.checks.draws.expectation import Expectation, distance, is_real
+from nkge_verify.checks.draws.trial import HEADER, WRONG, Outcome, Trial, Watch
 
 
 @dataclass(frozen=True)
@@ -36,65 +25,6 @@ class Verdict:
         return None if self.excess is None else not self.excess <= 1
 
 
-class Expectation:
-    """The model's outcome of a trial, and how far rounding can move it."""
-
-    def __init__(self, trial: Trial) -> None:
-        self.trial, self.outcome = trial, self._run(trial)
-
-    @staticmethod
-    def _run(trial: Trial) -> Outcome:
-        with np.errstate(all="ignore"):
-            outcome = observe(trial, model, as_model=True)
-        if outcome.error not in ("", "SolverError", "Undecided"):
-            raise RuntimeError(
-                f"the model raised {outcome.error}: {outcome.message}\n{trial.script}"
-            )
-        return outcome
-
-    @cached_property
-    def shaken(self) -> list[Outcome]:
-        outcomes = []
-        for seed in range(SHAKES):
-            with model.shaken(seed):
-                outcomes.append(self._run(self.trial))
-        return outcomes
-
-    @property
-    def robust(self) -> bool:
-        """Does the call end in the same way, and at the same time, however it is rounded?"""
-        outcomes = [self.outcome, *self.shaken]
-        ends = {(each.error, f"{each.values.get('error.time', 0):.11g}") for each in outcomes}
-        return len(ends) == 1 and self.outcome.error != "Undecided"
-
-    def allowance(self, watch: Watch, *errors: Array) -> Array:
-        """The error allowed at each place; NaN where rounding could hide a slip.
-
-        The scatter costs three more runs, so it is measured only if one of ``errors`` needs it.
-        """
-        truth = np.asarray(self.outcome.values[watch.expression])
-        axes = tuple(range(watch.by_level, truth.ndim))
-        size = np.abs(truth).max(axes, initial=0.0, where=np.isfinite(truth), keepdims=True)
-        if all((error <= FLOOR * size).all() for error in errors):
-            return FLOOR * size
-        if not self.robust:
-            return math.nan * size
-        moved = [distance(each.values[watch.expression], truth) for each in self.shaken]
-        allowed = FLOOR * size + SCATTERS * np.max(moved, axis=0).max(axes, keepdims=True)
-        return np.where(allowed <= TELLING * size, allowed, math.nan)
-
-
-def distance(value: Any, truth: Any) -> Array:
-    """|value − truth|: 0 for equal infinities, and infinite for NaN."""
-    with np.errstate(all="ignore"):
-        gap = np.where(value == truth, 0.0, np.abs(value - truth))
-    return np.where(np.isnan(gap), math.inf, gap)
-
-
-def is_real(value: Any) -> bool:
-    return isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind in "fc")
-
-
 def judge(trial: Trial, seen: Outcome) -> Verdict:
     if trial.refused:
         if seen.error in ("ValueError", "TypeError"):
@@ -102,18 +32,42 @@ def judge(trial: Trial, seen: Outcome) -> Verdict:
         detail = f"bad input must raise ValueError or TypeError, and {_ending(seen)}"
         return _failure("not refused", detail, _raises(trial, "(ValueError, TypeError)"))
     expectation = Expectation(trial)
-    truth = expectation.outcome
-    if truth.error == "Undecided":
+    if expectation.outcome.error == "Undecided":
         return Verdict(None)
+    verdict = _judge_values(expectation, seen, "the model")
+    return (verdict.failed is False and _judge_warnings(expectation, seen)) or verdict
+
+
+def judge_change(trial: Trial, now: Outcome, before: Outcome) -> Verdict:
+    """As `judge`, with an earlier version of nkge in the model's place."""
+    expectation = Expectation(trial, before)
+    if now.error == before.error and now.error not in ("", "SolverError"):
+        return Verdict(0.0)
+    verdict = _judge_values(expectation, now, "the earlier version")
+    if verdict.failed is not False or len(now.warnings) == len(before.warnings):
+        return verdict
+    if not trial.refused and not expectation.robust:
+        return Verdict(None)
+    gone, new = (set(a.warnings) - set(b.warnings) for a, b in [(before, now), (now, before)])
+    detail = (
+        f"it no longer warns: {min(gone)[1]}"
+        if len(gone) > len(new)
+        else f"it now warns: {min(new)[1]}"
+    )
+    assertion = f"len({{str(w.message) for w in caught}}) == {len(before.warnings)}"
+    return _failure(WRONG, detail, _catching_warnings(trial, assertion))
+
+
+def _judge_values(expectation: Expectation, seen: Outcome, source: str) -> Verdict:
+    trial, truth = expectation.trial, expectation.outcome
     if seen.error != truth.error:
-        if not expectation.robust and seen.error in ("", "SolverError"):
+        numerical = {seen.error, truth.error} <= {"", "SolverError"} and not trial.refused
+        if numerical and not expectation.robust:
             return Verdict(None)
-        detail = f"the call {_ending(seen)}, and the model {_ending(truth)}"
-        uses = "".join(
-            f"{watch.expression}\n" for watch in trial.watches if "nkge." in watch.expression
-        )
-        example = _raises(trial, "nkge.SolverError") if truth.error else trial.script + uses
-        return _failure(WRONG, detail, example)
+        detail = f"the call {_ending(seen)}, and {source} {_ending(truth)}"
+        uses = "".join(f"{w.expression}\n" for w in trial.watches if "nkge." in w.expression)
+        kind = "nkge." * (truth.error == "SolverError") + truth.error
+        return _failure(WRONG, detail, _raises(trial, kind) if kind else trial.script + uses)
 
     watches = tuple(map(Watch, truth.values)) if truth.error else trial.watches
     lines = (
@@ -128,7 +82,7 @@ def judge(trial: Trial, seen: Outcome) -> Verdict:
         verdicts.append(verdict)
     if any(verdict.excess is None for verdict in verdicts):
         return Verdict(None)
-    return _judge_warnings(expectation, seen) or max(verdicts, key=lambda each: each.excess or 0.0)
+    return max(verdicts, key=lambda each: each.excess or 0.0, default=Verdict(0.0))
 
 
 def _compare(expectation: Expectation, watch: Watch, value: Any) -> tuple[Verdict, str]:
@@ -139,7 +93,8 @@ def _compare(expectation: Expectation, watch: Watch, value: Any) -> tuple[Verdic
     if isinstance(truth, range | set):
         right, assertion = value in truth, f"assert {name} in {truth!r}\n"
     elif not is_real(truth):
-        right, assertion = bool(np.all(value == truth)), f"assert ({name}) == {truth!r}\n"
+        literal = truth.item() if isinstance(truth, np.generic) else truth
+        right, assertion = bool(np.all(value == truth)), f"assert ({name}) == {literal!r}\n"
     elif not is_real(value) or np.shape(value) != np.shape(truth):
         detail = f"{name} has the shape {np.shape(value)} and type {np.asarray(value).dtype}"
         assertion = f"assert np.shape({name}) == {np.shape(truth)}\n"
@@ -178,12 +133,8 @@ def _judge_warnings(expectation: Expectation, seen: Outcome) -> Verdict | None:
     if not expectation.robust or any(o.warnings != phrases for o in expectation.shaken):
         return Verdict(None)
     phrase = missing[0] if missing else extra[0][:60]
-    example = (
-        "import contextlib, warnings\n"
-        "with warnings.catch_warnings(record=True) as caught, contextlib.suppress(nkge.SolverError):\n"
-        + textwrap.indent(expectation.trial.script, "    ")
-        + f"assert {'not ' * (not missing)}any({phrase!r} in str(w.message) for w in caught)\n"
-    )
+    assertion = f"{'not ' * (not missing)}any({phrase!r} in str(w.message) for w in caught)"
+    example = _catching_warnings(expectation.trial, assertion)
     detail = f"no warning says {phrase!r}" if missing else f"it warns without cause: {extra[0]}"
     return _failure(WRONG, detail, example)
 
@@ -199,3 +150,11 @@ def _ending(outcome: Outcome) -> str:
 def _raises(trial: Trial, kind: str, close: bool = True) -> str:
     body = textwrap.indent(trial.script + 'raise SystemExit("this should have raised")\n', "    ")
     return f"try:\n{body}except {kind}:\n" + "    pass\n" * close
+
+
+def _catching_warnings(trial: Trial, assertion: str) -> str:
+    return (
+        "import contextlib, warnings\n"
+        "with warnings.catch_warnings(record=True) as caught, contextlib.suppress(nkge.SolverError):\n"
+        f"{textwrap.indent(trial.script, '    ')}assert {assertion}\n"
+    )
