@@ -1,0 +1,100 @@
+"""A process that holds one version of nkge, and runs or times scripts on request."""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from nkge_verify.checks.draws.trial import HEADER, Outcome, Trial, observe
+
+# No drawn call takes a tenth of this, with its kernels' compilation.
+PATIENCE_SECONDS = 90
+LOST = "Lost"
+
+
+class Player(contextlib.AbstractContextManager["Player"]):
+    def __init__(self, solver: Path) -> None:
+        from nkge_verify.gate.engine import environment
+
+        self.solver, self.environment = solver, environment(solver)
+        self.process: Any = None
+        self.losses = 0
+
+    def __exit__(self, *_: Any) -> None:
+        if self.process is not None:
+            self.process.kill()
+            self.process.communicate()
+            self.process = None
+
+    def _ask(self, *request: Any) -> Any:
+        """The answer, or None if the process died or hung. It is then replaced, a few times."""
+        if self.losses >= 3:
+            return None
+        if self.process is None:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(self.solver)],
+                env=self.environment,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+            )
+        alarm = threading.Timer(PATIENCE_SECONDS, self.process.kill)
+        alarm.daemon = True
+        alarm.start()
+        try:
+            pickle.dump(request, self.process.stdin)
+            self.process.stdin.flush()
+            return pickle.load(self.process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            self.losses += 1
+            with contextlib.suppress(OSError, ValueError):
+                self.__exit__()
+            self.process = None
+            return None
+        finally:
+            alarm.cancel()
+
+    def observe(self, trial: Trial) -> Outcome:
+        lost = Outcome(error=LOST, message="nkge cannot be imported, or its process died or hung")
+        return self._ask("observe", trial) or lost
+
+    def seconds(self, setup: str, statement: str) -> float | None:
+        """None if the statement fails. The set-up and a first call are run once, and not timed."""
+        return self._ask("time", setup, statement)
+
+
+def _serve(solver: Path) -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What nkge prints must not mix with the answers.
+    import nkge
+
+    if Path(nkge.__path__[0]).resolve() != solver.resolve():
+        raise SystemExit(f"this is the nkge in {nkge.__path__[0]}, not {solver}")
+    ready: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def seconds(setup: str, statement: str) -> float | None:
+        with contextlib.suppress(Exception):
+            if (setup, statement) not in ready:
+                exec(f"{HEADER}{setup}\n{statement}", names := {})  # type: ignore[var-annotated]
+                ready[setup, statement] = names
+            code, began = compile(statement, "<timed>", "exec"), time.perf_counter()
+            exec(code, ready[setup, statement])
+            return time.perf_counter() - began
+        return None
+
+    with contextlib.suppress(EOFError):
+        while True:
+            kind, *arguments = pickle.load(sys.stdin.buffer)
+            pickle.dump(
+                observe(arguments[0], nkge) if kind == "observe" else seconds(*arguments), answers
+            )
+            answers.flush()
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]))
