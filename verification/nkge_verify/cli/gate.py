@@ -23,6 +23,7 @@ from nkge_verify.cli.common import (
 )
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import engine, judge
+from nkge_verify.gate.against.revision import Revision
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
@@ -42,9 +43,14 @@ def run(
     evidence: Annotated[
         Path | None, Option(metavar="DIR", help="Where faults.json and benchmarks.json are.")
     ] = None,
+    against: Annotated[
+        str | None,
+        Option(metavar="REF", help="Also compare results and speed with a git revision."),
+    ] = None,
 ) -> None:
     """Run the checks, compare with the baseline, and write the report."""
     with plain_errors():
+        revision = None if against is None else Revision.find(against)
         request = Request(tier.value, select.strip(), seed, workers, timeout)
         about = judge.describe(request, title=title)
         if baseline != baselines.DEFAULT:
@@ -56,6 +62,10 @@ def run(
             if results.verdict == "fail":
                 terminal.say("Repeating the leading failures, each alone.")
                 repeat(results, request)
+            if revision is not None and results.facts.finished:
+                from nkge_verify.gate.against.review import review  # It loads Hypothesis and SciPy.
+
+                review(results, revision, request, baseline)
             conclude(results, folder)
 
 

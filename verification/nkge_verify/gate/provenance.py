@@ -46,7 +46,7 @@ def fingerprints(solver: Path | None = None) -> dict[str, str]:
 
 def commit() -> str:
     def git(*arguments: str) -> str:
-        command = ["git", "-C", str(solver_folder()), *arguments]
+        command = ["git", "--no-optional-locks", "-C", str(solver_folder()), *arguments]
         return subprocess.run(
             command, capture_output=True, encoding="utf-8", errors="replace", check=True
         ).stdout.strip()

@@ -1,9 +1,11 @@
 """Run the leading failures again, each alone: that shrinks them, and tests the printed command."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from nkge_verify.gate import diagnosis, engine
@@ -12,6 +14,7 @@ from nkge_verify.gate.results import KEY, Results
 
 # A check that took longer is not worth the wait; one that hung is not tried again either.
 LONGEST_SECONDS = 15
+SCRIPT_SECONDS = 60
 ALONE = "It passes when run alone, so the failure depends on earlier calls or on chance."
 EXAMPLE_ALONE = "These lines pass when run alone: the failure depends on the check's earlier calls."
 UNTRIED = "Other failures depend on earlier calls, so this one may pass when run alone."
@@ -20,7 +23,7 @@ UNTRIED = "Other failures depend on earlier calls, so this one may pass when run
 def repeat(run: Results, request: Request) -> None:
     """``request.solver`` is the copy that failed."""
     leading = diagnosis.leading_rows(run)
-    rows = [row for row in leading if _repeatable(row)][: diagnosis.LEADING]
+    rows = [row for row in leading if repeatable(row)][: diagnosis.LEADING]
     with ThreadPoolExecutor(max(1, request.workers)) as pool:
         outcomes = list(pool.map(lambda row: _again(row, run, request), rows))
     for row, changes in zip(rows, outcomes, strict=True):
@@ -30,7 +33,7 @@ def repeat(run: Results, request: Request) -> None:
         run.results.loc[sorted(untried), "remark"] = UNTRIED
 
 
-def _repeatable(row: Any) -> bool:
+def repeatable(row: Any) -> bool:
     ran = row.cause not in ("hung", "not run", "vanished") and row.seconds <= LONGEST_SECONDS
     return ran and row.family not in ("gate", "against")
 
@@ -46,17 +49,19 @@ def alone(row: Any, run: Results, request: Request) -> Any:
     return None if failing.empty else (failing if same.empty else same).iloc[0]
 
 
-def passes(example: str, request: Request) -> bool:
-    """Run the example as a user would, in a process of its own."""
-    assert request.solver is not None
-    words = [sys.executable, "-P", "-c", example]
+def ending(script: str, solver: Path) -> str:
+    """Run a script as a user would. Return the kind of error that ends it, or "" for none."""
+    words = [sys.executable, "-P", "-c", script]
     try:
         done = subprocess.run(
-            words, env=engine.environment(request.solver), capture_output=True, timeout=60
+            words, env=engine.environment(solver), capture_output=True, timeout=SCRIPT_SECONDS
         )
     except subprocess.TimeoutExpired:
-        return False
-    return done.returncode == 0
+        return "hung"
+    kinds = re.findall(
+        r"^([\w.]+(?:Error|Exception))\b", done.stderr.decode(errors="replace"), re.M
+    )
+    return (kinds[-1] if kinds else f"status {done.returncode}") if done.returncode else ""
 
 
 def _again(row: Any, run: Results, request: Request) -> dict[str, Any]:
@@ -66,4 +71,5 @@ def _again(row: Any, run: Results, request: Request) -> dict[str, Any]:
     if not again.example or again.quantity != row.quantity:
         return {"example": row.example}
     shrunk = {name: again[name] for name in ("value", "cause", "detail", "example")}
-    return shrunk | ({"remark": EXAMPLE_ALONE} if passes(again.example, request) else {})
+    assert request.solver is not None
+    return shrunk | ({} if ending(again.example, request.solver) else {"remark": EXAMPLE_ALONE})
