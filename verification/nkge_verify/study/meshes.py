@@ -1,0 +1,97 @@
+"""Meshes, and the kept times that their steps must hit."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from nkge_verify.oracles.grid import Array
+
+MOST_WORK = 10**13  # Point-steps in one run: some hours in 1D, and days in 3D.
+# A level hits a time that is this close to it, as a share of t_end: a thousand roundings.
+HIT = 1e-13
+
+# Between time levels we interpolate to this order, which is above any method's.
+NODES = 8
+
+Points = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Mesh:
+    points: Points
+    steps: int
+
+    @property
+    def work(self) -> int:
+        return math.prod(self.points) * self.steps
+
+    def __str__(self) -> str:
+        return "×".join(map(str, self.points))
+
+    def scaled(self, space: float = 1, time: float = 1) -> "Mesh":
+        return Mesh(tuple(math.ceil(m * space) for m in self.points), math.ceil(self.steps * time))
+
+    def at_least(self, other: "Mesh") -> "Mesh":
+        return Mesh(tuple(map(max, self.points, other.points)), max(self.steps, other.steps))
+
+
+def steps_for(t_end: float, tau: float) -> int:
+    """As many as `nkge.solve` takes."""
+    return math.ceil(t_end / tau * (1 - 1e-13))
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """The times ``ticks / granule`` of t_end, at which runs are compared. The last is t_end."""
+
+    granule: int
+    ticks: Array
+
+    @classmethod
+    def nearest(cls, shares: Array, steps: int) -> "Kept":
+        """The levels that a run of so many steps keeps for these shares of t_end."""
+        levels = np.unique(np.rint(np.append(shares, 1) * steps).astype(np.int64))
+        levels = levels[levels > 0]  # The initial level has no error.
+        common = int(np.gcd.reduce(levels))
+        return cls(steps // common, levels // common)
+
+    def fit(self, mesh: Mesh) -> Mesh:
+        """The mesh with as few more steps as it needs to hit these times."""
+        return Mesh(mesh.points, -(-mesh.steps // self.granule) * self.granule)
+
+    def levels(self, steps: int) -> Array:
+        """Whole numbers if so many steps hit the times, and places between levels if not."""
+        if steps % self.granule:
+            return self.ticks / self.granule * steps
+        return self.ticks * (steps // self.granule)
+
+
+END = Kept(granule=1, ticks=np.array([1]))
+
+
+def stencil(places: Array, steps: int) -> Iterator[tuple[Array, Array]]:
+    """Lagrange's interpolation between levels: for each node, its levels and their weights."""
+    nodes = range(min(NODES, steps + 1))
+    first = np.clip(places.astype(np.int64) - (len(nodes) - 1) // 2, 0, steps + 1 - len(nodes))
+    for node in nodes:
+        factors = [(places - first - other) / (node - other) for other in nodes if other != node]
+        yield first + node, np.prod(factors, axis=0)
+
+
+def miss(shares: Array, steps: int) -> float:
+    """How far the nearest level can be from its time, as a share of t_end."""
+    return float(np.max(np.abs(shares - np.rint(shares * steps) / steps), initial=0))
+
+
+def fewest_hitting(shares: Array, most: int) -> int | None:
+    """The fewest steps that hit every time, if ``most`` are enough."""
+    steps = 1
+    while (missed := shares[np.abs(shares - np.rint(shares * steps) / steps) > HIT]).size:
+        more = math.lcm(steps, Fraction(missed[0]).limit_denominator(most).denominator)
+        if more == steps or more > most:
+            return None
+        steps = more
+    return steps
