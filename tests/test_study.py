@@ -1,13 +1,18 @@
 import json
-import socket
+import pickle
+import shutil
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
 import nkge
 from nkge_verify.oracles import exact
 from nkge_verify.oracles.grid import error_norm
+from nkge_verify.study import meshes, pools, runs
+from nkge_verify.study.stored import Study
 
 M = "eps^2 / (2 + 2*eps^2)"
 ELLIPTIC_WAVE = f"""
@@ -24,9 +29,49 @@ tau = "eps / 50"
 """
 
 
-def study(verify, case, out, *words):
+LINEAR = """
+[problem]
+phi = "{phi}"
+gamma = "{gamma}"
+forcing = "{forcing}"
+domain = [0, "2*pi"]
+eps = 1
+p = 2
+nonlinearity = 0
+[solve]
+points = 16
+"""
+OMEGA = np.sqrt(2)  # Of the mode cos(x), whose norm (4.2) is nearly √(2π).
+
+
+@pytest.fixture(autouse=True)
+def in_process(monkeypatch):
+    """test_study_workers.py covers the processes."""
+    monkeypatch.setattr(pools, "compute", lambda group, code, cell: pickle.loads(cell).solve())
+
+
+@pytest.fixture
+def linear(tmp_path):
+    def write(solve, phi="cos(x)", gamma="0", forcing=None):
+        text = LINEAR.format(phi=phi, gamma=gamma, forcing=forcing).replace('forcing = "None"', "")
+        (tmp_path / "linear.toml").write_text(text + solve.replace("; ", "\n"), encoding="utf-8")
+        return tmp_path / "linear.toml"
+
+    return write
+
+
+def distance_from_mode(case_path, amplitude):
+    """The largest error of a case whose true solution is amplitude(t)·cos(x), at the asked times."""
+    case = nkge.load_case(case_path)
+    solution = nkge.solve(case.problem, **case.options)
+    times = case.options.get("t_eval", solution.t)
+    errors = solution.u - np.outer(amplitude(np.array(times)), np.cos(solution.x))
+    return max(error_norm(error, [(0, 2 * np.pi)]) for error in errors)
+
+
+def study(verify, case, out, *words, status=0):
     result = verify("study", case, "--out", out, "--workers", 1, *words)
-    assert result.exit_code == 0, result.output
+    assert result.exit_code == status, result.output
     return pd.read_csv(out / "study.csv")
 
 
@@ -79,8 +124,9 @@ def test_cells_are_reused_only_for_the_same_case(verify, case_file, tmp_path):
         return about["computed"], about["reused"]
 
     assert counts(case_file()) == (7, 0)
-    next((tmp_path / "out/cells").iterdir()).write_bytes(b"cut short")
-    assert counts(case_file()) == (1, 6)
+    (damaged := next((tmp_path / "out/cells").iterdir())).write_bytes(b"cut short")
+    assert counts(case_file()) == (1, 6) and damaged.read_bytes() == b"cut short"
+    assert counts(case_file()) == (0, 7)
     assert counts(case_file(("sin(x)", "cos(x)"))) == (7, 0)
 
 
@@ -104,6 +150,11 @@ def test_blow_up_fails_one_eps_and_spares_the_other(verify, case_file, tmp_path)
         (("semi-implicit", "leapfrog"), [], "Choose from"),
         (("t_end = 1", "t_end = 1e9"), [], "limit"),
         (("1e-2", "1e-320"), [], "tau"),
+        (("1e-2", "1e-2\nt_eval = [0.5, 2]"), [], "t_eval"),
+        (("[solve]", "[study]\ntime_levels = 1\n[solve]"), ["--tables"], "time_levels=1"),
+        (("[solve]", "[study]\nspace_points = 7.5\n[solve]"), ["--tables"], "not a grid"),
+        (("[solve]", "[study]\nspace_tau = 0\n[solve]"), ["--tables"], "space_tau=0"),
+        (None, ["--solver", "nowhere.py:solve"], "does not name a file"),
     ],
 )
 def test_mistakes_are_refused_at_once(verify, case_file, tmp_path, edit, words, message):
@@ -112,43 +163,161 @@ def test_mistakes_are_refused_at_once(verify, case_file, tmp_path, edit, words, 
     assert not (tmp_path / "out").exists()
 
 
-def test_dask_gives_equal_results_though_a_worker_and_the_study_are_killed(
-    verify, case_file, spawn, wait_for, tmp_path
-):
-    from distributed import Client
-
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, quiet = (
-        f"tcp://127.0.0.1:{port}",
-        {"stdout": (tmp_path / "dask.log").open("w"), "cwd": tmp_path},
+def test_mesh_that_steps_over_a_pulse_is_not_confirmed(verify, linear, tmp_path):
+    case = linear(
+        't_end = 2; tau = 0.01; method = "ewi"', phi="0", forcing="exp(-((t-1.07)/0.02)^2)*cos(x)"
     )
-    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    spawn("-m", "dask", "scheduler", "--port", port, *local, **quiet)
-    workers = [
-        spawn("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local, **quiet)
-        for _ in range(2)
-    ]
-    case = case_file(("t_end = 1", "t_end = 240"), ("1e-2", "2e-4"))
-    eps, out = ("--eps", "0.25,0.2,0.15"), tmp_path / "cluster"
-    words = "-m", "nkge_verify", "study", case, "--out", out, "--scheduler", address, *eps
+    (row,) = study(verify, case, tmp_path, "--tolerance", 1e-3).itertuples()
+    impulse = 0.02 * np.sqrt(np.pi) * np.exp(-((0.01 * OMEGA) ** 2))
 
-    def finished():
-        return len(list(out.glob("cells/*.npz")))
+    def amplitude(t):
+        return impulse * np.sin(OMEGA * (t - 1.07)) / OMEGA * (t > 1.07)
 
-    with Client(address, timeout=90) as client:
-        client.wait_for_workers(2, timeout=90)
-        first = spawn(*words)
-        wait_for(lambda: finished() >= 2)
-        first.kill()
-        first.wait()
-        kept = finished()
-        second = spawn(*words)
-        wait_for(lambda: finished() > kept and all(client.processing().values()))
-        workers[0].kill()
-        assert finished() < 21
-        assert second.wait(120) == 0, second.stdout.read()
-    assert json.loads((out / "study.json").read_text())["reused"] == kept
-    study(verify, case, tmp_path / "pool", *eps)
-    assert (out / "study.csv").read_text() == (tmp_path / "pool/study.csv").read_text()
+    assert row.confirmed and row.recommended_tau < 0.04
+    assert distance_from_mode(tmp_path / row.recommended_case, amplitude) <= row.recommended_gci
+
+
+@pytest.mark.parametrize("t_eval", ['["pi/sqrt(2)/2", "3*pi/sqrt(2)/2"]', "{ count = 9 }"])
+def test_every_kept_time_is_covered_and_hit(verify, linear, tmp_path, t_eval):
+    """After one period of a standing wave, the error of its phase is invisible in u."""
+    case = linear(f't_end = "2*pi/sqrt(2)"; tau = "2*pi/sqrt(2)/200"; t_eval = {t_eval}')
+    (row,) = study(verify, case, tmp_path, "--tolerance", 1e-4).itertuples()
+    own, advised = (
+        distance_from_mode(path, lambda t: np.cos(OMEGA * t))
+        for path in (case, tmp_path / row.recommended_case)
+    )
+    assert row.error == pytest.approx(own, rel=0.01) and own <= row.gci
+    assert 0.25e-4 < advised <= row.recommended_gci <= 1e-4 and row.recommended_time_missed == 0
+
+
+def test_time_that_no_step_hits_is_reported(verify, linear, tmp_path):
+    case = linear("t_end = 1; tau = 0.02; t_eval = [0.31830988618, 0.70710678119]")
+    (row,) = study(verify, case, tmp_path, "--tolerance", 1e-3).itertuples()
+    assert distance_from_mode(tmp_path / row.recommended_case, lambda t: np.cos(OMEGA * t)) < 1e-3
+    assert 0 < row.recommended_time_missed < 1e-5
+    assert "own τ misses a kept time by 0.0071" in (tmp_path / "summary.md").read_text("utf-8")
+
+
+def test_fewest_steps_that_hit():
+    assert meshes.fewest_hitting(np.array([0, 0.25, 0.1 + 0.2, 1 / 3]), most=100) == 60
+    assert meshes.fewest_hitting(np.array([0.25, 0.3, 1 / 3]), most=59) is None
+    assert meshes.fewest_hitting(np.array([1 / np.pi]), most=20_000) is None
+
+
+@pytest.mark.parametrize(
+    ("data", "name"),
+    [
+        ({"phi": "cos(x) + exp(-((x-1)/0.002)^2)"}, "phi"),
+        ({"phi": "cos(x) + sin(128*x)/100"}, "phi"),  # Zero at every point of every level
+        ({"gamma": "100 * exp(-((x-1)/0.002)^2)"}, "gamma"),
+        ({"forcing": "100 * exp(-((x-1)/0.002)^2)"}, "the forcing in space"),
+        ({"forcing": "1e3 * exp(-((t-0.5003)/5e-5)^2)"}, "the forcing in time"),
+        (
+            {"forcing": "100*exp(-((x-1.374)/0.04)^2 - ((t-0.51)/0.003)^2)"},
+            "the forcing in space and",
+        ),
+    ],
+)
+def test_feature_that_the_ladders_miss_is_named(verify, linear, tmp_path, data, name):
+    (row,) = study(verify, linear("t_end = 1; tau = 0.02", **data), tmp_path).itertuples()
+    assert row.space_state == row.time_state == "unresolved"
+    assert not row.resolved and not row.asymptotic and row.gci > row.unresolved_error > 0.01
+    assert (
+        f"not resolved. Sampled far more finely, {name}"
+        in Study.read(tmp_path).about["warnings"][0]
+    )
+
+
+def test_missed_spike_is_within_the_figure_and_never_confirmed(verify, linear, tmp_path):
+    case = linear("t_end = 1; tau = 0.02", phi="cos(x) + exp(-((x-1)/0.002)^2)")
+    (row,) = study(verify, case, tmp_path, "--tolerance", 1e-3, status=1).itertuples()
+    # At t = 1 half of the spike lies on the point x = 0.
+    assert row.gci > error_norm(np.eye(16)[0] / 2, [(0, 2 * np.pi)])
+    assert not row.confirmed and not (tmp_path / "recommended").exists()
+
+
+def test_ridge_in_two_dimensions_is_found(verify, case_file, tmp_path):
+    case = case_file(
+        ('[0, "2*pi"]', '[[0, "2*pi"], [0, "2*pi"]]'),
+        ("3 / (2 + cos(x))", "cos(x) + exp(-((y-1)/0.0005)^2)"),
+        ("points = 32", "points = 8"),
+        ("1e-2", "0.1"),
+    )
+    assert study(verify, case, tmp_path).resolved.tolist() == [False]
+
+
+def test_outside_the_asymptotic_range_a_mesh_must_show_its_order(verify, linear, tmp_path):
+    coarse = linear("t_end = 8; tau = 0.8")
+    (row,) = study(verify, coarse, tmp_path, "--tolerance", 1e-2).itertuples()
+    assert not row.asymptotic and row.confirmed and row.recommended_asymptotic
+    assert row.recommended_gci == pytest.approx(3 * row.recommended_error)
+    rough = linear("t_end = 1; tau = 0.02", phi="abs(sin(x))^2.5")
+    (row,) = study(verify, rough, tmp_path, "--tolerance", 0.05, status=1).itertuples()
+    assert row.recommended_gci <= 0.05 and not row.recommended_asymptotic and not row.confirmed
+    assert not list(tmp_path.glob("recommended/*"))  # The older advice is withdrawn.
+
+
+def test_recommended_case_with_array_data_solves_as_it_stands(
+    verify, solver_cli, case_file, tmp_path
+):
+    np.savetxt(tmp_path / "phi.csv", 3 / (2 + np.cos(np.arange(64) * np.pi / 32)))
+    title = 'title = "A \\"quoted\\" \\\\ ε\\n"\n[problem]'
+    edits = ("points = 32", "points = 64"), ("[problem]", title), ("3 / (2 + cos(x))", "phi.csv")
+    out = tmp_path / "out"
+    (row,) = study(verify, case_file(*edits), out, "--eps", 0.5, "--tolerance", 1e-4).itertuples()
+    ready = out / row.recommended_case
+    assert nkge.load_case(ready).title == 'A "quoted" \\ ε\n' and row.recommended_points != 64
+    result = solver_cli("solve", ready, "--out", tmp_path / "u.nc")
+    assert result.exit_code == 0 and "Warning" not in result.output, result.output
+    problem = nkge.load_case(case_file(), 0.5).problem
+    with xarray.open_dataset(tmp_path / "u.nc") as solved:
+        truth = nkge.solve(problem, 1, row.recommended_points, 0.02, "splitting").u[-1]
+        assert 0.25e-4 < error_norm(solved.u[-1].values - truth, [problem.domain]) < 1e-4
+    result = verify("study", ready, "--out", out)
+    assert result.exit_code == 2 and "another --out" in result.output and ready.exists()
+
+
+def test_memory_does_not_grow_with_the_kept_times(verify, case_file, tmp_path, monkeypatch):
+    case = case_file(("points = 32", "points = 2048"), ("1e-2", "0.005\nt_eval = { count = 201 }"))
+    whole = study(verify, case, tmp_path / "whole")
+    monkeypatch.setattr(runs, "MOST_VALUES", 2**19)
+    peaks, solve = [], runs.Cell.solve
+
+    def measured(cell):
+        tracemalloc.start()
+        result = solve(cell)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        return result
+
+    monkeypatch.setattr(runs.Cell, "solve", measured)
+    pd.testing.assert_frame_equal(study(verify, case, tmp_path / "split"), whole, rtol=1e-5)
+    assert max(peaks) < 8 * 200 * 16384 / 2  # Half of the finest run's levels
+
+
+@pytest.mark.parametrize(
+    "name", ["summary.md", "study.csv", "study.png", "study.json", "report.html", "cells"]
+)
+def test_users_file_is_never_replaced(verify, case_file, tmp_path, name):
+    (out := tmp_path / "out").mkdir()
+    (out / name).write_text("mine")
+    result = verify("study", case_file(), "--out", out)
+    assert result.exit_code == 2 and name in result.output
+    assert [(file.name, file.read_text()) for file in out.iterdir()] == [(name, "mine")]
+
+
+def test_folder_of_the_first_release_opens_and_is_accepted(verify, root, tmp_path):
+    out, case = tmp_path / "out", root / "tests/formats/study-1.toml"
+    old = Study.read(shutil.copytree(root / "tests/formats/study-1", out))
+    assert (old.verdict, old.study.shape, len(old.levels)) == ("done", (1, 18), 8)
+    (out / "tables.csv").write_text("mine")
+    study(verify, case, out, "--tolerance", 1e-2)
+    new = Study.read(out)
+    assert list(new.study)[:18] == list(old.study) and old.about.keys() <= new.about.keys()
+    pd.testing.assert_frame_equal(new.study.iloc[:, :12], old.study.iloc[:, :12], rtol=1e-6)
+    pd.testing.assert_frame_equal(new.levels[list(old.levels)], old.levels, rtol=1e-6)
+    assert (out / "tables.csv").read_text() == "mine" and new.tables.empty
+
+    edited = shutil.copytree(root / "tests/formats/study-1", tmp_path / "edited")
+    (edited / "summary.md").write_text("My notes")
+    assert verify("study", case, "--out", edited).exit_code == 2

@@ -19,10 +19,25 @@ def study(
     levels: Annotated[int | None, Option(help="Levels per ladder, 4 to 8.")] = None,
     scheduler: Annotated[str, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = "",
     workers: Workers = WORKERS,
+    tables: Annotated[
+        bool, Option("--tables", help="Also write error tables over ε and h, and over ε and τ.")
+    ] = False,
+    solver: Annotated[
+        str, Option(metavar="FILE.py:FUNCTION", help="Study this solver in place of nkge.")
+    ] = "",
+    command: Annotated[str, Option(help="Likewise, a program in any language.")] = "",
+    timeout: Annotated[
+        float | None,
+        Option(min=0.1, max=1e6, metavar="SECONDS", help="Per call of such a solver."),
+    ] = None,
 ) -> None:
     """Refine h and τ on your own problem, and estimate its error."""
-    from nkge_verify import study as studies
+    from nkge_verify.study.command import main, prepare
+    from nkge_verify.study.runs import Outside
+    from nkge_verify.subjects.program import Program
 
     with plain_errors():
-        passed = studies.main(case_file, out, eps or [], tolerance, levels, scheduler, workers)
+        outside = Outside(Program.parse(solver, command), timeout) if solver or command else None
+        request = prepare(case_file, eps or [], tolerance, levels, tables, outside)
+        passed = main(request, case_file, out, scheduler, workers)
     raise typer.Exit(0 if passed else 1)

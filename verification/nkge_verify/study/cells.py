@@ -1,171 +1,158 @@
-"""The study's solves: on a process pool or a Dask cluster, each saved as soon as it is done."""
+"""The study's solves. Each is saved as soon as it is done, and read back a few levels at a time."""
 
 import concurrent.futures as futures
-import contextlib
-import dataclasses
-import hashlib
 import io
-import multiprocessing
-import os
-import signal
+import itertools
+import math
+import pickle
 import threading
-import warnings
-import zipfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-import nkge
-from nkge_verify.gate import provenance
-from nkge_verify.oracles.grid import Array, resample
-from nkge_verify.storage import UsageError, write_bytes
+from nkge_verify.oracles.grid import Array, spacing
+from nkge_verify.storage import Folder
+from nkge_verify.study import pools
+from nkge_verify.study.meshes import MOST_WORK, Points
+from nkge_verify.study.runs import CHUNK_VALUES, Cell, Run, interpolated, power_of_two
 
-FORMAT = 1
-CONNECT_SECONDS = 10
+FORMAT = 2
+OUTSIDE = "cells/outside-"
 
 
 class Failed(Exception):
     """A solve that the analysis needs did not succeed."""
 
 
-@dataclass(frozen=True)
-class Mesh:
-    points: tuple[int, ...]
-    steps: int
-
-    @property
-    def work(self) -> int:
-        return int(np.prod(self.points, dtype=object)) * self.steps
-
-    def __str__(self) -> str:
-        return "×".join(map(str, self.points))
-
-
-def solve_cell(case: nkge.Case, mesh: Mesh, code: str) -> tuple[Array | str, list[str]]:
-    """The final field or the reason for failure, and the warnings. This runs on a worker."""
-    if provenance.fingerprints()["solver"] != code:
-        return "a worker has another version of nkge; install the same one everywhere", []
-    arrays: dict[str, Any] = {
-        name: resample(value, mesh.points)
-        for name in ("phi", "gamma", "phi_laplacian")
-        if isinstance(value := getattr(case.problem, name), np.ndarray)
-    }
-    t_end = case.options["t_end"]
-    options: dict[str, Any] = case.options | {
-        "points": mesh.points,
-        "tau": t_end / mesh.steps,
-        "t_eval": [t_end],
-    }
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        try:
-            result: Array | str = nkge.solve(
-                dataclasses.replace(case.problem, **arrays), **options
-            ).u[0]
-        except (nkge.SolverError, ValueError, MemoryError) as error:
-            result = f"with {mesh} points and {mesh.steps} steps: {error}"
-    return result, [str(each.message) for each in caught if each.category is UserWarning]
-
-
-def _follow_parent() -> None:
-    """A pool worker leaves Ctrl-C to its parent, and does not outlive it."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-class Cells(contextlib.ExitStack):
-    """A store of final fields, keyed by the case, the mesh and the solver's source."""
+class Cells:
+    """A store of levels, keyed by the case, the mesh and the source. Threads may share it."""
 
     def __init__(
-        self, folder: Path, scheduler: str, workers: int, update: Callable[[int, int], None]
+        self,
+        folder: Folder,
+        pool: futures.Executor,
+        code: str,
+        group: str,
+        update: Callable[[int, int], None],
     ) -> None:
-        super().__init__()
-        folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.update, self.code = folder, update, provenance.fingerprints()["solver"]
-        self.errors: dict[Path, str] = {}
-        self.warnings: set[str] = set()
-        self.computed = self.reused = 0
-        self.pool: Any
-        self.completed: Callable[..., Any]
-        if scheduler:
-            self._connect(scheduler)
-        else:
-            self.pool = futures.ProcessPoolExecutor(
-                workers, multiprocessing.get_context("spawn"), _follow_parent
-            )
-            self.completed = futures.as_completed
-            self.callback(self._stop_pool)
+        self.folder, self.pool, self.update = folder, pool, update
+        self.code, self.group = code, group
+        self.files: dict[str, str] = {}
+        self.errors: dict[str, str] = {}
+        self.computed = self.reused = self.asked = 0
+        self.lock, self.closed = threading.Lock(), False
+        self._forget_outside()
 
-    def _connect(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise UsageError(
-                "--scheduler needs Dask; install nkge with its extra `dask`."
-            ) from None
-        try:
-            self.pool = self.enter_context(distributed.Client(address, timeout=CONNECT_SECONDS))
-        except (OSError, ValueError) as error:
-            raise UsageError(
-                f"No Dask scheduler answers at {address} ({error}). Check the address."
-            ) from None
-        self.completed = distributed.as_completed
+    def close(self) -> None:
+        """Threads that still wait for cells give up."""
+        with self.lock:
+            self.closed = True
+            self._forget_outside()
 
-    def _stop_pool(self) -> None:
-        for process in multiprocessing.active_children():
-            process.kill()
-        self.pool.shutdown(cancel_futures=True)
+    def _forget_outside(self) -> None:
+        self.folder.remove(*(name for name in self.folder.ledger if name.startswith(OUTSIDE)))
 
-    def _path(self, case: nkge.Case, mesh: Mesh) -> Path:
-        key = repr((FORMAT, self.code, case.fingerprint, mesh.points, mesh.steps))
-        return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
+    def _file(self, cell: Cell, key: str) -> str:
+        """The cell's file, or a free name. One that was changed is neither trusted nor replaced."""
+        stem = (OUTSIDE if cell.outside else "cells/") + key
+        names = (f"{stem}{f'-{n}' * bool(n)}.npz" for n in itertools.count())
+        return next(
+            name
+            for name in names
+            if self.folder.is_ours(name)
+            or not ((file := self.folder.path / name).exists() or file.is_symlink())
+        )
 
-    def _read(self, path: Path) -> Array | None:
-        with (
-            contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
-            np.load(path) as stored,
-        ):
-            self.warnings.update(stored["warnings"].tolist())
-            return stored["u"]
-        return None
-
-    def compute(self, wanted: Sequence[tuple[nkge.Case, Mesh]]) -> None:
+    def compute(self, runs: Sequence[Run]) -> None:
         """Solve the cells that are not on disk, the longest first."""
-        cells = {self._path(*cell): cell for cell in sorted(wanted, key=lambda cell: -cell[1].work)}
-        missing = {path: cell for path, cell in cells.items() if self._read(path) is None}
-        self.reused += len(cells) - len(missing)
-        jobs = {
-            self.pool.submit(solve_cell, *cell, self.code): path for path, cell in missing.items()
-        }
-        for done, job in enumerate(self.completed(list(jobs)), 1):
-            path = jobs.pop(job)
-            try:
-                result, notes = job.result()
-            except (Exception, futures.CancelledError) as error:
-                result, notes = (
-                    f"a worker was lost ({type(error).__name__}: {error}); run the study again",
-                    [],
-                )
-            if isinstance(result, str):
-                self.errors[path] = result
-            else:
-                buffer = io.BytesIO()
-                np.savez(buffer, format=FORMAT, u=result, warnings=np.array(notes, dtype=str))
-                write_bytes(path, buffer.getvalue())
-                self.computed += 1
-            self.update(done, len(missing))
+        jobs = {}
+        for run in sorted(runs, key=lambda run: -run.mesh.work):
+            for cell in run.cells():
+                key = cell.key(self.code)
+                if key in self.files or key in self.errors:
+                    continue
+                self.files[key] = name = self._file(cell, key)
+                with self.lock:
+                    self._go_on()
+                    if (self.folder.path / name).exists():
+                        self.reused += 1
+                    elif run.mesh.work > MOST_WORK:
+                        self.errors[key] = (
+                            f"{run.mesh} points and {run.mesh.steps} steps are past the limit of "
+                            f"{MOST_WORK:.0e} point-steps"
+                        )
+                    else:
+                        task = self.group, self.code, pickle.dumps(cell)
+                        jobs[self.pool.submit(pools.compute, *task)] = key
+                        self.asked += 1
+        while jobs:
+            done = futures.wait(jobs, timeout=0.5, return_when=futures.FIRST_COMPLETED).done
+            with self.lock:
+                self._go_on()
+                for job in done:
+                    self._store(jobs.pop(job), job)
+                self.update(self.computed + len(self.errors), self.asked)
 
-    def field(self, case: nkge.Case, mesh: Mesh) -> Array:
-        path = self._path(case, mesh)
-        if (u := self._read(path)) is None:
-            raise Failed(self.errors.get(path, f"{path} cannot be read"))
-        return u
+    def _go_on(self) -> None:
+        if self.closed:
+            raise futures.CancelledError
+
+    def _store(self, key: str, job: futures.Future) -> None:
+        try:
+            result, notes = job.result()
+        except (Exception, futures.CancelledError) as error:
+            result, notes = (
+                f"a worker was lost, or has another version of nkge ({type(error).__name__}: "
+                f"{error}); run the study again",
+                [],
+            )
+        if isinstance(result, str):
+            self.errors[key] = result
+        else:
+            buffer = io.BytesIO()
+            np.savez(buffer, format=FORMAT, u=result, warnings=np.array(notes, dtype=str))
+            self.folder.write(self.files[key], buffer.getvalue())
+            self.computed += 1
+
+    def _stored(self, run: Run, name: str) -> Iterator[Array]:
+        for cell in run.cells():
+            if (key := cell.key(self.code)) in self.errors:
+                raise Failed(self.errors[key])
+            with np.load(self.folder.path / self.files[key]) as stored:
+                yield stored[name]
+
+    def warnings(self, runs: Sequence[Run]) -> set[str]:
+        return {str(text) for run in runs for own in self._stored(run, "warnings") for text in own}
+
+    def norms(self, runs: Sequence[Run], weights: ArrayLike, points: Points) -> Array:
+        """For each row of weights and each kept time, the norm (4.2) of that sum of the runs.
+
+        The runs keep the same times, and are compared on the grid ``points``.
+        """
+        self.compute(runs)
+        count = min(power_of_two(CHUNK_VALUES // math.prod(points)), *(run.batch for run in runs))
+
+        def chunks(run: Run) -> Iterator[Array]:
+            for levels in self._stored(run, "u"):
+                for first in range(0, len(levels), count):
+                    yield interpolated(levels[first : first + count], points)
+
+        h = spacing(np.reshape(runs[0].case.problem.domain, (-1, 2)).tolist(), points)
+        with np.errstate(all="ignore"):  # An unstable run can overflow here.
+            parts = [
+                [_norms(np.einsum("i,i...", row, fields), h) for row in np.atleast_2d(weights)]
+                for fields in map(np.array, zip(*map(chunks, runs), strict=True))
+            ]
+        return np.nan_to_num(np.concatenate(parts, axis=1), nan=math.inf, posinf=math.inf)
+
+    def distance(self, run: Run, other: Run, points: Points) -> float:
+        """The largest over the kept times."""
+        return float(self.norms([run, other], [1, -1], points).max())
+
+
+def _norms(levels: Array, h: Sequence[float]) -> Array:
+    squares = levels**2
+    for axis, step in enumerate(h, 1):
+        squares += ((np.roll(levels, -1, axis) - levels) / step) ** 2
+    return np.sqrt(math.prod(h) * squares.reshape(len(levels), -1).sum(axis=1))

@@ -1,181 +1,95 @@
-"""A study's tables, picture and summary."""
-
-from pathlib import Path
-from typing import Any
-
-import matplotlib
-import pandas as pd
+"""A study's files, and what it prints."""
 
 from nkge_verify import storage
 from nkge_verify.gate import provenance
-from nkge_verify.report import figures, pages, terminal
-from nkge_verify.report.pages import number
-from nkge_verify.study.analysis import Finding, Ladder
-from nkge_verify.study.cells import Cells
+from nkge_verify.report import latex, pages, terminal
+from nkge_verify.storage import Folder
+from nkge_verify.study import ready, stored, tables, view
+from nkge_verify.study.outcome import Outcome, case_file
 
-FORMAT = 1
+MEANING = (
+    "Each error is the largest over the kept times and t_end, in the discrete H¹ norm. "
+    "The grid convergence index (GCI) is the safe figure to quote."
+)
 
 
-def begin(out: Path, title: str) -> None:
+def begin(folder: Folder, title: str) -> None:
     """Withdraw an older study's conclusions. Its cells stay, to be used again."""
-    out.mkdir(parents=True, exist_ok=True)
-    for name in ("study.csv", "levels.csv", "study.png"):
-        (out / name).unlink(missing_ok=True)
-    storage.write_json(
-        out / "study.json", {"format": FORMAT, "title": title, "verdict": "interrupted"}
+    about = {"format": stored.FORMAT, "title": title, "verdict": "interrupted"}
+    folder.write("study.json", storage.json_text(about))
+    folder.write("summary.md", "# Interrupted\n\nRun the study again; finished runs are kept.\n")
+    older = [name for name in folder.ledger if name.startswith(f"{ready.FOLDER}/")]
+    # A case file that the user has edited keeps its data.
+    edited = tuple(
+        name.removesuffix(".toml") + "-"
+        for name in older
+        if name.endswith(".toml") and (folder.path / name).exists() and not folder.is_ours(name)
     )
-    storage.write_text(
-        out / "summary.md", "# Interrupted\n\nRun the study again; finished runs are kept.\n"
-    )
+    folder.remove(*stored.FILES[2:], *stored.TABLE_FILES)
+    folder.remove(*(name for name in older if not name.startswith(edited)))
 
 
-def _row(finding: Finding) -> dict[str, Any]:
-    plan, advice = finding.plan, finding.advice
-    row = {"eps": plan.case.problem.eps, "points": str(plan.base), "tau": finding.time.steps[0]}
-    for name, ladder in (("space", finding.space), ("time", finding.time)):
-        row |= {
-            f"{name}_order": ladder.order,
-            f"{name}_state": ladder.state,
-            f"{name}_error": ladder.errors[0],
-        }
-    row |= {"error": finding.error, "gci": finding.index, "asymptotic": finding.asymptotic}
-    if advice is not None:
-        row |= {
-            "tolerance": advice.tolerance,
-            "recommended_points": str(advice.mesh),
-            "recommended_tau": plan.t_end / advice.mesh.steps,
-            "recommended_error": advice.error,
-            "recommended_gci": advice.index,
-            "confirmed": advice.met,
-        }
-    return row
+def write(folder: Folder, outcome: Outcome) -> None:
+    from nkge_verify.report import figures
 
+    folder.write("study.csv", storage.csv_text(outcome.study))
+    folder.write("levels.csv", storage.csv_text(outcome.levels))
+    for finding, advice in outcome.advised:
+        if case_file(finding, advice):
+            for name, content in ready.files(finding.plan, advice.mesh, advice.tolerance).items():
+                folder.write(name, content)
+    paper_tables = view.paper_tables(outcome)
+    if paper_tables:
+        folder.write("tables.csv", storage.csv_text(outcome.cells))
+    for table in paper_tables:
+        layout = stored.paper_layout(outcome.cells, table.kind).reset_index()
+        folder.write(f"table-{table.kind}.csv", storage.csv_text(layout))
+        folder.write(f"table-{table.kind}.tex", _latex(table, outcome))
 
-def _order(ladder: Ladder) -> str:
-    return ladder.state if pd.isna(ladder.order) else f"{ladder.order:.2f} ({ladder.state})"
-
-
-def write(
-    out: Path, title: str, findings: list[Finding], failures: list[str], cells: Cells, passed: bool
-) -> None:
-    rows = [_row(finding) for finding in findings]
-    head = [
-        "ε",
-        "Points",
-        "τ",
-        "Space order",
-        "Time order",
-        "Error estimate",
-        "GCI",
-        "Asymptotic range",
-    ]
-    shown = [
-        [
-            number(r["eps"]),
-            r["points"],
-            number(r["tau"]),
-            _order(f.space),
-            _order(f.time),
-            f"{f.error:.2e}",
-            f"{f.index:.2e}",
-            "reached" if f.asymptotic else "NOT reached",
-        ]
-        for r, f in zip(rows, findings, strict=True)
-    ]
-    tables = [(head, shown)]
-    if advised := [r for r in rows if "tolerance" in r]:
-        head = [
-            "ε",
-            "Tolerance",
-            "Recommended points",
-            "Recommended τ",
-            "Error by a finer run",
-            "GCI",
-            "Confirmed",
-        ]
-        shown = [
-            [
-                number(r["eps"]),
-                number(r["tolerance"]),
-                r["recommended_points"],
-                repr(r["recommended_tau"]),
-                number(r["recommended_error"], 3),
-                number(r["recommended_gci"], 3),
-                "yes" if r["confirmed"] else "NO",
-            ]
-            for r in advised
-        ]
-        tables.append((head, shown))
-    lines = [*failures, *(f"Warning: {text}" for text in sorted(cells.warnings))]
-    lines += [
-        f"ε = {f.plan.case.problem.eps:g} was not confirmed: {f.advice.note}"
-        for f in findings
-        if f.advice and f.advice.note
-    ]
-    if not all(finding.asymptotic for finding in findings):
-        lines.append(
-            "Where the asymptotic range was not reached, do not trust the estimate. "
-            "Add --levels, or start from another mesh."
-        )
-    lines.append(
-        "Errors are those of the case's own mesh at t_end, in the discrete H¹ norm. "
-        "The grid convergence index (GCI) is the safe figure to quote."
-    )
-
-    levels = [
-        {
-            "eps": f.plan.case.problem.eps,
-            "refined": name,
-            "points": str(mesh),
-            "tau": f.plan.t_end / mesh.steps,
-            "error_in_this_direction": error,
-        }
-        for f in findings
-        for name, ladder in (("space", f.space), ("time", f.time))
-        for mesh, error in zip(ladder.meshes, ladder.errors, strict=True)
-    ]
-    storage.write_csv(out / "study.csv", pd.DataFrame(rows))
-    storage.write_csv(out / "levels.csv", pd.DataFrame(levels))
-    _draw(out / "study.png", findings)
-    storage.write_text(
-        out / "summary.md", pages.render("study.md", title=title, lines=lines, tables=tables)
-    )
     about = {
-        "format": FORMAT,
-        "title": title,
-        "verdict": "done" if passed else "fail",
-        "failures": failures,
-    }
-    storage.write_json(
-        out / "study.json",
-        about | {"computed": cells.computed, "reused": cells.reused} | provenance.environment(),
-    )
-    for table in tables:
-        terminal.table(*table)
-    for line in lines:
+        "format": stored.FORMAT,
+        "title": outcome.title,
+        "verdict": "done" if outcome.passed else "fail",
+        "failures": outcome.faults,
+        "warnings": outcome.cautions,
+        "solver": outcome.solver,
+        "tables": bool(paper_tables),
+        "computed": outcome.computed,
+        "reused": outcome.reused,
+    } | provenance.environment()
+    plots = [view.refinement(outcome, kind, f"Refinement in {kind}") for kind in tables.KINDS]
+    folder.write("study.png", figures.image(plots, "png"))
+    context = {"outcome": outcome, "view": view, "paper_tables": paper_tables, "meaning": MEANING}
+    folder.write("summary.md", pages.render("study.md", **context))
+    folder.write("report.html", pages.render("study.html", about=about, **context))
+    folder.write("study.json", storage.json_text(about))
+
+    for listing in view.listings(outcome):
+        terminal.table(listing.head, listing.rows)
+    for table in paper_tables:
+        terminal.say(f"{table.title}. {table.caption}")
+        terminal.table(table.listing.head, table.listing.rows)
+    for line in [*outcome.faults, *outcome.cautions, MEANING]:
         terminal.say(line)
     terminal.say(
-        f"{cells.computed} runs computed, {cells.reused} reused. Summary: {out / 'summary.md'}"
+        f"{outcome.computed} runs computed, {outcome.reused} reused. "
+        f"Report: {folder.path / 'report.html'}"
     )
 
 
-def _draw(path: Path, findings: list[Finding]) -> None:
-    with matplotlib.rc_context(figures.STYLE):
-        figure, each = figures.panels(2)
-        for axes, name, step in zip(each, ("space", "time"), "hτ", strict=True):
-            for finding in findings:
-                ladder = getattr(finding, name)
-                distances = [max(distance, 1e-17) for distance in ladder.distances]
-                axes.plot(
-                    ladder.steps[:-1],
-                    distances,
-                    "o-",
-                    label=f"ε = {finding.plan.case.problem.eps:g}: {_order(ladder)}",
-                )
-            axes.set(
-                title=f"Refinement in {name}", xlabel=step, ylabel="distance to the next level"
-            )
-            if findings:
-                figures.logarithmic(axes, 2)
-                axes.legend()
-        figure.savefig(path, dpi=100)
+def _latex(table: view.PaperTable, outcome: Outcome) -> str:
+    def entry(text: str, bold: bool) -> str:
+        for plain, command in {"–": "--", "†": "$^\\dagger$", "<": "$<$"}.items():
+            text = text.replace(plain, command)
+        text = "$-$" + text[1:] if text[0] == "-" and text != "--" else text
+        return f"\\textbf{{{text}}}" if bold else text
+
+    groups = [
+        [
+            [f"$\\varepsilon = {eps}$", *(entry(cell.error, cell.diagonal) for cell in cells)],
+            ["Order", *(entry(cell.order, cell.diagonal) for cell in cells)],
+        ]
+        for eps, cells in table.rows.items()
+    ]
+    caption = f"{table.title} of {outcome.solver} for: {outcome.title}. {table.caption}"
+    return latex.table(caption, "l" + "c" * len(table.head), ["", *table.head], groups)

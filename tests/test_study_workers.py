@@ -1,0 +1,118 @@
+"""A study's processes: the local pool, and a Dask cluster on this machine."""
+
+import json
+import multiprocessing
+import os
+import pickle
+import shutil
+import socket
+import threading
+from pathlib import Path
+
+import pytest
+
+import nkge
+from nkge_verify.study import pools
+
+LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+
+
+class Dies:
+    def solve(self):
+        os._exit(9)
+
+
+def test_killed_pool_worker_costs_only_its_run(verify, case_file, wait_for, tmp_path):
+    killed = []
+
+    def kill():
+        wait_for(lambda: list(tmp_path.glob("out/cells/*.npz")))
+        killed.extend(child.kill() for child in multiprocessing.active_children())
+
+    (killer := threading.Thread(target=kill)).start()
+    case = case_file(("t_end = 1", "t_end = 100"), ("1e-2", "4e-4"))
+    result = verify("study", case, "--out", tmp_path / "out", "--workers", 1)
+    killer.join()
+    assert killed and result.exit_code == 0 and "7 runs computed" in result.output
+    assert multiprocessing.active_children() == []
+
+
+def test_run_that_always_kills_its_process_is_given_up(monkeypatch):
+    monkeypatch.setattr(pools, "TRIES", 2)
+    reason, _ = pools.compute("test", pools.code(), pickle.dumps(Dies()))
+    assert "died 2 times, last with status 9" in reason
+
+
+@pytest.fixture
+def cluster(spawn, tmp_path):
+    """The address of a scheduler, and a function that starts a worker."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    with (tmp_path / "dask.log").open("w") as log:
+        spawn("-m", "dask", "scheduler", "--port", port, *LOCAL, stdout=log, cwd=tmp_path)
+
+        def worker(*words, cwd=tmp_path):
+            words = "-m", "dask", "worker", address, "--nthreads", 1, *LOCAL, *words
+            return spawn(*words, stdout=log, cwd=cwd)
+
+        yield address, worker
+
+
+def test_dask_gives_equal_results_though_a_worker_and_the_study_are_killed(
+    verify, case_file, spawn, cluster, wait_for, tmp_path
+):
+    from distributed import Client
+
+    address, worker = cluster
+    case = case_file(("t_end = 1", "t_end = 120"), ("1e-2", "2e-4"))
+    eps, out = ("--eps", "0.25,0.2,0.15"), tmp_path / "cluster"
+    words = "-m", "nkge_verify", "study", case, "--out", out, "--scheduler", address, *eps
+
+    def finished():
+        return len(list(out.glob("cells/*.npz")))
+
+    with Client(address, timeout=90) as client:
+        first = spawn(*words)
+        assert any("has no workers; waiting" in line for line in first.stdout)
+        workers = [worker("--no-nanny") for _ in range(2)]
+        client.wait_for_workers(2, timeout=90)
+        wait_for(lambda: finished() >= 2)
+        first.kill()
+        first.wait()
+        kept = finished()
+        second = spawn(*words)
+        wait_for(lambda: finished() > kept and all(client.processing().values()))
+        workers[0].kill()
+        assert finished() < 21
+        assert second.wait(120) == 0, second.stdout.read()
+    assert json.loads((out / "study.json").read_text("utf-8"))["reused"] == kept
+    assert verify("study", case, "--out", tmp_path / "pool", "--workers", 1, *eps).exit_code == 0
+    assert (out / "study.csv").read_text() == (tmp_path / "pool/study.csv").read_text()
+
+
+def test_worker_with_another_nkge_loaded_never_stores_its_results(
+    verify, case_file, cluster, tmp_path
+):
+    from distributed import Client
+
+    address, worker = cluster
+    copy = shutil.copytree(Path(nkge.__file__).parent, tmp_path / "source/nkge")
+    right = (copy / "__init__.py").read_bytes()
+    wrong = (
+        b"\n_solve = solve\nsolve = lambda *a, **k: _solve(*a, **k | {'laplacian': 'central'})\n"
+    )
+    (copy / "__init__.py").write_bytes(right + wrong)
+    worker("--nanny", "--preload", "import nkge; assert nkge._solve", cwd=copy.parent)
+    words = "study", case_file(), "--out", tmp_path / "out", "--scheduler", address
+    with Client(address, timeout=90) as client:
+        client.wait_for_workers(1, timeout=90)
+        result = verify(*words)
+        assert result.exit_code == 1 and "another version of nkge" in result.output
+        assert not list(tmp_path.glob("out/cells/*"))
+
+        (copy / "__init__.py").write_bytes(right)  # The worker's own process is still wrong.
+        result = verify(*words)
+        assert result.exit_code == 0 and "4.0" in result.output and "NOT" not in result.output
+        client.shutdown()

@@ -1,0 +1,125 @@
+"""What a study will run for one ε. Bad settings are refused here, before any worker starts."""
+
+import contextlib
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+
+import nkge
+from nkge_verify.study.meshes import MOST_WORK, Kept, Mesh, Points, steps_for
+from nkge_verify.study.resolution import Resolution
+from nkge_verify.study.runs import Outside, Run
+
+LEVELS = range(4, 9)
+
+
+class Plan:
+    """Two ladders from the case's own mesh: one refines h, and the other τ."""
+
+    def __init__(self, case: nkge.Case, levels: int, outside: Outside | None = None) -> None:
+        _validate(case, outside)
+        self.case, self.outside, self.levels = case, outside, levels
+        self.eps, self.t_end = case.problem.eps, case.options["t_end"]
+        self.box = [(a, b) for a, b in np.reshape(case.problem.domain, (-1, 2))]
+        self.method = nkge.METHODS[case.options.get("method", "semi-implicit")]
+        ratio = case.study.get("ratio", 2.0 if len(self.box) == 1 else 1.5)
+        if not (isinstance(ratio, float) and 1.25 <= ratio <= 4):
+            raise ValueError(f"ratio={ratio} is out of range; give 1.25 to 4.")
+        points = self.points("points", case.options["points"])
+        self.base = Mesh(points, steps_for(self.t_end, case.options["tau"]))
+        #: The times that the case asks for, as shares of t_end.
+        self.shares = _shares(case.options.get("t_eval"), self.t_end)
+        self.kept = Kept.nearest(self.shares, self.base.steps)
+
+        self.time = [self.base]
+        while len(self.time) < levels:
+            self.time.append(self.kept.fit(self.time[-1].scaled(time=ratio)))
+        # An outside scheme may be explicit. At the finest τ, no level exceeds the case's own τ/h.
+        self.space = [self.time[-1] if outside else self.base]
+        while len(self.space) < levels:
+            self.space.append(self.space[-1].scaled(space=ratio))
+        self.finest = self.space[-1].at_least(self.time[-1])
+        refuse_if_too_long(*self.space, *self.time)
+
+    @property
+    def orders(self) -> tuple[int | None, int]:
+        """What nkge's method declares in space, where None is spectral, and in time."""
+        central = self.case.options.get("laplacian") == "central"
+        return 2 if central else self.method.space_order, self.method.time_order
+
+    @functools.cached_property
+    def resolution(self) -> Resolution:
+        return Resolution(self.case.problem, self.box, self.t_end, self.finest)
+
+    def h(self, mesh: Mesh) -> float:
+        """Along the first axis."""
+        return float(self.box[0][1] - self.box[0][0]) / mesh.points[0]
+
+    def tau(self, mesh: Mesh) -> float:
+        return float(self.t_end / mesh.steps)
+
+    def run(self, mesh: Mesh, kept: Kept, onto: Points | None = None) -> Run:
+        return Run(self.case, self.outside, mesh, kept, onto or mesh.points)
+
+    def points(self, key: str, value: Any) -> Points:
+        counts = value if isinstance(value, list) else [value] * len(self.box)
+        if len(counts) != len(self.box) or not all(is_whole(m) and m >= 2 for m in counts):
+            raise ValueError(
+                f"{key}={value} is not a grid; give a whole number of 2 or more, or one per axis."
+            )
+        return tuple(map(round, counts))
+
+
+def is_whole(value: Any) -> bool:
+    return isinstance(value, int | float) and abs(value - round(value)) <= 1e-9
+
+
+def refuse_if_too_long(*meshes: Mesh) -> None:
+    if (work := max(mesh.work for mesh in meshes)) > MOST_WORK:
+        raise ValueError(
+            f"The finest run has {work:.2g} point-steps and the limit is {MOST_WORK:.0e}. "
+            "Start from a coarser mesh, or use fewer levels."
+        )
+
+
+def checked_step(name: str, tau: Any, t_end: float) -> float:
+    if not (isinstance(tau, float) and tau > 0):
+        raise ValueError(f"{name}={tau} is out of range; give a positive number.")
+    if t_end / tau > MOST_WORK:
+        raise ValueError(
+            f"{name}={tau:g} takes more steps than the limit of {MOST_WORK:.0e}; raise it."
+        )
+    return tau
+
+
+def _shares(t_eval: Any, t_end: float) -> Any:
+    try:
+        times = np.array([0, t_end] if t_eval is None else t_eval, dtype=float, ndmin=1)
+    except ValueError:
+        times = np.array([])
+    inside = ((times >= 0) & (times <= t_end * (1 + 1e-13))).all()
+    if not (times.ndim == 1 and times.size and inside and (np.diff(times) >= 0).all()):
+        raise ValueError(
+            f"t_eval is not a sorted, flat list of times from 0 to t_end={t_end:g}; correct it."
+        )
+    return times / t_end
+
+
+def _validate(case: nkge.Case, outside: Outside | None) -> None:
+    """Let the solver refuse bad settings now, on one step."""
+    t_end, problem = case.options["t_end"], case.problem
+    if not (isinstance(t_end, float) and t_end > 0):
+        raise ValueError(f"t_end={t_end} is out of range; give a positive number.")
+    step = min(t_end, checked_step("tau", case.options["tau"], t_end))
+    if outside and (problem.forcing is not None or problem.coefficient != problem.eps**problem.p):
+        key = "nonlinearity" if problem.forcing is None else "forcing"
+        raise ValueError(
+            f"An outside solver is given φ, γ, ε and p only, so it cannot see the case's {key}. "
+            "Remove that line, or study one of nkge's methods."
+        )
+    with warnings.catch_warnings(), contextlib.suppress(nkge.SolverError):
+        warnings.simplefilter("ignore")
+        one_step: dict[str, Any] = {"t_end": step, "tau": step, "t_eval": None}
+        nkge.solve(problem, **(case.options | one_step))

@@ -1,0 +1,55 @@
+"""A recommendation as a case file that `nkge solve` takes as it stands."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+from nkge_verify.study.meshes import Mesh
+from nkge_verify.study.plan import Plan
+from nkge_verify.study.runs import DATA, on_grid
+
+FOLDER = "recommended"
+
+
+def name(plan: Plan) -> str:
+    return f"{FOLDER}/eps-{plan.eps!r}.toml"
+
+
+def arrays(plan: Plan) -> dict[str, str]:
+    """The file beside it for each datum that is an array."""
+    keys = [key for key in DATA if isinstance(getattr(plan.case.problem, key), np.ndarray)]
+    return {key: f"eps-{plan.eps!r}-{key}.npy" for key in keys}
+
+
+def names(plan: Plan) -> list[str]:
+    return [name(plan), *(f"{FOLDER}/{file}" for file in arrays(plan).values())]
+
+
+def files(plan: Plan, mesh: Mesh, tolerance: float) -> dict[str, str | bytes]:
+    contents: dict[str, str | bytes] = {}
+    problem = on_grid(plan.case.problem, mesh.points)
+    for key, file in arrays(plan).items():
+        np.save(buffer := io.BytesIO(), getattr(problem, key))
+        contents[f"{FOLDER}/{file}"] = buffer.getvalue()
+    sections = json.loads(plan.case.settings)
+    sections["problem"] |= arrays(plan)
+    points = list(mesh.points) if len(mesh.points) > 1 else mesh.points[0]
+    sections["solve"] |= {"points": points, "tau": plan.tau(mesh)}
+    lines = [
+        f"# nkge-verify study confirmed this mesh for an error of at most {tolerance:g}.",
+        f"title = {_toml(plan.case.title)}",
+    ]
+    for section, own in sections.items():
+        lines += ["", f"[{section}]", *(f"{key} = {_toml(value)}" for key, value in own.items())]
+    return contents | {name(plan): "\n".join(lines) + "\n"}
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    # JSON's numbers and strings are TOML's, but for this one control character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

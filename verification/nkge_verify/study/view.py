@@ -1,0 +1,282 @@
+"""A study's outcome as a reader sees it: text tables, and plots."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nkge_verify.report.pages import number
+from nkge_verify.report.plots import COLOURS, GREY, Axis, Curve, Plot, Zone
+from nkge_verify.study import tables
+from nkge_verify.study.advice import Advice
+from nkge_verify.study.ladders import Finding, Ladder
+from nkge_verify.study.outcome import Outcome, case_file
+
+STEP = {"space": "h", "time": "τ"}
+MOST_DOTS = 200
+LEGEND = {
+    "doubtful": "† marks a cell whose uncertainty is above 1%.",
+    "bound": "A cell with < is too small for the reference or for rounding to measure.",
+}
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    head: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class PaperCell:
+    error: str
+    order: str
+    diagonal: bool
+    state: str
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    kind: str
+    title: str
+    caption: str
+    first: str  # The first column's h or τ, if all rows share it
+    rows: dict[str, list[PaperCell]]  # By ε
+    plot: Plot
+
+    @property
+    def head(self) -> list[str]:
+        step, count = STEP[self.kind] + "₀", max(map(len, self.rows.values()))
+        first = f"{step} = {self.first}" if self.first else step
+        return [first, *(f"{step}/{2**column}" for column in range(1, count))]
+
+    @property
+    def listing(self) -> Listing:
+        rows = []
+        for eps, cells in self.rows.items():
+            rows += [
+                [f"ε = {eps}", *(c.error for c in cells)],
+                ["Order", *(c.order for c in cells)],
+            ]
+        return Listing(self.title, ["", *self.head], rows)
+
+
+def scientific(value: float) -> str:
+    return f"{value:.2e}".removesuffix("e+00")
+
+
+def order(ladder: Ladder) -> str:
+    observed = ladder.observed
+    return ladder.state if math.isnan(observed) else f"{observed:.2f} ({ladder.state})"
+
+
+def verdict(outcome: Outcome) -> tuple[str, str, str]:
+    """A class of the stylesheet, a word and a sentence."""
+    findings, advised = outcome.findings, outcome.advised
+    if outcome.faults:
+        unmet = sum(not advice.met for _, advice in advised)
+        if unmet == len(outcome.faults):
+            which = f" for {unmet} of {len(advised)} values of ε" * (len(advised) > 1)
+            tolerance = advised[0][1].tolerance
+            return "fail", "NOT CONFIRMED", f"No mesh is confirmed to {tolerance:g}{which}."
+        return "fail", "FAIL", "A solve failed, or tends to a wrong solution."
+    index, sure = max(f.index for f in findings), all(f.asymptotic for f in findings)
+    own = f"The case's own mesh has an error of at most {scientific(index)}."
+    if not sure:
+        why = (
+            "is not asymptotic" if all(f.resolved for f in findings) else "misses part of the data"
+        )
+        own = f"The case's own mesh {why}; its error may be {scientific(index)} or more."
+    if advised:
+        met = f"The recommended mesh meets the tolerance {advised[0][1].tolerance:g}."
+        return "pass", "CONFIRMED", f"{met} {own}"
+    return ("pass", "CONVERGED", own) if sure else ("warn", "DOUBTFUL", own)
+
+
+def listings(outcome: Outcome) -> list[Listing]:
+    own = Listing(
+        "The case's own mesh",
+        [
+            "ε",
+            "Points",
+            "τ",
+            "Space order",
+            "Time order",
+            "Error estimate",
+            "GCI",
+            "Asymptotic range",
+        ],
+        [
+            [
+                number(f.plan.eps),
+                str(f.plan.base),
+                number(f.plan.tau(f.plan.base)),
+                order(f.space),
+                order(f.time),
+                scientific(f.error),
+                scientific(f.index),
+                "reached" if f.asymptotic else "NOT reached",
+            ]
+            for f in outcome.findings
+        ],
+    )
+    advised = Listing(
+        "Recommended meshes",
+        [
+            "ε",
+            "Tolerance",
+            "Recommended points",
+            "Recommended τ",
+            "Error",
+            "GCI",
+            "Confirmed",
+            "Case file",
+        ],
+        [
+            [
+                number(f.plan.eps),
+                number(advice.tolerance),
+                *(["–"] * 4 if math.isnan(advice.error) else _tried(f, advice)),
+                "yes" if advice.met else "NO",
+                case_file(f, advice) or "–",
+            ]
+            for f, advice in outcome.advised
+        ],
+    )
+    return [listing for listing in (own, advised) if listing.rows]
+
+
+def _tried(finding: Finding, advice: Advice) -> list[str]:
+    tau = repr(finding.plan.tau(advice.mesh))
+    return [str(advice.mesh), tau, scientific(advice.error), scientific(advice.index)]
+
+
+def _guide(steps: Any, errors: Any, slope: float) -> Curve:
+    """A line of this slope, a little below the last error."""
+    x = np.array([steps[0], steps[-1]])
+    return Curve(x, errors[-1] / 4 * (x / x[-1]) ** slope, f"slope {slope:g}", "dashes", GREY)
+
+
+def refinement(outcome: Outcome, kind: str, title: str = "") -> Plot:
+    ladders = {f"ε = {f.plan.eps:g}": getattr(f, kind) for f in outcome.findings}
+    curves = [Curve(ladder.steps, ladder.errors, label) for label, ladder in ladders.items()]
+    if sloped := [each for each in ladders.values() if each.order and each.state != "negligible"]:
+        lowest = min(sloped, key=lambda each: each.errors[-1] / each.steps[-1] ** each.order)
+        curves.append(_guide(lowest.steps, lowest.errors, lowest.order))
+    return Plot(Axis(STEP[kind], log=True), Axis("error", log=True), curves, title=title)
+
+
+def history(outcome: Outcome) -> Plot:
+    curves = []
+    for finding in outcome.findings:
+        kept, count = finding.plan.kept, len(finding.history)
+        groups = np.array_split(np.arange(count), min(count, MOST_DOTS))
+        worst = [group[np.argmax(finding.history[group])] for group in groups]
+        errors, label = finding.history[worst] + finding.unseen, f"ε = {finding.plan.eps:g}"
+        style: Any = "joined" if count < 30 else "line"
+        curves.append(Curve(kept.ticks[worst] / kept.granule, errors, label, style))
+    return Plot(Axis("t / final time", include=[0, 1]), Axis("error", log=True), curves)
+
+
+def budget(outcome: Outcome) -> Plot:
+    """Where the error of the case's own mesh comes from."""
+    curves, unresolved = [], not all(finding.resolved for finding in outcome.findings)
+    for f in outcome.findings:
+        parts = [f.space.errors[0], f.time.errors[0], *[f.unseen] * unresolved, f.error, f.index]
+        curves.append(Curve(range(len(parts)), parts, f"ε = {f.plan.eps:g}", "dots"))
+    names = ["h", "τ", *["data"] * unresolved, "all", "GCI"]
+    x = Axis("source", ticks=dict(enumerate(names)), include=[-0.3, len(names) - 0.7])
+    largest = max(finding.index for finding in outcome.findings)
+    return Plot(x, Axis("error", log=True, include=[largest / 10]), curves)
+
+
+def recommended(outcome: Outcome) -> Plot:
+    eps, advice = [f.plan.eps for f, _ in outcome.advised], [a for _, a in outcome.advised]
+    tolerance = advice[0].tolerance
+    curves = [
+        Curve(eps, [each.error for each in advice], "error", "dots", COLOURS[6]),
+        Curve(eps, [each.index for each in advice], "GCI", "rings", COLOURS[6]),
+    ]
+    y = Axis("error", log=True, include=[tolerance / 10, tolerance * 2])
+    x = Axis("ε", log=True, ticks={e: _ratio(e) for e in eps} if len(eps) <= 4 else None)
+    return Plot(x, y, curves, [Zone.across(-math.inf, tolerance, "tolerance")])
+
+
+def _ratio(value: float) -> str:
+    """1/16 for 0.0625, as the paper writes it."""
+    halved = value < 1 and math.log2(value).is_integer() and value > 1e-6
+    return f"1/{round(1 / value)}" if halved else f"{value:.4g}"
+
+
+def _step(value: float) -> str:
+    share = Fraction(value / math.pi).limit_denominator(4096)
+    if share and share.numerator <= 2 and math.isclose(share * math.pi, value, rel_tol=1e-12):
+        return (
+            "2" * (share.numerator == 2) + "π" + f"/{share.denominator}" * (share.denominator > 1)
+        )
+    return f"{value:.4g}"
+
+
+def paper_tables(outcome: Outcome) -> list[PaperTable]:
+    cells = outcome.cells
+    return [_paper_table(kind, cells[cells.table == kind]) for kind in tables.KINDS if len(cells)]
+
+
+def _paper_table(kind: str, cells: pd.DataFrame) -> PaperTable:
+    step, rows = (
+        "h" if kind == "space" else "tau",
+        [row for _, row in cells.groupby("eps", sort=False)],
+    )
+    shown = cells.error.where(cells.state.isin(["measured", "doubtful"]))
+    # The paper's diagonals start in these columns. They follow one level of the error.
+    level = shown[rows[0].index[1 if kind == "space" else 0]]
+    gaps = np.abs(np.log(shown / level))
+    diagonal = {gaps[row.index].idxmin() for row in rows if gaps[row.index].min() <= math.log(4)}
+
+    def cell(row: Any) -> PaperCell:
+        text = {
+            "measured": f"{row.error:.2E}",
+            "doubtful": f"{row.error:.2E}†",
+            "bound": f"<{row.error + row.uncertainty:.1E}",
+            "failed": "failed",
+        }[row.state]
+        order = "–" if math.isnan(row.order) else f"{row.order:.2f}"
+        return PaperCell(text, order, len(rows) > 1 and row.Index in diagonal, row.state)
+
+    curves = [Curve(row[step], shown[row.index], f"ε = {_ratio(row.eps.iloc[0])}") for row in rows]
+    first = cells[cells.column == 0][step]
+    return PaperTable(
+        kind,
+        title=f"Errors in {kind}",
+        caption=_caption(kind, cells, bold=len(rows) > 1 and bool(diagonal)),
+        first=_step(first.iloc[0]) if np.allclose(first, first.iloc[0], rtol=1e-9, atol=0) else "",
+        rows={_ratio(row.eps.iloc[0]): list(map(cell, row.itertuples())) for row in rows},
+        plot=Plot(Axis(STEP[kind], log=True), Axis("error", log=True), curves),
+    )
+
+
+def _caption(kind: str, cells: pd.DataFrame, bold: bool) -> str:
+    def values(column: pd.Series, form: Any = "{:.4g}".format) -> str:
+        each = [form(value) for value in column[cells.column == 0]]
+        return each[0] if len(set(each)) == 1 else f"{', '.join(each)} by row"
+
+    if kind == "space":
+        other = f"with τ = {values(cells.tau)}" if cells.tau.any() else "in the limit τ → 0"
+    else:
+        other = f"with h = {values(cells.h, _step)}"
+    own = (cells.against == "own limit").all()
+    against = "the scheme's own limit τ → 0 on that grid" if own else "a spectral reference"
+    sentences = [f"The discrete H¹ error at t = {values(cells.t_end)}, {other}, against {against}."]
+    if "by row" in (first := values(cells.h if kind == "space" else cells.tau)):
+        sentences.append(f"{STEP[kind]}₀ = {first}.")
+    if (reached := cells[cells.extrapolated & (cells.tau > 0)].eps).size:
+        listed = ", ".join(map(_ratio, reached.unique()))
+        sentences.append(f"For ε = {listed}, that τ is reached by extrapolation from longer steps.")
+    if (measured := cells[cells.state == "measured"]).size:
+        share = (measured.uncertainty / measured.error).max()
+        sentences.append(f"Unmarked cells are uncertain by at most {100 * share:.2g}%.")
+    sentences += [text for state, text in LEGEND.items() if (cells.state == state).any()]
+    return " ".join(sentences + ["Bold cells follow one level of the error."] * bold)
