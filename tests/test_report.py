@@ -187,6 +187,14 @@ def test_change_comes_first(visit, changed):
     assert CULPRIT in blame and "1 changed" in comparison and "1 slower" in comparison
 
 
+def test_a_large_group_of_culprits_is_named_by_its_files(changed):
+    run = nkge_verify.load(changed)
+    run.culprits = run.culprits.iloc[[0] * 30 + [1]]
+    view = View(run, changed)
+    assert f"{CULPRIT}, 30 hunks; nkge/b.py, lines 38-41:" in view.notes[0]
+    assert "```diff" not in pages.render("summary.md", view=view)
+
+
 def test_first_screen_of_a_check_has_the_profile(visit, checked):
     page = visit(checked)
     assert page.inner_text(".verdict + .is-warn") == "Warning: the energy grows."

@@ -10,12 +10,14 @@ from nkge_verify.report.readings import grouped
 #: The outcomes, worst first.
 OUTCOMES = ("changed", "not comparable", "equal to round-off", "identical")
 SPEEDS = ("slower", "faster", "not comparable", "same")
+FEW_HUNKS = 4  # A larger group is named by its files, and its diffs fold away.
 
 
 class Change:
     def __init__(self, run: Results) -> None:
         against = run.facts.against or {}
         self.ref, self.commit = against.get("ref", ""), against.get("commit", "")[:7]
+        self.few_hunks = FEW_HUNKS
         self.reason = against.get("reason", "")
         calls = run.changes.sort_values("distance", ascending=False, na_position="first")
         self.calls = _worst_first(list(calls.itertuples()), OUTCOMES)
@@ -46,9 +48,19 @@ class Change:
         """A sentence for each failure that was traced to an edit."""
         return [
             ("The culprit is " if len(hunks) == 1 else "The culprits, only together, are ")
-            + " and ".join(", ".join(filter(None, (h.file, h.function, h.hunk))) for h in hunks)
+            + "; ".join(", ".join(filter(None, each)) for each in self.places(hunks))
             + f": {failure.rstrip('.')}."
             for failure, hunks in self.culprits.items()
+        ]
+
+    @staticmethod
+    def places(hunks: list[Any]) -> list[tuple[str, str, str]]:
+        """The file, function and lines of each hunk; for a large group, its files."""
+        if len(hunks) <= FEW_HUNKS:
+            return [(hunk.file, hunk.function, hunk.hunk) for hunk in hunks]
+        return [
+            (file, "", own[0].hunk if len(own) == 1 else f"{len(own)} hunks")
+            for file, own in grouped(hunks, "file").items()
         ]
 
 

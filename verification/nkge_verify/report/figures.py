@@ -8,7 +8,6 @@ from typing import Any
 import matplotlib
 from cycler import cycler
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from nkge_verify.report import curves, typeset
 from nkge_verify.report.plots import COLOURS, Layout, Plot
@@ -50,8 +49,8 @@ def draw(plots: Sequence[Plot]) -> Figure:
         below = 1.55 if columns == 3 else 1.2
         height = rows * (PANEL + below + ABOVE)
         figure = Figure(figsize=(WIDTH, height))
-        figure.subplots_adjust(left=0.09, right=0.98, bottom=below / height, top=1 - ABOVE / height)
-        figure.subplots_adjust(wspace=0.12 * columns, hspace=(below + ABOVE) / PANEL)
+        figure.subplots_adjust(left=0.11, right=0.98, bottom=below / height, top=1 - ABOVE / height)
+        figure.subplots_adjust(wspace=0.16 * columns, hspace=(below + ABOVE) / PANEL)
         for place, plot in enumerate(plots, 1):
             _panel(
                 figure.add_subplot(rows, columns, place),
@@ -93,23 +92,6 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
         labels = list(map(typeset.mathtext, keys))
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": legend_columns}
         axes.legend(list(keys.values()), labels, **below)
-
-
-def panels(columns: int, rows: int = 1) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(9, 3.3 * rows))
-    figure.subplots_adjust(0.085, 0.15 / rows, 0.985, 1 - 0.09 / rows, wspace=0.3, hspace=0.38)
-    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
-
-
-def logarithmic(axes: Any, x: int | None = 10) -> None:
-    """Log scales with plain labels: on y, and on x too with base ``x``."""
-    axes.set_yscale("log")
-    if x:
-        axes.set_xscale("log", base=x)
-    for axis, base in [(axes.yaxis, 10), (axes.xaxis, x or 10)][: 1 + bool(x)]:
-        axis.set_major_locator(LogLocator(base, numticks=7 if base == 10 else 5))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
 
 
 def plot_work_precision(lines: dict[str, list[list[float]]]) -> Figure | None:

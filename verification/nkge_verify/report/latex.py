@@ -79,6 +79,3 @@ def render(view: View) -> dict[str, str]:
     head = ["Claim", "Standing", "Measurements", "Least margin", "Verdict"]
     files["latex/claims.tex"] = table(f"Claims checked by: {source}", "llrrl", head, [rows])
     return files
-
-
-_table = table

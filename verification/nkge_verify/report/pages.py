@@ -1,6 +1,7 @@
 """Templates to text. Every value is escaped for its format, so users' text stays text."""
 
 import functools
+import math
 import re
 from typing import Any
 
@@ -88,6 +89,7 @@ def _environment(html: bool) -> jinja2.Environment:
         powers=typeset.powers,
         plot=svg.render,
     )
+    environment.tests["finite"] = math.isfinite
     environment.globals.update(captions=FIGURES, curves=curves, gauges=gauges, profile=profile)
     return environment
 
