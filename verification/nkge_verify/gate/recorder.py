@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from nkge_verify.checks.tolerances import ORDER_BAND
+from nkge_verify.checks.tolerances import EPS, ORDER_BAND
 from nkge_verify.measure import orders
 
 # A held value may move by this share of itself (or of its bound, if that is larger). Round-off moves
-# held values by 1e-5 of that scale or less, and any real change of a scheme by far more.
+# held values by 1e-5 of that scale or less (orders near the round-off floor apart), and any real
+# change of a scheme by far more.
 DRIFT = 1e-3
+# In the distance between two fields of size 1, after some dozen steps.
+ROUNDINGS = 16 * EPS
 AS_PRINTED = "as printed: "
 
 
@@ -49,7 +52,10 @@ class Recorder:
         """The errors (or successive distances) must fall at ``expected`` order, asymptotically."""
         seen = orders.estimate(steps, errors)
         self.near(quantity, seen.value, expected, ORDER_BAND)
-        if seen.state != orders.ASYMPTOTIC:
+        if seen.state == orders.ASYMPTOTIC:
+            # The two smallest errors decide the order, and each is uncertain by a few roundings.
+            self.rows[-1]["allowed"] += 2 * ROUNDINGS / errors[-1] / math.log(steps[-2] / steps[-1])
+        else:
             listed = ", ".join(f"{error:.3g}" for error in errors)
             self.rows[-1].update(status="fail", cause=seen.state, detail=f"errors {listed}")
         if steps[0] >= 10 * steps[len(errors) - 1]:  # A shorter curve shows no slope.
