@@ -22,6 +22,8 @@ from nkge_verify.storage import UsageError
 # A check counts as hung after this long, plus this many times its stated cost.
 PATIENCE_SECONDS, PATIENCE_FACTOR = 120, 10
 SLOW_SECONDS = 5
+#: A folder with this file is ours, to be removed if the runner is killed.
+SCRATCH_MARK = ".nkge-scratch"
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,7 @@ def copy_solver(parent: Path) -> Path:
 def fresh_copy() -> Iterator[Path]:
     """A copy to judge, so that no stale bytecode, kernel or mid-run edit is seen."""
     with tempfile.TemporaryDirectory(prefix="nkge-", ignore_cleanup_errors=True) as name:
+        Path(name, SCRATCH_MARK).touch()
         yield copy_solver(Path(name))
 
 

@@ -15,7 +15,7 @@ import pytest
 
 from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.gate import TIERS
-from nkge_verify.gate.engine import alive
+from nkge_verify.gate.engine import SCRATCH_MARK, alive
 from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import SETTINGS, Drawing, Settings
@@ -42,7 +42,8 @@ def pytest_configure(config: pytest.Config) -> None:
         config.pluginmanager.register(Journal(Path(settings.scratch)))
         if settings.stop:
             config.pluginmanager.register(Stopper(settings.stop))
-        watch = settings.runner, settings.scratch, Path(settings.solver).parent
+        copy = [path.parent for path in Path(settings.solver).parent.glob(SCRATCH_MARK)]
+        watch = settings.runner, settings.scratch, *copy
         threading.Thread(target=_end_with_the_runner, args=watch, daemon=True).start()
 
 
