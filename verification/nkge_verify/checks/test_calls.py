@@ -18,11 +18,11 @@ def test_drawn_calls(
 
 
 @claim("model")
-@cases(method=model.METHODS, dims=[1, 2, 3], **in_batches())
+@cases(method=model.METHODS, grid=plan.LARGE, **in_batches())
 def test_tiled_calls(
-    method: str, dims: int, batch: str, drawing: Drawing, record: Recorder
+    method: str, grid: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
-    hold(record, drawing, plan.tiled(method, dims, batch))
+    hold(record, drawing, plan.tiled(method, grid, batch))
 
 
 @claim("model")

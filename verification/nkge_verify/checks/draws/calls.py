@@ -112,6 +112,8 @@ class SolveCall:
         if self.kept is not None:
             shares = ", ".join(f"{share:.6g}" for share in self.kept)
             times = f"t_end * np.array([{shares}])"
+            if len(self.kept) > 7:  # So many are evenly spaced.
+                times = f"t_end * np.linspace({self.kept[0]}, {self.kept[-1]}, {len(self.kept)})"
             times = times if self.spelling == "numpy" else f"{self.spelling}({times})"
             alone = len(self.kept) == 1 and self.spelling == "tuple"
             text += f"t_eval = {f't_end * {shares}' if alone else times}\n"

@@ -38,7 +38,7 @@ FLAGS = (
     "workers",
     "help",
 )
-WAYS = ("killed", "continued")
+WAYS = ("killed", "streamed", "continued")
 REGIME = Regime(
     size=(4, 150),
     steps=(4, 12),
@@ -47,6 +47,16 @@ REGIME = Regime(
     styles=["function"] * 3 + ["array"],
     forced=0.5,
     sound=True,
+)
+#: Kept levels of some megabytes, which cannot reach the disk in one piece.
+FILMED = replace(
+    REGIME,
+    dims=(1, 1, 2),
+    size=(3000, 6000),
+    steps=(20, 30),
+    stiffness=(1e-6, 1e-4),
+    filmed=1,
+    forced=0.2,
 )
 FOLDER = """\
 import pathlib, tempfile, warnings
@@ -117,7 +127,7 @@ def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) 
     for key, value in (call.problem | call.options | scalars).items():
         values[key] = json.dumps(value) if isinstance(value, str) else spelt(value)
     if call.kept is not None:
-        values["t_eval"] = listed(t_end * float(f"{share:.6g}") for share in call.kept)
+        values["t_eval"] = listed(t_end * share for share in call.kept)
     values |= changes
     cased = pick.one_of([str.lower, str.upper])
     text = 'title = "A drawn case"\n'
@@ -176,13 +186,16 @@ def draw_fingerprints(pick: Pick) -> list[Trial]:
 
 
 def draw_solved(pick: Pick, method: str, way: str) -> Trial:
-    """``way`` is "killed": resumed twice; or "continued": carried on from a shorter run."""
-    call = draw_call(pick, method, REGIME)
+    """``way`` is "killed": resumed twice; "streamed": likewise, with many levels; or "continued": carried on from a shorter run."""
+    call = draw_call(pick, method, FILMED if way == "streamed" else REGIME)
     steps = math.ceil(call.steps)
-    if way == "killed":
-        first = pick.integer(1, steps - 2)
-        shares = {first / steps, (first + 1) / steps, *(call.kept or (0, 1))}
-        call = replace(call, kept=tuple(sorted(shares)))
+    if way != "continued":
+        first = pick.integer(
+            1, max(1, steps - 2)
+        )  # A run can stop only where it pauses: at a kept level.
+        if len(call.kept or ()) < 6:
+            shares = {first / steps, (first + 1) / steps, *(call.kept or (0, 1))}
+            call = replace(call, kept=tuple(sorted(shares)))
         script = write(pick, call) + (
             'status = [solve(folder / "case.toml", whole := folder / "a/u.nc")]\n'
             'for out in (folder / "a+/u.nc", folder / "a++/u.nc"):\n'

@@ -21,10 +21,17 @@ CALLS = {
     "stiff": 8,
     "runaway": 12,
     "long": 1,
-    "wide": 3,
+    "filmed": 3,
+    "round": 4,
+    "wide": 2,
 }
-#: Points in all: past the caches, where lines are cut into windows and threads begin to pay.
-LARGE = {"first": (140_000, 300_000), "second": (40_000, 1_200_000), "many": (40_000, 2_500_000)}
+#: Axes, and points in all: past the caches, where grids are cut in pieces, and where threads pay.
+LARGE = {
+    "line": ([1], 135_000, 300_000),
+    "plane": ([2], 70_000, 200_000),
+    "box": ([3], 70_000, 200_000),
+    "threads": ([2, 3], 530_000, 600_000),
+}
 #: For the operators: points in all, and draws.
 SIZES = {"small": ((2, 300), 40), "large": ((300, 20_000), 3), "huge": ((70_000, 150_000), 1)}
 TROUBLES = {"semi-implicit": "blow-up", "implicit": "stiff-step"}  # Of the first batch
@@ -42,15 +49,19 @@ def _batch(make: Callable[..., Any], first: float, batch: str, **arguments: Any)
 
 def calls(method: str, regime: str, batch: str) -> Draws:
     first = CALLS[regime] * (1.5 if method in model.SCHEMES else 1)
+    if regime == "round":  # The splitting's transforms depend on the factors of each count.
+        first = CALLS[regime] * (4 if method == "splitting" else 0.5)
     return _batch(lambda pick: draw_call(pick, method, REGIMES[regime]).trial(), first, batch)
 
 
-def tiled(method: str, dims: int, batch: str) -> Draws:
-    steps = {"splitting": (1, 1 + (batch != "first")), "ewi": (2, 3)}.get(method, (2, 4))
-    if dims == 1 and method in model.SCHEMES:
+def tiled(method: str, grid: str, batch: str) -> Draws:
+    dims, least, most = LARGE[grid]
+    size = (least, most * {"first": 1, "second": 2, "many": 5}[batch])
+    steps = (1, 1 + (batch == "many")) if method == "splitting" else (2, 3)
+    if grid == "line" and method in model.SCHEMES:
         steps = (3, 12 if batch == "first" else 150)
     return _batch(
-        symmetries.tiled, 0.2, batch, method=method, dims=dims, size=LARGE[batch], steps=steps
+        lambda pick: symmetries.tiled(pick, method, pick.one_of(dims), size, steps), 0.2, batch
     )
 
 
@@ -87,7 +98,7 @@ def everything(batch: str) -> Iterator[tuple[str, Draws]]:
     yield from (("energy", energies(batch)), ("stability", stability(batch)))
     for method in model.METHODS:
         yield from ((f"{method}, {regime}", calls(method, regime, batch)) for regime in REGIMES)
-        yield from ((f"{method}, tiled {dims}D", tiled(method, dims, batch)) for dims in (1, 2, 3))
+        yield from ((f"{method}, tiled {grid}", tiled(method, grid, batch)) for grid in LARGE)
         yield from (
             (f"{method}, pairs, {path}", pairs(method, path, batch)) for path in history.PATHS
         )

@@ -31,6 +31,8 @@ class Regime:
     signs: Sequence[int] = (1, 1, -1, 0)  # Of a coefficient that is given
     given: float = 0.5  # The share of calls that give it
     forced: float = 0.4
+    rounded: float = 0.3  # The share of axes whose count is round, or one off
+    filmed: float = 0.05  # The share of calls that keep dozens of times
     sound: bool = False  # Otherwise a forcing may turn into NaN
     styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
 
@@ -40,7 +42,13 @@ REGIMES = {
     "lines": Regime(dims=[1], size=(12, 1500), courant=(0.01, 300), forced=0.15),
     "extreme": Regime(tau=(1e-9, 100), courant=(1e-5, 2000), stiffness=(1e-9, 0.02), scales=DIGITS),
     "stiff": Regime(
-        size=(4, 60), steps=(2, 6), tau=(0.03, 3), stiffness=(0.03, 30), powers=(2, 4, 6), signs=[1]
+        size=(4, 60),
+        steps=(2, 6),
+        tau=(0.03, 3),
+        stiffness=(0.03, 30),
+        powers=(2, 4, 6),
+        signs=[1],
+        filmed=0.3,
     ),
     "runaway": Regime(
         size=(4, 60),
@@ -52,6 +60,7 @@ REGIMES = {
         signs=(-1, -1, 1),
         given=0.7,
         forced=0.15,
+        filmed=0.4,
     ),
     "long": Regime(
         dims=(1, 2),
@@ -60,6 +69,24 @@ REGIMES = {
         tau=(0.001, 0.02),
         stiffness=(1e-8, 1e-5),
         powers=(2, 4),
+    ),
+    "filmed": Regime(
+        dims=[1] * 7 + [2],
+        size=(12, 3000),
+        steps=(20, 70),
+        tau=(0.01, 0.1),
+        courant=(0.03, 2),
+        stiffness=(1e-6, 1e-3),
+        powers=(2, 1, 3, 4),
+        filmed=1,
+    ),
+    "round": Regime(
+        dims=(2, 1, 2, 3),
+        size=(32, 6000),
+        steps=(1, 3),
+        stiffness=(1e-5, 1e-3),
+        forced=0.1,
+        rounded=1,
     ),
     "wide": Regime(
         dims=(2, 1, 3),
@@ -72,13 +99,13 @@ REGIMES = {
 
 
 def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = ()) -> SolveCall:
-    shape = shape or draw_shape(pick, pick.one_of(regime.dims), regime.size)
+    shape = shape or draw_shape(pick, pick.one_of(regime.dims), regime.size, regime.rounded)
     tau = pick.log(*regime.tau, simplest=0.1)
     box = _box(pick, shape, tau, regime)
     problem, amplitude = _equation(pick, tau, regime)
     known = model.Problem(0, 0, box, **problem)
     steps = pick.count(*regime.steps)
-    if method == "splitting" and steps > 40:
+    if method == "splitting" and regime.steps[0] >= 20:
         steps //= 10  # A step has eleven stages.
     waves = _Waves(pick, box, shape, tau, amplitude, regime)
 
@@ -97,7 +124,7 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         steps=steps - pick.one_of([0] * 7 + [0.3, 0.7, 1e-8, 1 - 1e-8 if steps > 1 else 0.9]),
         phi=waves.data(),
         gamma=waves.data(size=1 / max(1, tau) / max(1, known.p / 4)),
-        kept=_kept(pick, steps),
+        kept=_kept(pick, steps, pick.chance(regime.filmed)),
         problem=problem,
         options=options,
         spelling=pick.one_of(("tuple", *SPELLINGS)),
@@ -111,16 +138,18 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     return call
 
 
-def draw_shape(pick: Pick, dims: int, size: tuple[int, int]) -> tuple[int, ...]:
+def draw_shape(
+    pick: Pick, dims: int, size: tuple[int, int], rounded: float = 0.3
+) -> tuple[int, ...]:
     """Code paths switch at round sizes, so those and their neighbours get a share of their own."""
     left, counts = pick.count(*size), []
     square = dims > 1 and pick.chance(0.25)
     for remaining in range(dims, 0, -1):
         even = max(2, round(left ** (1 / remaining)))
         m = even if square or remaining == 1 else pick.count(2, min(3 * even, max(2, left // 2)))
-        if pick.chance(0.3):
-            unit = 2 ** max(0, int(math.log2(m)) - pick.one_of([0, 1]))
-            m = max(2, m // unit * unit + pick.one_of([0, 1, -1]))
+        if pick.chance(rounded):
+            unit = 2 ** max(0, int(math.log2(m)) - pick.one_of([0, 0, 1, 1, 3]))
+            m = max(2, m // unit * unit + pick.one_of([0, 1, -1]) * pick.chance(1 - 0.8 * rounded))
         counts.append(m)
         left = max(2, left // m)
     turn = pick.integer(0, dims - 1)
@@ -173,8 +202,15 @@ def _equation(pick: Pick, tau: float, regime: Regime) -> tuple[dict[str, Any], f
     return problem, amplitude
 
 
-def _kept(pick: Pick, steps: int) -> tuple[float, ...] | None:
+def _kept(pick: Pick, steps: int, filmed: bool) -> tuple[float, ...] | None:
     """Times on and between the levels, repeated, with and without the ends."""
+    if filmed:  # With an odd number of gaps, no time lies halfway between two levels.
+        gaps = pick.count(20, 3 * steps + 60) | 1
+        first, last = (
+            pick.one_of([0, 0, steps // 3]),
+            pick.one_of([steps, steps, steps - steps // 4]),
+        )
+        return tuple((first + (last - first) * n / gaps) / steps for n in range(gaps + 1))
     kind = pick.one_of(["default", "some", "some", "some", "all"])
     if kind == "default":
         return None

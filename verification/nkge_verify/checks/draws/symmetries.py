@@ -24,11 +24,11 @@ def tiled(
 ) -> Trial:
     """Copies of one period side by side, shifted, with the axes in another order."""
     regime = Regime(steps=steps, courant=(0.03, 60 if dims == 1 else 4), powers=(2, 1, 3, 6))
-    regime = replace(regime, styles=["array"], forced=0, stiffness=(1e-5, 1e-3))
+    regime = replace(regime, styles=["array"], forced=0, filmed=0, stiffness=(1e-5, 1e-3))
     small = draw_call(pick, method, regime, tuple(pick.one_of(TILES[dims]) for _ in range(dims)))
     arrays = {name: replace(data, style="array") for name, data in small.data().items()}
-    options = small.options | {"workers": pick.one_of([1, 2, 2, 3])}
-    if dims == 1 and pick.chance(0.7):
+    options = small.options | {"workers": pick.one_of([2, 3])}
+    if pick.chance(0.8):
         options.pop("backend", None)
     small = replace(small, **arrays, options=options, kept=pick.one_of([(1,), None, (0.5, 1)]))  # type: ignore[arg-type]
     if small.kept and len(small.kept) == 2:
