@@ -18,7 +18,12 @@ def test_drawn_calls(
 
 
 @claim("model")
-@cases(method=model.METHODS, grid=plan.LARGE, **in_batches())
+@cases(
+    method=model.METHODS,
+    grid=plan.LARGE,
+    keep=lambda c: c.grid in plan.grids(c.method),
+    **in_batches(),
+)
 def test_tiled_calls(
     method: str, grid: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:

@@ -20,3 +20,9 @@ def test_earlier_calls_leave_no_trace(
 @cases(**in_batches(0.1))
 def test_bad_input_is_refused(batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.bad_input(batch))
+
+
+@claim("contracts")
+@cases(**in_batches(0.05))
+def test_repeated_end_points_get_a_warning(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.seams(batch))

@@ -6,7 +6,7 @@ from typing import Any
 from nkge_verify.checks.draws.trial import ALIASED, INPUT_CHANGED, Trial, Watch
 
 DATA = ("phi", "gamma", "phi_laplacian", "forcing")
-SPELLINGS = ("tuple", "list", "numpy")
+SPELLINGS = ("tuple", "list", "numpy", "arrays")
 #: Ways to hand over the array {0}.
 LAYOUTS = {
     "array": "{0}",
@@ -95,8 +95,9 @@ class SolveCall:
         return f"nkge.Problem({', '.join(words)})"
 
     def _spelt(self, value: Any) -> str:
-        if self.spelling == "numpy":
-            kind = {int: "np.int64", float: "np.float64", tuple: "np.array"}.get(type(value))
+        if self.spelling in ("numpy", "arrays"):
+            real = "np.float64" if self.spelling == "numpy" else "np.array"
+            kind = {int: "np.int64", float: real, tuple: "np.array"}.get(type(value))
             return f"{kind}({value})" if kind else repr(value)
         as_list = isinstance(value, tuple) and self.spelling == "list"
         return repr(value).replace("(", "[").replace(")", "]") if as_list else repr(value)
@@ -114,7 +115,7 @@ class SolveCall:
             times = f"t_end * np.array([{shares}])"
             if len(self.kept) > 7:  # So many are evenly spaced.
                 times = f"t_end * np.linspace({self.kept[0]}, {self.kept[-1]}, {len(self.kept)})"
-            times = times if self.spelling == "numpy" else f"{self.spelling}({times})"
+            times = f"{self.spelling}({times})" if self.spelling in ("tuple", "list") else times
             alone = len(self.kept) == 1 and self.spelling == "tuple"
             text += f"t_eval = {f't_end * {shares}' if alone else times}\n"
             words.append("t_eval=t_eval")

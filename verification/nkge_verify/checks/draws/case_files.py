@@ -186,7 +186,8 @@ def draw_fingerprints(pick: Pick) -> list[Trial]:
 
 
 def draw_solved(pick: Pick, method: str, way: str) -> Trial:
-    """``way`` is "killed": resumed twice; "streamed": likewise, with many levels; or "continued": carried on from a shorter run."""
+    """The run is "killed" and resumed twice; "streamed", which is that with many kept levels; or
+    "continued" from a shorter one."""
     call = draw_call(pick, method, FILMED if way == "streamed" else REGIME)
     steps = math.ceil(call.steps)
     if way != "continued":

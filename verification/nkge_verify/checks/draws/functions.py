@@ -130,3 +130,20 @@ def draw_stability(pick: Pick) -> Trial:
         Watch(f"nkge.stability_limit(problem, {sigma}{method})"),
     )
     return Trial(script, watches)
+
+
+def draw_seam(pick: Pick) -> Trial:
+    """Resolved data in an array, whose last point along one axis may repeat its first."""
+    dims, repeats = pick.one_of([1, 2, 3]), pick.chance(0.5)
+    axis, name = pick.integer(0, dims - 1), pick.one_of(["phi", "gamma"])
+    shape = tuple(pick.count(16, 300) if each == axis else 3 for each in range(dims))
+    # Without the end point, this phase makes the first and last values equal all the same.
+    phase = pick.one_of([1, 2.5]) if repeats or pick.chance(0.5) else f"pi / {shape[axis]}"
+    script = (
+        f"j = np.indices({shape})[{axis}]\n"
+        "phi = gamma = 0\n"
+        f"{name} = {pick.log(1e-6, 1)} * cos(2 * pi * j / {shape[axis] - repeats} + {phase})\n"
+        f"nkge.solve(nkge.Problem(phi, gamma, {[(0, 9)] * dims}), 0.1, {shape}, 0.1)\n"
+    )
+    warning = f"{name} seems to repeat the end point in {'xyz'[axis]}"
+    return Trial(script, (), f"import warnings; warnings.warn({warning!r})" if repeats else "pass")

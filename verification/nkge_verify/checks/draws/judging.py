@@ -26,11 +26,11 @@ class Verdict:
 
 
 def judge(trial: Trial, seen: Outcome) -> Verdict:
-    if trial.refused:
-        if seen.error in ("ValueError", "TypeError"):
+    if trial.raises:
+        if seen.error in trial.raises:
             return Verdict(0.0)
-        detail = f"bad input must raise ValueError or TypeError, and {_ending(seen)}"
-        return _failure("not refused", detail, _raises(trial, "(ValueError, TypeError)"))
+        detail = f"the call must raise {' or '.join(trial.raises)}, and it {_ending(seen)}"
+        return _failure("not refused", detail, _raises(trial, *trial.raises))
     expectation = Expectation(trial)
     if expectation.outcome.error == "Undecided":
         return Verdict(None)
@@ -46,7 +46,7 @@ def judge_change(trial: Trial, now: Outcome, before: Outcome) -> Verdict:
     verdict = _judge_values(expectation, now, "the earlier version")
     if verdict.failed is not False or len(now.warnings) == len(before.warnings):
         return verdict
-    if not trial.refused and not expectation.robust:
+    if not trial.raises and not expectation.robust:
         return Verdict(None)
     gone, new = (set(a.warnings) - set(b.warnings) for a, b in [(before, now), (now, before)])
     detail = (
@@ -61,18 +61,17 @@ def judge_change(trial: Trial, now: Outcome, before: Outcome) -> Verdict:
 def _judge_values(expectation: Expectation, seen: Outcome, source: str) -> Verdict:
     trial, truth = expectation.trial, expectation.outcome
     if seen.error != truth.error:
-        numerical = {seen.error, truth.error} <= {"", "SolverError"} and not trial.refused
+        numerical = {seen.error, truth.error} <= {"", "SolverError"} and not trial.raises
         if numerical and not expectation.robust:
             return Verdict(None)
         detail = f"the call {_ending(seen)}, and {source} {_ending(truth)}"
         uses = "".join(f"{w.expression}\n" for w in trial.watches if "nkge." in w.expression)
-        kind = "nkge." * (truth.error == "SolverError") + truth.error
-        return _failure(WRONG, detail, _raises(trial, kind) if kind else trial.script + uses)
+        return _failure(
+            WRONG, detail, _raises(trial, truth.error) if truth.error else trial.script + uses
+        )
 
     watches = tuple(map(Watch, truth.values)) if truth.error else trial.watches
-    lines = (
-        _raises(trial, "nkge.SolverError as error", close=False) if truth.error else trial.script
-    )
+    lines = _raises(trial, truth.error, then="") if truth.error else trial.script
     verdicts = []
     for watch in watches:
         verdict, assertion = _compare(expectation, watch, seen.values[watch.expression])
@@ -147,9 +146,10 @@ def _ending(outcome: Outcome) -> str:
     return f"raises {outcome.error} ({outcome.message:.120})" if outcome.error else "returns"
 
 
-def _raises(trial: Trial, kind: str, close: bool = True) -> str:
+def _raises(trial: Trial, *errors: str, then: str = "    pass\n") -> str:
     body = textwrap.indent(trial.script + 'raise SystemExit("this should have raised")\n', "    ")
-    return f"try:\n{body}except {kind}:\n" + "    pass\n" * close
+    kinds = ", ".join(errors).replace("SolverError", "nkge.SolverError")
+    return f"try:\n{body}except ({kinds}) as error:\n{then}"
 
 
 def _catching_warnings(trial: Trial, assertion: str) -> str:

@@ -31,6 +31,7 @@ LARGE = {
     "plane": ([2], 70_000, 200_000),
     "box": ([3], 70_000, 200_000),
     "threads": ([2, 3], 530_000, 600_000),
+    "default-threads": ([2, 3], 530_000, 600_000),
 }
 #: For the operators: points in all, and draws.
 SIZES = {"small": ((2, 300), 40), "large": ((300, 20_000), 3), "huge": ((70_000, 150_000), 1)}
@@ -54,14 +55,22 @@ def calls(method: str, regime: str, batch: str) -> Draws:
     return _batch(lambda pick: draw_call(pick, method, REGIMES[regime]).trial(), first, batch)
 
 
+def grids(method: str) -> list[str]:
+    """The default number of threads is one rule for all methods."""
+    return [grid for grid in LARGE if grid != "default-threads" or method == "semi-implicit"]
+
+
 def tiled(method: str, grid: str, batch: str) -> Draws:
     dims, least, most = LARGE[grid]
     size = (least, most * {"first": 1, "second": 2, "many": 5}[batch])
     steps = (1, 1 + (batch == "many")) if method == "splitting" else (2, 3)
+    workers = [None] if grid == "default-threads" else [2, 3]
     if grid == "line" and method in model.SCHEMES:
         steps = (3, 12 if batch == "first" else 150)
     return _batch(
-        lambda pick: symmetries.tiled(pick, method, pick.one_of(dims), size, steps), 0.2, batch
+        lambda pick: symmetries.tiled(pick, method, pick.one_of(dims), size, steps, workers),
+        0.2,
+        batch,
     )
 
 
@@ -86,6 +95,7 @@ def commands(method: str, way: str, batch: str) -> Draws:
 
 energies = partial(_batch, functions.draw_energy, 40)
 stability = partial(_batch, functions.draw_stability, 50)
+seams = partial(_batch, functions.draw_seam, 16)
 bad_input = partial(_batch, refusals.draw_refusals, 4)
 loaded_cases = partial(_batch, case_files.draw_loaded, 30)
 formula_values = partial(_batch, formulas.draw_formulas, 1)
@@ -98,12 +108,15 @@ def everything(batch: str) -> Iterator[tuple[str, Draws]]:
     yield from (("energy", energies(batch)), ("stability", stability(batch)))
     for method in model.METHODS:
         yield from ((f"{method}, {regime}", calls(method, regime, batch)) for regime in REGIMES)
-        yield from ((f"{method}, tiled {grid}", tiled(method, grid, batch)) for grid in LARGE)
+        yield from (
+            (f"{method}, tiled {grid}", tiled(method, grid, batch)) for grid in grids(method)
+        )
         yield from (
             (f"{method}, pairs, {path}", pairs(method, path, batch)) for path in history.PATHS
         )
         yield from ((f"{method}, {way}", commands(method, way, batch)) for way in case_files.WAYS)
     for method, trouble in TROUBLES.items():
         yield f"{method}, {trouble} on a long line", patches(method, trouble, batch)
+    yield "seams", seams(batch)
     yield from (("bad input", bad_input(batch)), ("case files", loaded_cases(batch)))
     yield from (("formulas", formula_values(batch)), ("fingerprints", fingerprints(batch)))

@@ -28,12 +28,15 @@ SOLVE = {
     "start": "'euler' | ''",
     "backend": "'compiled' | None",
     "workers": "0 | 1.5",
-    "t_eval": "[-1e-9] | [0, 0.3 + 1e-9] | [0, np.nan] | [0, 0.21, 0.2] | [] | [[0, 0.3]] | ['0.1'] | [1j]",
+    "t_eval": "[-1e-9] | [0, 0.3 + 1e-9] | [0, np.nan] | [0, 0.21, 0.2] | [] | [[0, 0.3]]"
+    " | [0, [0.1]] | ['0.1'] | [1j]",
 }
 FUNCTIONS = [
     "nkge.solve(good, 0.3, shape, 0.1, 'ewi', laplacian='compact')",
     "nkge.solve(good, 0.3, shape, 0.1, 'splitting', start='taylor')",
     "nkge.solve(nkge.Problem(0, 0, box, phi_laplacian=one(np.nan)), 0.3, shape, 0.1, start='taylor')",
+    "nkge.solve((0, 0, box), 0.3, shape, 0.1)",
+    "nkge.solve(nkge.Problem(np.ones((4, 6)), 0, [(0, 6)] * 2), 0.3, (6, 4), 0.1)",
     "nkge.Problem(0, 0, box, 1e-31, 2, form='oscillatory')",
     "nkge.Problem(0, 0, box, 1e-61, 2, form='small-data')",
     "nkge.operators.l2_norm(one(1j), 1)",
@@ -85,4 +88,15 @@ def draw_refusals(pick: Pick) -> list[Trial]:
         call(problem, options | {k: bad}) for k, text in SOLVE.items() for bad in text.split(" | ")
     ]
     calls += [f"good = nkge.Problem(0, 0, box)\n{line}" for line in FUNCTIONS]
-    return [Trial(f"{head}{line}\n", (), refused=True) for line in calls]
+    trials = [Trial(f"{head}{line}\n", (), raises=("ValueError", "TypeError")) for line in calls]
+    # The data is finite, but its force or its energy is not. No such number may be returned.
+    for method in model.METHODS:
+        data = {pick.one_of(["phi", "gamma"]): pick.one_of(["one(1e200)", "1e110", "-1e308"])}
+        kept = pick.one_of(["None", "[0.3]"])
+        line = call(
+            problem | data,
+            {k: v for k, v in options.items() if k != "progress"}
+            | {"method": repr(method), "t_eval": kept},
+        )
+        trials.append(Trial(f"{head}{line}\n", (), raises=("SolverError",)))
+    return trials

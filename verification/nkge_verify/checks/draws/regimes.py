@@ -127,7 +127,7 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         kept=_kept(pick, steps, pick.chance(regime.filmed)),
         problem=problem,
         options=options,
-        spelling=pick.one_of(("tuple", *SPELLINGS)),
+        spelling=pick.one_of(("tuple", "tuple", *SPELLINGS)),
         progress=pick.chance(0.2),
     )
     if pick.chance(0.3):  # Any values will do, and others than Δφ show that they are used.

@@ -1,6 +1,7 @@
 """Exact symmetries carry a small call, which the model can afford, to grids of any size."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from nkge_verify.checks.draws.calls import Data
@@ -20,14 +21,19 @@ def _quietly(script: str) -> str:
 
 
 def tiled(
-    pick: Pick, method: str, dims: int, size: tuple[int, int], steps: tuple[int, int]
+    pick: Pick,
+    method: str,
+    dims: int,
+    size: tuple[int, int],
+    steps: tuple[int, int],
+    workers: Sequence[int | None],
 ) -> Trial:
     """Copies of one period side by side, shifted, with the axes in another order."""
     regime = Regime(steps=steps, courant=(0.03, 60 if dims == 1 else 4), powers=(2, 1, 3, 6))
     regime = replace(regime, styles=["array"], forced=0, filmed=0, stiffness=(1e-5, 1e-3))
     small = draw_call(pick, method, regime, tuple(pick.one_of(TILES[dims]) for _ in range(dims)))
     arrays = {name: replace(data, style="array") for name, data in small.data().items()}
-    options = small.options | {"workers": pick.one_of([2, 3])}
+    options = small.options | {"workers": pick.one_of(workers)}
     if pick.chance(0.8):
         options.pop("backend", None)
     small = replace(small, **arrays, options=options, kept=pick.one_of([(1,), None, (0.5, 1)]))  # type: ignore[arg-type]

@@ -31,7 +31,9 @@ class Trial:
     script: str
     watches: tuple[Watch, ...]
     twin: str = ""  # The model's script, if it is another
-    refused: bool = False  # The script must end in a ValueError or a TypeError
+    raises: tuple[
+        str, ...
+    ] = ()  # The script must end in one of these errors, whatever the model says
 
 
 @dataclass

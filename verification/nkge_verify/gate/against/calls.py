@@ -27,7 +27,7 @@ IDENTICAL, ROUND_OFF, CHANGED, UNCOMPARED = (
 _LACKING = ("TypeError", "ValueError", "AttributeError", "FileNotFoundError")
 # Counters of work are no results: a better first guess changes them.
 _WORK = re.compile(r"\['(backend|iterations|newton_steps)'\]")
-_WORKERS = re.compile(r", workers=(np\.int64\(\d\)|\d)")
+_WORKERS = re.compile(r", workers=(np\.int64\(\d\)|\d|None)")
 
 
 def drawn(tier: str, seed: int) -> list[tuple[str, Trial]]:
@@ -45,7 +45,7 @@ def compare_all(
 ) -> list[dict[str, Any]]:
     def as_before(trial: Trial) -> Outcome:
         outcome = old.observe(trial)
-        if "'workers'" in outcome.message and not trial.refused:  # Threads change no result.
+        if "'workers'" in outcome.message and not trial.raises:  # Threads change no result.
             return old.observe(replace(trial, script=_WORKERS.sub("", trial.script)))
         return outcome
 
@@ -62,7 +62,7 @@ def compare_all(
 def compare(trial: Trial, before: Outcome, now: Outcome) -> dict[str, Any]:
     """A row of the table of changes. An error counts by its class, time and residual's presence,
     and warnings by their number; neither by its wording."""
-    lacks = "unexpected keyword" in before.message if trial.refused else before.error in _LACKING
+    lacks = "unexpected keyword" in before.message if trial.raises else before.error in _LACKING
     if before.error == LOST or (lacks and now.error != before.error):
         return {
             "outcome": UNCOMPARED,
