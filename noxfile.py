@@ -8,11 +8,25 @@ from pathlib import Path
 import nox
 
 nox.options.sessions = ["lint", "tests", "verify"]
+nox.options.reuse_venv = "yes"
 ROOT = Path(__file__).parent
 
 
-def install(session: nox.Session, extra: str = "", *more: str) -> None:
-    session.install("-e", f".[{extra}]" if extra else ".", *more)
+def install(session: nox.Session, extra: str = "") -> None:
+    """Install nkge as editable, unless the environment was made for this very pyproject.toml."""
+    target = f".[{extra}]" if extra else "."
+    if session.venv_backend == "none":
+        session.install("-e", target)
+        return
+    stamp = Path(session.virtualenv.location, "nkge-installed")
+    wanted = f"{ROOT} {target}\n".encode() + (ROOT / "pyproject.toml").read_bytes()
+    if stamp.exists():
+        if stamp.read_bytes() == wanted:
+            return
+        shutil.rmtree(session.virtualenv.location)  # A dropped dependency must go too.
+        session.virtualenv.create()
+    session.install("-e", target)
+    stamp.write_bytes(wanted)
 
 
 def gate(session: nox.Session, *arguments: str) -> None:
@@ -84,17 +98,34 @@ def report(session: nox.Session) -> None:
 
 
 @nox.session
+def coverage(session: nox.Session) -> None:
+    """Hold the quick tier to every branch of the numerical core; pyproject.toml lists the exceptions."""
+    install(session, "coverage")
+    checks = "verification/nkge_verify/checks"
+    run = "coverage", "run", "--append", "-m", "pytest", "-q", "--tier", "quick"
+    env = {"OMP_NUM_THREADS": "1"}
+    session.run("coverage", "erase")
+    session.run(*run, checks, env=env)
+    # Compiled code cannot be traced. The small drawn calls go through the kernels as Python.
+    small = "drawn_calls and (ordinary or stiff or runaway)"
+    session.run(*run, f"{checks}/test_calls.py", "-k", small, env=env | {"NUMBA_DISABLE_JIT": "1"})
+    session.run("coverage", "report")
+
+
+@nox.session(reuse_venv=False)
 def oldest(session: nox.Session) -> None:
-    """Run the gate on the oldest NumPy, SciPy and Numba that the package allows."""
-    project = nox.project.load_toml("pyproject.toml")["project"]
-    numerical = [
-        each for each in project["dependencies"] if each.startswith(("numpy", "scipy", "numba"))
-    ]
-    install(session, "", *(each.replace(">=", "==") for each in numerical))
+    """Run the gate and the tests with every lower bound of pyproject.toml at that very version."""
+    content = nox.project.load_toml("pyproject.toml")
+    project, tools = content["project"], content["build-system"]["requires"]
+    bounded = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    session.install("wheel", *(each.replace(">=", "==") for each in tools))
+    pins = [each.replace(">=", "==") for each in bounded]
+    session.install("--no-build-isolation", "-e", ".", *pins, "pytest-timeout", "playwright")
     gate(session, "run", *session.posargs)
+    session.run("pytest", "-n", "auto", "--maxprocesses", "4", "-k", "not py_pde")
 
 
-@nox.session
+@nox.session(reuse_venv=False)
 @nox.parametrize("source", ["wheel", "git"], ids=["wheel", "git"])
 def installed(session: nox.Session, source: str) -> None:
     """Install away from the checkout, and use the commands in an empty folder."""
