@@ -8,7 +8,7 @@ import xarray
 
 import nkge
 import nkge_verify
-from nkge_verify.gate.baseline import Baseline
+from nkge_verify.gate.baseline import DEFAULT, Baseline
 
 STORED = Path(__file__).parent / "formats"
 
@@ -41,3 +41,10 @@ def test_case_checkpoint_and_solution_1(solver_cli, tmp_path):
             old.u, nkge.solve(case.problem, **case.options).u, rtol=0, atol=1e-12
         )
         assert old.attrs.keys() <= new.attrs.keys()
+
+
+def test_no_measurement_of_the_released_baseline_vanishes():
+    """A user's copy of that baseline would fail on any that did."""
+    old, new = (Baseline.read(path).entries for path in (STORED / "baseline-1-whole.json", DEFAULT))
+    for key, (tier, values) in old.items():
+        assert new[key][0] == tier and values.keys() <= new[key][1].keys()

@@ -5,12 +5,16 @@ import json
 import math
 import os
 import shlex
+import subprocess
+import sys
+import time
 
 import pytest
 
 import nkge_verify
 from nkge_verify.gate import baseline, diagnosis, judge
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import Log, Request
+from nkge_verify.gate.results import failure
 from nkge_verify.storage import UsageError
 
 HEAD = """
@@ -258,3 +262,52 @@ def test_stopped_run_never_leaves_a_pass(spawn, wait_for, toy_run, tmp_path, sto
     for name in ("summary.md", "report.html", "junit.xml"):
         assert "interrupted" in (tmp_path / name).read_text().lower()
     wait_for(lambda: all(not c.is_running() or c.status() == "zombie" for c in children), 30)
+
+
+def test_failure_that_needs_earlier_calls_says_so(verify, solver_copy, spoil, tmp_path):
+    spoil(solver_copy, "_seen.append(method)", "solution.u[...] *= 1 + (len(set(_seen)) > 1)")
+    select = "references_are_exact and dims1"
+    result = verify(
+        "run", "--tier", "quick", "-k", select, "--workers", 1, "--out", tmp_path / "out"
+    )
+    assert result.exit_code == 1 and "depends on earlier calls" in result.output
+    assert "depends on earlier calls" in (tmp_path / "out/summary.md").read_text(encoding="utf-8")
+
+
+def test_broken_contract_leads_the_diagnosis(run):
+    def row(family, cause):
+        return failure(cause, "why", family=family, check=f"{family} {cause}")
+
+    order = [
+        ("calls", "input changed"),
+        ("operators", "crashed"),
+        ("calls", "crashed"),
+        ("tables", "crashed"),
+    ]
+    run.add([row(*each) for each in reversed(order)])
+    assert [finding.check for finding in diagnosis.diagnose(run)] == [
+        " ".join(each) for each in order
+    ]
+
+
+def test_worker_that_ran_another_nkge_fails(root, tmp_path):
+    intruder = f"import sys; sys.path.insert(0, {str(root)!r}); import nkge\n"
+    run = run_toys(tmp_path, intruder + GOOD, select="toy", workers=0)
+    assert (
+        run.verdict == "fail"
+        and "not the copy that was to be judged" in run.failures.detail.iloc[0]
+    )
+
+
+def test_progress_names_a_long_check():
+    log = Log()
+    for name, age in [("a.py::test_slow[p2]", 60), ("a.py::test_new", 0)]:
+        log.take({"event": "started", "id": name, "pid": os.getpid(), "time": time.time() - age})
+    assert log.slow() == ["test_slow[p2] (60 s)"]
+
+
+def test_checks_run_under_plain_pytest_without_the_compiler(root):
+    checks = root / "verification/nkge_verify/checks/test_schemes.py"
+    words = [sys.executable, "-m", "pytest", checks, "--seed", "5", "-k", "dense and dims1-odd-p3"]
+    done = subprocess.run(words, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True)
+    assert done.returncode == 0 and b"4 passed" in done.stdout

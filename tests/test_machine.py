@@ -1,0 +1,91 @@
+"""The user's machine and files: other installs, locales, quotas, and folders that are not ours."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+
+import pytest
+
+from nkge_verify.gate import provenance
+from nkge_verify.storage import Folder, UsageError
+
+
+def command(*words, **variables):
+    words = [sys.executable, "-P", "-m", "nkge_verify", *map(str, words)]
+    return subprocess.run(words, env=os.environ | variables, capture_output=True)
+
+
+def test_gate_judges_the_named_solver_not_the_one_beside_it(root, solver_copy, tmp_path):
+    """As after a regular install, where both packages lie in site-packages."""
+    for package in (provenance.SUITE, root / "nkge"):
+        shutil.copytree(package, tmp_path / "site" / package.name)
+    (solver_copy / "__init__.py").write_text("raise RuntimeError('broken')")
+    path = os.pathsep.join(map(str, [solver_copy.parent, tmp_path / "site"]))
+    words = "run", "--tier", "quick", "--workers", 1, "-k", "matrix_a", "--out", tmp_path / "out"
+    done = command(*words, PYTHONPATH=path, PYTHONIOENCODING="ascii")
+    assert done.returncode == 1 and b"RuntimeError: broken" in done.stdout
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_help_in_any_encoding(encoding):
+    done = command("study", "--help", PYTHONIOENCODING=encoding)
+    assert done.returncode == 0 and b"--tolerance" in done.stdout
+
+
+def test_symbols_are_spelt_out():
+    from nkge_verify.cli.streams import spell_out_what_cannot_be_encoded
+
+    spell_out_what_cannot_be_encoded()
+    assert "τ₀ ± ε² é 日".encode("ascii", "nkge-spell") == rb"tau_0 +/- eps^2 e \u65e5"
+
+
+def test_workers_respect_a_quota(monkeypatch):
+    """joblib reads a container's quota. Its own setting takes the same way into our default."""
+    script = "from nkge_verify.cli.common import WORKERS; print(WORKERS)"
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"1"
+
+
+def test_folder_replaces_only_what_it_wrote(tmp_path):
+    Folder(tmp_path).write("ours.txt", "1")
+    Folder(tmp_path).write("edited.txt", "1")
+    (tmp_path / "edited.txt").write_text("mine")
+    (tmp_path / "theirs.txt").write_text("mine")
+    with Folder(tmp_path).occupied(["ours.txt", "new/file.txt"]) as folder:
+        folder.write("ours.txt", "2")
+        folder.remove("ours.txt", "edited.txt", "theirs.txt")
+        for name in ("edited.txt", "theirs.txt", "theirs.txt/inside"):
+            with pytest.raises(UsageError, match="did not write"):
+                folder.write(name, "2")
+        with pytest.raises(UsageError, match="Another command"), Folder(tmp_path).occupied([]):
+            pass
+    assert {path.name: path.read_text() for path in tmp_path.glob("*.txt")} == {
+        "edited.txt": "mine",
+        "theirs.txt": "mine",
+    }
+
+
+def test_compare_keeps_a_users_file(verify, root, tmp_path):
+    (mine := tmp_path / "mine.csv").write_text("mine")
+    stored = root / "tests/formats/run-1"
+    assert verify("compare", stored, stored, "--csv", mine).exit_code == 2
+    assert mine.read_text() == "mine"
+    assert [
+        verify("compare", stored, stored, "--csv", tmp_path / "a.csv").exit_code for _ in "12"
+    ] == [0, 0]
+
+
+def test_sdist_has_what_its_tests_read(root, tmp_path):
+    skip = shutil.ignore_patterns(
+        ".git", ".nox", ".venv", "__pycache__", ".*_cache", ".hypothesis", "latest", "*.egg-info"
+    )
+    source = shutil.copytree(root, tmp_path / "source", ignore=skip)
+    script = "from setuptools import build_meta; build_meta.build_sdist('..')"
+    subprocess.run([sys.executable, "-c", script], cwd=source, check=True, capture_output=True)
+    with tarfile.open(*tmp_path.glob("*.tar.gz")) as archive:
+        packed = {name.partition("/")[2] for name in archive.getnames()}
+    folders = "tests", "examples", "docs", ".ci", "verification"
+    needed = {p.relative_to(source).as_posix() for f in folders for p in (source / f).rglob("*")}
+    assert needed - packed == set()
