@@ -48,6 +48,12 @@ def test_truncation_in_space(method: str, dims: int, parity: str, record: Record
         [np.sqrt(np.mean(e**2)) for e in errors],
         4,
     )
+    if dims == 1:  # The plot goes on to a decade.
+        finer = [truncation_error(truth, method, (f * int(base[0]),), 0.01) for f in (15, 31)]
+        sizes = [np.sqrt(np.mean(e**2)) for e in (*errors, *finer)]
+        record.series(
+            "order", "truncation order in space", [1 / f for f in (*factors, 15, 31)], sizes
+        )
     leading = truth.space_error(grid.spacing(truth.box, shapes[-1]))(
         *grid.mesh(truth.box, shapes[-1]), 0.0
     )
@@ -57,7 +63,7 @@ def test_truncation_in_space(method: str, dims: int, parity: str, record: Record
 @claim("lemma-3.1")
 @cases(method=SCHEMES, p=POWERS, quick=lambda c: c.p in (2, 3))
 def test_truncation_in_time(method: str, p: int, record: Recorder) -> None:
-    truth, taus = manufactured(1, p), [0.02, 0.01, 0.005]
+    truth, taus = manufactured(1, p), [0.08, 0.04, 0.02, 0.01, 0.005]
     errors = [truncation_error(truth, method, FINE, tau) for tau in taus]
     record.order("truncation order in time", taus, [np.abs(e).max() for e in errors], 2)
     leading = truth.time_error(method == "implicit")(*grid.mesh(truth.box, FINE), taus[-1])
@@ -71,7 +77,7 @@ def test_truncation_in_time(method: str, p: int, record: Recorder) -> None:
 )
 @cases(method=SCHEMES, start=["taylor", "compact", "bounded"], p=POWERS, quick=lambda c: c.p == 2)
 def test_truncation_of_the_first_step(method: str, start: str, p: int, record: Recorder) -> None:
-    truth, taus = manufactured(1, p), [0.004, 0.002, 0.001]
+    truth, taus = manufactured(1, p), [0.016, 0.008, 0.004, 0.002, 0.001]
     x = grid.mesh(truth.box, FINE)
     run = solver(method, extra={"forcing": truth.forcing}, start=start)
     begin = truth.solution(*x, 0.0), truth.velocity(*x, 0.0)
