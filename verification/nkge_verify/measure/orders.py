@@ -49,14 +49,14 @@ def estimate(
     if len(e) == len(h):
         orders = np.diff(np.log(e)) / np.diff(np.log(h))
     else:
-        orders = np.array([_from_three(h[i : i + 3], e[i] / e[i + 1]) for i in range(len(e) - 1)])
+        orders = np.array([from_three(h[i : i + 3], e[i] / e[i + 1]) for i in range(len(e) - 1)])
     if not (orders > 0).all():
         return Order(float(orders[-1]), "non-monotone")
     state = ASYMPTOTIC if abs(orders[-1] - orders[-2]) <= settled else "pre-asymptotic"
     return Order(float(orders[-1]), state)
 
 
-def _from_three(h: Any, ratio: float) -> float:
+def from_three(h: Any, ratio: float) -> float:
     """Solve (h₀^q − h₁^q)/(h₁^q − h₂^q) = ratio. The left side grows with q."""
     from scipy.optimize import brentq
 
@@ -82,6 +82,12 @@ def richardson(steps: Sequence[float], values: Sequence[Any], order: float, to: 
     for (i, own), (_, other) in itertools.permutations(enumerate(steps), 2):
         weights[i] *= (to**order - other**order) / (own**order - other**order)
     return np.tensordot(weights, np.asarray(values), axes=1)
+
+
+def extrapolation_weights(steps: Sequence[float], powers: Sequence[int]) -> Any:
+    """Weights on the values at ``steps`` that keep a constant and remove these powers of the step."""
+    scaled = np.asarray(steps) / max(steps)
+    return np.linalg.solve(scaled ** np.array([0, *powers])[:, None], np.eye(len(steps))[0])
 
 
 def convergence_index(error: float, asymptotic: bool) -> float:

@@ -63,9 +63,9 @@ class DenseScheme:
         curvature = self.laplacian @ phi if curvature is None else curvature
         return curvature - phi - self.coefficient * phi ** (self.p + 1) + self.forcing(0.0)
 
-    def gamma_for(self, first: Array, second: Array) -> Array:
-        """The γ with which Remark 2.1 goes from one given level to the other."""
-        return (second - first) / self.tau - self.tau / 2 * self.acceleration(first)
+    def gamma_for(self, first: Array, second: Array, curvature: Array | None = None) -> Array:
+        """The γ with which the first step goes from one given level to the other."""
+        return (second - first) / self.tau - self.tau / 2 * self.acceleration(first, curvature)
 
     def residual(self, new: Array, now: Array, old: Array, t: float) -> Array:
         p, mean = self.p, (new + old) / 2

@@ -12,7 +12,13 @@ TOLERANCE = 1e-13  # Just above the least that solve_ivp accepts.
 
 
 def integrate(
-    phi: Array, gamma: Array, box: Box, p: int, coefficient: float, times: Sequence[float]
+    phi: Array,
+    gamma: Array,
+    box: Box,
+    p: int,
+    coefficient: float,
+    times: Sequence[float],
+    tolerance: float = TOLERANCE,
 ) -> tuple[Array, Array]:
     """u and u_t of the weak form at ``times``."""
     symbol = 1 + wavenumbers_squared(box, phi.shape)
@@ -23,7 +29,7 @@ def integrate(
         return np.ravel([velocity, force])
 
     start = np.ravel([phi, gamma])
-    result = solve_ivp(rate, (0, times[-1]), start, "DOP853", times, rtol=TOLERANCE, atol=TOLERANCE)
+    result = solve_ivp(rate, (0, times[-1]), start, "DOP853", times, rtol=tolerance, atol=tolerance)
     states = result.y.T.reshape(len(times), 2, *phi.shape)
     return states[:, 0], states[:, 1]
 

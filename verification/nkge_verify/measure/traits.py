@@ -1,0 +1,72 @@
+"""Whether a subject is adaptive or spectral, and so how closely it can be held."""
+
+import functools
+import math
+
+import numpy as np
+
+from nkge_verify.measure.ladders import NOISY
+from nkge_verify.measure.refinement import time_order
+from nkge_verify.oracles.grid import mesh
+from nkge_verify.subjects.contract import Call
+from nkge_verify.subjects.declaration import ADAPTIVE, SPECTRAL
+from nkge_verify.subjects.subject import Subject
+
+# For each unit of time. An iteration stopped at 1e-10 stays below this, and a coefficient that is
+# wrong by 1e-6 moves a solution by ten times as much or more.
+EXACT = 2e-8
+# Likewise for an integrator that picks its own steps: what a tolerance of 1e-8 can add up to.
+ADAPTIVE_ERROR = 1e-6
+# Two runs each carry the subject's tolerance, and differences of order 12 are still above this many.
+SPECTRAL_GAP = 5
+
+
+@functools.cache
+def is_adaptive(subject: Subject) -> bool:
+    """Declared so; or with nothing declared, its result is accurate and does not follow τ."""
+    if subject.declared.time is not None:
+        return subject.declared.time == ADAPTIVE
+    support = subject.support
+    reading, _ = time_order(subject, 1, support.parities[0], support.power)
+    return math.isnan(reading.value) and reading.distance < NOISY
+
+
+def resolution_gap(subject: Subject, dims: int, parity: str) -> float:
+    """How much doubling M changes a nearly linear wave that has about five points a wavelength.
+
+    A spectral method has that wave exactly, dealiased or not. Differences of order 8 miss it by 1e-3.
+    """
+    support, mode = subject.support, 3
+    domain, p = support.box(dims, scale=2), support.power
+    # Its harmonics alias, but come back to this mode only with the square of ε^p.
+    eps, tau, steps = 1e-4 ** (1 / p), 0.02 * support.pace(2, most=4), 40 if dims == 1 else 12
+
+    def amplitude(wanted: int) -> complex:
+        shape = (support.size(wanted, parity),) * dims
+        points = zip(mesh(domain, shape), domain, strict=True)
+        phase = sum(2 * np.pi * mode * (x - a) / (b - a) for x, (a, b) in points)
+        (u,) = subject(Call(np.cos(phase), np.sin(phase), domain, eps, p, tau, [steps]))
+        return 2 * np.mean(u * np.exp(-1j * phase))
+
+    return float(abs(amplitude(16) - amplitude(32)))
+
+
+@functools.cache
+def tolerance(subject: Subject) -> float:
+    """The error for each unit of time that refinement need not remove from this subject."""
+    if not is_adaptive(subject):
+        return EXACT
+    # Its own tolerance shows on u″ + u = 0, unless it takes the linear part exactly.
+    support, times = subject.support, np.arange(1, 9) / 2
+    ones, p = np.ones(support.size(12)), support.power
+    call = Call(ones, 0 * ones, support.box(1), 1e-16 ** (1 / p), p, 0.5, range(1, 9))
+    error = np.abs(subject(call)[:, 0] - np.cos(times)).max()
+    return ADAPTIVE_ERROR if error < 1e-14 else min(ADAPTIVE_ERROR, max(EXACT, 100 * float(error)))
+
+
+@functools.cache
+def is_spectral(subject: Subject) -> bool:
+    if subject.declared.space is not None:
+        return subject.declared.space == SPECTRAL
+    gap = resolution_gap(subject, 1, subject.support.parities[0])
+    return gap <= SPECTRAL_GAP * tolerance(subject)
