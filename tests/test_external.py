@@ -1,14 +1,24 @@
+"""`nkge-verify check` as a user runs it. test_verdicts.py has the schemes that are hard to judge."""
+
+import json
+import os
 import shlex
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 import nkge_verify
-from nkge_verify.measure.probes import Call
-from nkge_verify.subjects import hosts
+from nkge_verify.gate import baseline
+from nkge_verify.subjects import exchange, hosts
+from nkge_verify.subjects.contract import Call
+from nkge_verify.subjects.declaration import Declaration
+from nkge_verify.subjects.program import Program, split
+from nkge_verify.subjects.subject import Subject
 
+CALL = Call(np.ones(3), np.ones(3), [(0, 1)], 1, 2, 0.1, [1])
 MATRICES = """
 import numpy as np, scipy.sparse as sparse, scipy.sparse.linalg as linalg
 
@@ -38,34 +48,6 @@ def dense(case):
 def by_sparse_lu(case):
     return solve(case, False, lambda matrix: linalg.splu(sparse.csc_array(matrix)).solve)
 
-def slightly_wrong(case):
-    case.eps *= 0.99
-    return by_sparse_lu(case)
-
-def explicit(case, weights, taylor):
-    (m,), ((a, b),), tau = case.phi.shape, case.domain, case.tau
-    def force(u):
-        second = sum(w * (np.roll(u, k) - 2 * u + np.roll(u, -k)) for k, w in enumerate(weights, 1))
-        return second * (m / (b - a)) ** 2 - u - case.eps**case.p * u ** (case.p + 1)
-    levels, velocity = [case.phi], case.gamma - taylor * tau / 2 * force(case.phi)
-    for _ in range(case.save[-1]):
-        velocity = velocity + tau * force(levels[-1])
-        levels.append(levels[-1] + tau * velocity)
-    return [levels[n] for n in case.save]
-
-def euler(case):
-    return explicit(case, [1], False)
-
-def leapfrog(case):
-    return explicit(case, [3 / 2, -3 / 20, 1 / 90], True)
-
-def splitting(case):
-    import nkge
-    problem = nkge.Problem(case.phi, case.gamma, case.domain, case.eps, case.p)
-    times = case.tau * np.array(case.save)
-    options = {"t_eval": times, "backend": "fft"}
-    return nkge.solve(problem, times[-1], case.phi.shape, case.tau, "splitting", **options).u
-
 def moody(case):
     import os, time
     size = len(case.phi) % 2
@@ -81,7 +63,7 @@ def moody(case):
 
 @pytest.fixture
 def check(verify, tmp_path):
-    (tmp_path / "mine.py").write_text(MATRICES)
+    (tmp_path / "mine.py").write_text(MATRICES, encoding="utf-8")
 
     def run(target, *words):
         target = f"{tmp_path}/{target}" if target.startswith("mine") else target
@@ -94,77 +76,177 @@ def check(verify, tmp_path):
     return run
 
 
-@pytest.mark.parametrize(
-    ("name", "scheme"), [("dense", "implicit"), ("by_sparse_lu", "semi-implicit")]
-)
-def test_correct_solver_passes_however_it_is_written(check, name, scheme):
-    run = check(f"mine.py:{name}", "--as", scheme)
-    assert run.failures.empty
-    assert set(run.results.claim) == {
-        "declared-orders",
-        "schemes",
-        "lemma-2.4",
-        "lemma-2.5",
-        "time-reversal",
-        "scalability",
-    }
-
-
-@pytest.mark.parametrize(
-    ("name", "orders"), [("euler", "2,1"), ("leapfrog", "6,2"), ("splitting", "spectral,6")]
-)
-def test_any_scheme_passes_with_its_own_orders(check, name, orders):
-    run = check(f"mine.py:{name}", "--orders", orders)
-    assert run.failures.empty, run.failures.to_string()
-
-
-def test_numpy_example_in_three_dimensions(check, root):
-    run = check(
-        f"{root}/examples/numpy_solver.py:semi_implicit", "--as", "semi-implicit", "--dims", 3
+def test_correct_solver_passes_and_gets_a_profile(check, tmp_path):
+    run = check("mine.py:dense", "--as", "implicit")
+    assert run.failures.empty and (tmp_path / "out/profile.csv").is_file()
+    assert {"schemes", "lemma-2.4", "lemma-2.5", "time-reversal", "scalability"} < set(
+        run.results.claim
     )
-    assert run.failures.empty and run.results.case.str.contains("dims3").any()
+    assert list(run.profile.columns) == ["quantity", "value", "uncertainty", "note"]
+    figures = run.profile.set_index("quantity").value
+    assert list(figures[["space order", "time order"]].round()) == [4, 2]
+    assert figures["limit confirmed to"] < 1e-7
+    assert (figures.filter(like="seconds to error").between(1e-6, 60)).sum() == 5
+    assert set(run.series.figure) >= {
+        *("order", "limit", "mode-amplification", "mode-phase"),
+        *("step-limit", "energy-trend", "eps-scaling", "work"),
+    }
+    spans = run.series[run.series.figure == "order"].groupby("label").x
+    assert (spans.max() / spans.min() >= 10).all()
 
 
-def test_c_example(check, program, root, tmp_path):
+def test_released_selections_and_names(tmp_path):
+    (tmp_path / "mine.py").write_text(MATRICES, encoding="utf-8")
+    target = f"{tmp_path}/mine.py:by_sparse_lu"
+    released = "test_schemes and not (p1 or p3 or p4 or odd or dense or h_stated or coarser)"
+    select = f"{released} or test_convergence and limit_is_the_reference_solution[p3]"
+    run = nkge_verify.check(target, scheme="implicit", select=select)
+    assert set(run.results.check + "[" + run.results.case + "]") == {
+        "amplification_factors[dims1-even]",
+        "energy[dims1-p2]",
+        "time_reversal[dims1-p2]",
+        "error_along_paths[tau_stated]",
+        "limit_is_the_reference_solution[p3]",
+    }
+    assert set(run.failures.check) == {"amplification_factors", "energy"}
+
+
+def test_c_example(program, root, tmp_path):
     subprocess.run(
         [program("cc"), "-O2", "-o", tmp_path / "a b", root / "examples/compact.c", "-lm"],
         check=True,
     )
-    assert check(
-        "--command", shlex.quote(str(tmp_path / "a b")), "--as", "semi-implicit"
-    ).failures.empty
+    command = shlex.quote(str(tmp_path / "a b"))
+    assert nkge_verify.check(command=command, scheme="semi-implicit", select="not given_error")
 
 
-def test_py_pde_has_orders_2_and_4(check, root):
+def test_py_pde_has_orders_2_and_4(root):
     target = f"{root}/examples/py_pde_solver.py:solve"
-    assert check(target, "--orders", "2,4").failures.empty
-    wrong = check(target, "--orders", "4,2", "-k", "order_in and even and p2").failures
-    assert dict(zip(wrong.quantity, wrong.value.round(1), strict=True)) == {
-        "space order": 2,
-        "time order": 4,
-    }
+    run = nkge_verify.check(target, (2, 4), select="order_in and odd and p2")
+    assert run and {"space order", "time order"} < set(run.results.quantity)
 
 
-def test_wrong_scheme_fails(check):
-    failed = set(
-        check(
-            "mine.py:by_sparse_lu", "--as", "implicit", "-k", "test_schemes and not paths"
-        ).failures.check
+def test_growth_is_the_first_note_of_a_pass(root, capsys):
+    target = f"{root}/examples/gallery/runge_kutta.py:heun"
+    run = nkge_verify.check(target, only={"p": 2, "M": "even"}, select="trend")
+    warning, *left_out = run.facts.subject["notes"]
+    assert run and warning.startswith("Warning: the energy is growing")
+    assert warning in capsys.readouterr().out
+    assert left_out == [
+        "Left out: every power but p = 2.",
+        "Left out: every grid whose M is not even.",
+    ]
+
+
+USERS_TESTS = """
+import sys, nkge_verify
+sys.path.insert(0, GALLERY)
+import leapfrog
+
+def scaled(case, factor):
+    case.eps *= factor
+    return leapfrog.solve(case)
+
+def test_closure():
+    factor = 1.0001
+    assert nkge_verify.check(lambda case: scaled(case, factor), orders=(2, 2), select="solution[p2]")
+"""
+
+
+def test_closure_in_a_users_own_suite(root, tmp_path):
+    text = USERS_TESTS.replace("GALLERY", repr(str(root / "examples/gallery")))
+    (tmp_path / "suite").mkdir()
+    (tmp_path / "suite/test_mine.py").write_text(text, encoding="utf-8")
+    words = [sys.executable, "-m", "pytest", "-n1", "--import-mode=importlib", "suite"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert done.returncode == 1 and "assert <FAIL: <lambda>, 1 of" in done.stdout, done.stdout
+    assert "points to another solution" in done.stdout
+    assert not (tmp_path / "nkge-check").exists()
+
+
+def test_function_that_cannot_be_sent_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match="Create that object inside"):
+        nkge_verify.check(lambda case: lock)
+
+
+def test_baseline_of_a_users_solver(verify, root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = (root / "examples/gallery/leapfrog.py").read_text(encoding="utf-8")
+
+    def run(text):
+        (tmp_path / "mine.py").write_text(text, encoding="utf-8")
+        words = ["--baseline", "mine.json", "--workers", 1, "-k", "solution[p2]"]
+        return verify("check", "mine.py:solve", *words)
+
+    first = run(source)
+    assert first.exit_code == 1 and "nkge-verify accept" in first.output
+    refused = verify("accept", "--reason", "mine", "--baseline", baseline.DEFAULT)
+    assert refused.exit_code == 2 and "baseline of nkge itself" in refused.output
+    assert verify("accept", "--reason", "first").exit_code == 0
+    assert json.loads((tmp_path / "mine.json").read_bytes())["subject"] == "mine.py:solve"
+    assert nkge_verify.check("mine.py:solve", baseline="mine.json", select="solution[p2]")
+    # Still a convergent scheme, so only the baseline can tell.
+    assert run(source.replace("/ h**2", "/ h**2 * (1 + h**2 / 12)")).exit_code == 1
+    assert set(nkge_verify.load("nkge-check").failures.cause) == {"drifted"}
+    (tmp_path / "mine.py").write_text(source, encoding="utf-8")
+    assert "other code" in verify("accept", "--reason", "stale").output
+
+
+def answer(target):
+    with Program.parse(target).open(60) as solver:
+        return solver(CALL)[0, 0]
+
+
+def test_numba_cache_still_serves_the_users_script(tmp_path):
+    (tmp_path / "fast.py").write_text(
+        "import numba\n@numba.njit(cache=True)\ndef same(u): return u.copy()\n"
+        "def solve(case): return [2 * same(case.phi)]\n",
+        encoding="utf-8",
     )
-    assert failed == {"levels_match_the_dense_scheme", "amplification_factors", "energy"}
+    assert answer(f"{tmp_path}/fast.py:solve") == 2
+    script = "import fast, numpy; fast.same(numpy.ones(3)); assert fast.same.stats.cache_hits"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
 
-def test_right_orders_with_a_wrong_limit_fail(check):
-    failed = set(check("mine.py:slightly_wrong", "--orders", "4,2").failures.check)
-    assert failed == {"limit_is_the_exact_solution", "limit_is_the_reference_solution"}
+POOLED = """
+import multiprocessing
+from .constants import FACTOR
+
+def part(u):
+    return FACTOR * u
+
+def solve(case):
+    print("chatter")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.map(part, [case.phi])
+"""
 
 
-def test_reversal_and_scaling_can_fail(check, root):
-    select = "reversal and p2 or tau_stated"
-    failed = check(
-        f"{root}/examples/py_pde_solver.py:solve", "--as", "implicit", "-k", select
-    ).failures
-    assert set(failed.check) == {"time_reversal", "error_along_paths"}
+def test_package_with_a_pool_and_stale_bytecode(tmp_path):
+    (package := tmp_path / "mine").mkdir()
+    for name, text in {"__init__": "", "solver": POOLED, "constants": "FACTOR = 2"}.items():
+        (package / f"{name}.py").write_text(text, encoding="utf-8")
+    script = "import compileall; compileall.compile_dir('mine', quiet=1)"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    target, constants = f"{package}/solver.py:solve", package / "constants.py"
+    before, stat = Program.parse(target).fingerprint(), constants.stat()
+    constants.write_text("FACTOR = 3", encoding="utf-8")
+    os.utime(constants, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+    assert answer(target) == 3 and Program.parse(target).fingerprint() != before
+
+
+def test_iteration_that_never_ends_is_a_breakdown(tmp_path):
+    (tmp_path / "stuck.py").write_text("def solve(case):\n    while True: pass", encoding="utf-8")
+    with Program.parse(f"{tmp_path}/stuck.py:solve").open(60) as host:
+        assert Subject.hosted(host, Declaration()).attempt(CALL, patience=0.2) is None
+        assert host.timeout == 60
+
+
+def test_backslash_is_a_path_on_windows():
+    command = r""".\solver.exe "C:\my data\x" #1"""
+    assert split(command, windows=True) == [r".\solver.exe", r"C:\my data\x", "#1"]
+    assert split(r"./a\ b 'c d'", windows=False) == ["./a b", "c d"]
 
 
 def test_each_misbehaviour_is_named_and_the_rest_still_runs(check):
@@ -196,21 +278,30 @@ def test_misbehaving_programs(tmp_path, script, cause):
     command = shlex.join([sys.executable, "-c", f"import sys; OUT = sys.argv[2]\n{script}"])
     host = hosts.CommandHost(shlex.split(command), str(tmp_path), 0.5 if "sleep" in script else 60)
     with pytest.raises(hosts.SolverFault) as fault:
-        host(Call(np.ones(3), np.ones(3), [(0, 1)], 1, 2, 0.1, [1]))
+        host(CALL)
     assert fault.value.named_cause == cause
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
 def test_output_as_programs_write_it(encoding):
     raw = "# levels\r\n 1.5D+00, -2.0E-01\r\n\t0.25-101 4\r\n".encode(encoding)
-    assert hosts.read_levels(raw, (2, 2)).tolist() == [[1.5, -0.2], [0.25e-101, 4]]
+    assert exchange.read_levels(raw, (2, 2)).tolist() == [[1.5, -0.2], [0.25e-101, 4]]
 
 
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (["--as", "implicit"], "either FILE.py"),
-        (["mine.py:dense"], "either --as"),
+        (["mine.py:dense", "--as", "implicit", "--orders", "4,2"], "either --as"),
+        (["mine.py:dense", "--orders", "9,2"], "from 1 to 8"),
+        (["mine.py:dense", "--start", "taylor"], "needs --as"),
+        (["mine.py:dense", "--as", "implicit", "--start", "euler"], "or taylor"),
+        (["mine.py:dense", "--only", "q=2"], "no known key"),
+        (["mine.py:dense", "--only", "p=2.5"], "whole numbers"),
+        (["mine.py:dense", "--only", "eps=nan"], "above 0"),
+        (["mine.py:dense", "--only", "length=1/0"], "length=2*pi"),
+        (["mine.py:dense", "--only", "M=prime"], "power-of-two"),
+        (["mine.py:dense", "--baseline", baseline.DEFAULT], "nkge itself"),
         (["mine.py:dense", "--as", "explicit"], "semi-implicit or implicit"),
         (["mine.py:dense", "--orders", "4"], "write 4,2"),
         (["absent.py:dense", "--orders", "4,2"], "does not name a file"),

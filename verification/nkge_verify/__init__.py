@@ -1,12 +1,66 @@
 """The verification suite of nkge. Its public interface is the command line and ``__all__``."""
 
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from nkge_verify.gate.results import Results
 
-__all__ = ["load"]
+__all__ = ["check", "load"]
+
+
+def check(
+    function: Callable[[Any], Any] | str = "",
+    orders: Sequence[int | str] | str | None = None,
+    *,
+    command: str = "",
+    scheme: str = "",
+    start: str = "",
+    only: Mapping[str, Any] | Iterable[str] = (),
+    dims: int = 1,
+    long_time: bool = False,
+    baseline: str | Path | None = None,
+    timeout: float = 60,
+    out: str | Path | None = None,
+    select: str = "",
+    seed: int = 0,
+    workers: int = 1,
+    title: str = "",
+) -> "Results":
+    """`nkge-verify check` as a call, on any function or on "FILE.py:FUNCTION".
+
+    ``scheme`` is --as, ``select`` is -k, and ``only`` is like ``{"p": 2, "M": "even"}``. Nothing is
+    written unless ``out`` is given. The result has ``.verdict``, ``.results`` and ``.profile``, and is
+    true if the solver passed. Failures and warnings are printed, so pytest shows them. Raises
+    ``ValueError`` if the check cannot run.
+    """
+    __tracebackhide__ = True
+    from nkge_verify.subjects.declaration import Declaration
+    from nkge_verify.subjects.examination import Examination
+    from nkge_verify.subjects.program import Program
+
+    def listed(values: Any) -> str:
+        several = isinstance(values, Iterable) and not isinstance(values, str)
+        return ",".join(map(str, values)) if several else str(values)
+
+    if isinstance(only, Mapping):
+        only = [f"{key}={listed(values)}" for key, values in only.items()]
+    entries = [only] if isinstance(only, str) else only
+    stated = "" if orders is None else listed(orders)
+    declared = Declaration.parse(scheme, stated, start, dims, entries, long_time)
+    if callable(function) and not command:
+        program = Program.of(function)
+    else:
+        program = Program.parse(str(function), command)
+    against = None if baseline is None else Path(baseline)
+    asked = Examination(program, declared, timeout, select.strip(), seed, workers, against, title)
+    outcome = asked.run(None if out is None else Path(out))
+    if outcome.verdict == "interrupted":
+        raise KeyboardInterrupt
+    if not outcome or "Warning:" in str(outcome):
+        print(outcome)
+    return outcome
 
 
 def load(folder: str | Path) -> "Results":

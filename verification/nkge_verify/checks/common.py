@@ -1,12 +1,15 @@
 """What the checks share: nkge behind the black-box contract, and the usual sweeps."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 import nkge
-from nkge_verify.measure.probes import Call, Solver
 from nkge_verify.oracles.grid import Array
+from nkge_verify.subjects.contract import Call, Solver
+from nkge_verify.subjects.declaration import SPECTRAL, Declaration
+from nkge_verify.subjects.subject import Subject
 
 SCHEMES = ["semi-implicit", "implicit"]
 METHODS = sorted(nkge.METHODS)
@@ -35,3 +38,16 @@ def solver(
         return solve_case(case, method, form, extra, **options).u
 
     return levels
+
+
+def own_subject(method: str, form: str = "weak", **options: Any) -> Subject:
+    """One of nkge's methods, declared as it declares itself."""
+    kind, scheme = nkge.METHODS[method], method * (method in SCHEMES)
+    if form == "oscillatory" and scheme:  # Its default is the bounded first step.
+        options["start"] = "compact"
+    space = 2 if options.get("laplacian") == "central" else kind.space_order or SPECTRAL
+    return Subject(
+        solver(method, form, **options),
+        Declaration(space, kind.time_order, scheme, dims=3),
+        solution=functools.partial(solve_case, method=method, form=form, **options),
+    )

@@ -3,13 +3,29 @@
 import numpy as np
 
 import nkge
-from nkge_verify.checks.common import BACKENDS, FORMS, METHODS, POWERS, solve_case, solver
-from nkge_verify.checks.tolerances import ENERGY_DRIFT, IDENTITY, VISIBLE_DRIFT
+from nkge_verify.checks.common import (
+    BACKENDS,
+    FORMS,
+    METHODS,
+    PARITIES,
+    POWERS,
+    SCHEMES,
+    solve_case,
+    solver,
+)
+from nkge_verify.checks.sweeps import as_scheme, one_power_in_boxes, subjects
+from nkge_verify.checks.tolerances import (
+    ENERGY_DRIFT,
+    IDENTITY,
+    OUTSIDE_ENERGY_DRIFT,
+    VISIBLE_DRIFT,
+)
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.probes import Call, dense_for
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import drift, mismatch
+from nkge_verify.subjects.subject import Subject
 
 SHAPES = {1: (45,), 2: (12, 9), 3: (6, 7, 5)}
 CONSERVING = [name for name in METHODS if nkge.METHODS[name].conserves_energy]
@@ -61,6 +77,32 @@ def test_semi_implicit_scheme_does_not_conserve_energy(p: int, record: Recorder)
     energy = solve_case(case, "semi-implicit").energy
     record.at_least("relative energy drift", drift(energy), VISIBLE_DRIFT)
     record.series("energy", "semi-implicit, 1D", case.save, np.abs(energy / energy[0] - 1))
+
+
+@claim("lemma-2.5")
+@subjects(
+    as_scheme(keep=one_power_in_boxes, named="test_energy"),
+    method=SCHEMES,
+    dims=[1, 2, 3],
+    p=POWERS,
+    keep=lambda c: c.p == c.dims + 1,
+    quick=False,
+)
+def test_energy_of_the_levels(
+    subject: Subject, dims: int, p: int, seed: int, record: Recorder
+) -> None:
+    """The oracle's energy of rough data, from the levels alone."""
+    support = subject.support
+    box, shape = support.box(dims), support.shape(dims, PARITIES[p % 2], {1: 20, 2: 8, 3: 6}[dims])
+    save = [n + offset for n in range(0, 401, 50) for offset in (0, 1)]
+    case = Call(*data.rough(box, shape, seed), box, 0.6, p, 0.05, save)
+    pairs = subject(case).reshape(-1, 2, *shape)
+    change = drift(np.array([dense_for(case, True).energy(*pair) for pair in pairs]))
+    if subject.declared.scheme == "implicit":
+        bound = OUTSIDE_ENERGY_DRIFT if subject.outside else ENERGY_DRIFT
+        record.round_off("relative energy drift", change, bound)
+    else:  # Its size depends on the seed, so the baseline cannot hold it.
+        record.round_off("least visible drift / relative energy drift", VISIBLE_DRIFT / change, 1)
 
 
 @claim("lemma-5.2")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nkge_verify.checks.common import POWERS, SCHEMES, solver
+from nkge_verify.checks.sweeps import as_scheme, follows_box_paths, subjects
 from nkge_verify.checks.tolerances import EXPONENT_BAND
 from nkge_verify.gate.marks import cases, claim, shared
 from nkge_verify.gate.recorder import Recorder
@@ -13,6 +14,7 @@ from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Call, Path, Solver, wave_errors
 from nkge_verify.oracles import grid
 from nkge_verify.oracles.grid import Array
+from nkge_verify.subjects.subject import Subject
 
 BOX = [(0.0, 2 * math.pi)]
 K, OMEGA, AMPLITUDE = 2, math.sqrt(5), 0.5
@@ -151,9 +153,10 @@ def test_one_constant_for_all_eps(method: str, form: str, p: int, record: Record
     for delta, (errors, levels, h, tau) in zip(deltas, runs, strict=True):
         name, scaled = f"ε^p = 1/{1 / delta:g}", errors / phase_theory(h, tau, delta)
         # The nonlinearity and the error's bounded part add O(ε^p), up to the error's own size at
-        # ε = 1. The fifth covers the O(h²) in the dispersion relation and in the norm.
-        record.near(
-            f"largest error / predicted, {name}", scaled.max(), 1, 0.2 + 0.8 * math.sqrt(delta)
+        # ε = 1. They take nothing from the largest error, as the bounded part changes sign within
+        # the run. The fifth covers the O(h²) in the dispersion relation and in the norm.
+        record.between(
+            f"largest error / predicted, {name}", scaled.max(), 0.8, 1.2 + 0.8 * math.sqrt(delta)
         )
         peak = np.abs(reference(p, delta, kept)[0]).max()
         record.at_most(f"largest |u|, {name}", np.abs(levels).max(), 1 + peak)
@@ -191,15 +194,18 @@ def test_mesh_follows_the_fourth_root_of_the_tolerance(record: Recorder) -> None
     record.near("exponent of the error in δ₀ along h ~ δ₀^(1/4)", decay(1 / 4), 1, EXPONENT_BAND)
 
 
-@claim("remark-3.1")
-@cases(
+@claim(lambda c: "remark-3.1" if c.dims > 1 else "scalability")
+@subjects(
+    as_scheme(when=follows_box_paths, fixed={"dims": 1}, named="test_error_along_paths"),
     method=SCHEMES,
     dims=[2, 3],
     path=BOX_PATHS,
     quick=lambda c: (c.method, c.dims, c.path) == ("semi-implicit", 2, "tau_stated"),
     seconds=lambda c: (c.dims - 1) * (4 if c.method == "implicit" else 0.4),
 )
-def test_error_along_paths_in_boxes(method: str, dims: int, path: str, record: Recorder) -> None:
+def test_error_along_paths_in_boxes(
+    subject: Subject, dims: int, path: str, record: Recorder
+) -> None:
     """Against the oblique elliptic wave, p = 2, up to t = 1/(4ε²)."""
-    errors = wave_errors(solver(method), dims, BOX_PATHS[path])
+    errors = wave_errors(subject, dims, BOX_PATHS[path])
     exponent(record, BOX_PATHS[path], errors, BOX_DELTAS, path)

@@ -17,14 +17,17 @@ from nkge_verify.checks.common import (
     solve_case,
     solver,
 )
-from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY, SAME_SCHEME
+from nkge_verify.checks.sweeps import as_scheme, one_power_in_boxes, subjects
+from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY, OUTSIDE_SCHEME, SAME_SCHEME
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.orders import fit_exponent
-from nkge_verify.measure.probes import Call, dense_for, reversal_error
+from nkge_verify.measure.probes import Call, curvature, dense_for, reversal_error
 from nkge_verify.oracles import data, exact, grid
 from nkge_verify.oracles.dense import DenseScheme
 from nkge_verify.oracles.grid import Array, mismatch
+from nkge_verify.subjects.declaration import STARTS
+from nkge_verify.subjects.subject import Subject
 
 EPS, STEPS = 0.7, 10
 
@@ -36,27 +39,35 @@ def rough_case(
     return Call(*data.rough(box, shape, seed), box, eps, p, tau, [0, 1, 2, steps - 1, steps])
 
 
+def fitted_case(subject: Subject, seed: int, shape: tuple[int, ...], p: int, steps: int) -> Call:
+    box = subject.support.box(len(shape))
+    tau = 0.05 * subject.support.pace()
+    return Call(*data.rough(box, shape, seed), box, EPS, p, tau, [0, 1, 2, steps - 1, steps])
+
+
 def compare(
-    record: Recorder, solution: nkge.Solution, scheme: DenseScheme, first: Array, second: Array
+    record: Recorder,
+    scheme: DenseScheme,
+    first: Array,
+    second: Array,
+    u: Array,
+    energy: Array | None,
+    bound: float = SAME_SCHEME,
 ) -> None:
     save = [0, 1, 2, STEPS - 1, STEPS]
     levels = scheme.levels(first.ravel(), second.ravel(), STEPS + 1)
-    energies = [scheme.energy(levels[n], levels[n + 1]) for n in save]
     record.round_off(
-        "distance of the first step from the dense one",
-        mismatch(solution.u[:2], levels[:2]),
-        SAME_SCHEME,
+        "distance of the first step from the dense one", mismatch(u[:2], levels[:2]), bound
     )
-    record.round_off(
-        "distance from the dense scheme", mismatch(solution.u, levels[save]), SAME_SCHEME
-    )
-    record.round_off(
-        "error of the reported energy", mismatch(solution.energy, energies), SAME_SCHEME
-    )
+    record.round_off("distance from the dense scheme", mismatch(u, levels[save]), bound)
+    if energy is not None:
+        energies = [scheme.energy(levels[n], levels[n + 1]) for n in save]
+        record.round_off("error of the reported energy", mismatch(energy, energies), bound)
 
 
 @claim("schemes")
-@cases(
+@subjects(
+    as_scheme(keep=one_power_in_boxes),
     method=SCHEMES,
     dims=[1, 2, 3],
     parity=PARITIES,
@@ -67,24 +78,27 @@ def compare(
     quick=lambda c: c.p == 2 or (c.dims == 1 and c.parity == "odd"),
 )
 def test_levels_match_the_dense_scheme(
-    method: str,
-    dims: int,
-    parity: str,
-    p: int,
-    laplacian: str,
-    backend: str,
-    seed: int,
-    record: Recorder,
+    subject: Subject, dims: int, parity: str, p: int, seed: int, record: Recorder
 ) -> None:
-    case = rough_case(seed, data.shape_for(dims, parity, {1: 26, 2: 6, 3: 4}[dims]), p, tau=0.05)
-    scheme = DenseScheme(
-        case.domain, case.phi.shape, p, EPS**p, case.tau, method == "implicit", laplacian
-    )
+    declared = subject.declared
+    size = {1: 26, 2: 6, 3: 6 if subject.outside else 4}[dims]
+    case = fitted_case(subject, seed, subject.support.shape(dims, parity, size), p, STEPS)
+    scheme = dense_for(case, declared.scheme == "implicit")
+    scheme.kind = "compact" if declared.space == 4 else "central"
     phi, gamma = case.phi.ravel(), case.gamma.ravel()
-    second = phi + case.tau * gamma + case.tau**2 / 2 * scheme.acceleration(phi)
-    compare(
-        record, solve_case(case, method, laplacian=laplacian, backend=backend), scheme, phi, second
-    )
+
+    def second(start: str) -> Array:
+        acceleration = scheme.acceleration(phi, curvature(start, case.phi, case.domain))
+        return phi + case.tau * gamma + case.tau**2 / 2 * acceleration
+
+    if subject.solution:
+        solution = subject.solution(case)
+        return compare(record, scheme, phi, second(declared.start), solution.u, solution.energy)
+    levels = subject(case)
+    compare(record, scheme, phi, second(declared.start), levels, None, OUTSIDE_SCHEME)
+    for start in set(STARTS) - {declared.start}:
+        if mismatch(levels[1].ravel(), second(start)) <= OUTSIDE_SCHEME:
+            record.rows[0]["detail"] = f"the solver takes the first step of --start {start}"
 
 
 @claim("three-forms")
@@ -123,16 +137,16 @@ def test_each_form_matches_its_own_equation(
     options = {} if start == "default" else {"start": "taylor" if start == "given" else start}
     if start == "default":
         start = "bounded" if form == "oscillatory" else "compact"
-    curvature = None if start == "compact" else grid.spectral_laplacian(phi, case.domain)
+    bend = None if start == "compact" else grid.spectral_laplacian(phi, case.domain)
     if start == "given":  # Any values will do, and other ones than φ″ show that they are used.
-        extra["phi_laplacian"], curvature = np.sin(x), size * np.sin(x)
+        extra["phi_laplacian"], bend = np.sin(x), size * np.sin(x)
     linear, quadratic = step / slow, step**2 / slow**2
     if start == "bounded":
         k = case.tau * EPS**p
         linear, quadratic = np.sin(k / EPS**p), k * np.sin(k / EPS ** (2 * p))
-    second = phi + linear * size * case.gamma + quadratic / 2 * scheme.acceleration(phi, curvature)
+    second = phi + linear * size * case.gamma + quadratic / 2 * scheme.acceleration(phi, bend)
     solution = solve_case(case, method, form, extra, **options)
-    compare(record, solution, scheme, phi, second)
+    compare(record, scheme, phi, second, solution.u, solution.energy)
     record.round_off(
         "error of the kept times", mismatch(solution.t, step * np.array(case.save)), IDENTITY
     )
@@ -159,17 +173,22 @@ def test_forms_are_rescalings(method: str, form: str, seed: int, record: Recorde
 
 
 @claim("time-reversal")
-@cases(method=SCHEMES, dims=[1, 2, 3], p=POWERS, quick=lambda c: c.p == c.dims + 1)
+@subjects(
+    as_scheme(keep=one_power_in_boxes, named="test_time_reversal"),
+    method=SCHEMES,
+    dims=[1, 2, 3],
+    p=POWERS,
+    quick=lambda c: c.p == c.dims + 1,
+)
 def test_schemes_are_reversible(
-    method: str, dims: int, p: int, seed: int, record: Recorder
+    subject: Subject, dims: int, p: int, seed: int, record: Recorder
 ) -> None:
-    case = rough_case(
-        seed, data.shape_for(dims, "odd", {1: 20, 2: 6, 3: 4}[dims]), p, tau=0.05, steps=20
-    )
+    size = {1: 20, 2: 6, 3: 6 if subject.outside else 4}[dims]
+    case = fitted_case(subject, seed, subject.support.shape(dims, "odd", size), p, steps=20)
     record.round_off(
         "distance from the start after going back",
-        reversal_error(solver(method), case),
-        SAME_SCHEME,
+        reversal_error(subject, case, subject.declared.start),
+        OUTSIDE_SCHEME if subject.outside else SAME_SCHEME,
     )
 
 

@@ -9,19 +9,22 @@ from scipy.integrate import quad
 
 import nkge
 from nkge_verify.checks.common import BACKENDS, METHODS, PARITIES, SCHEMES, solver
-from nkge_verify.checks.tolerances import AMPLIFICATION, IDENTITY
+from nkge_verify.checks.sweeps import as_scheme, subjects
+from nkge_verify.checks.tolerances import AMPLIFICATION, IDENTITY, OUTSIDE_SCHEME
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.probes import Call, measured_roots, root_distance
-from nkge_verify.oracles import data, dense, exact
+from nkge_verify.oracles import dense, exact
+from nkge_verify.subjects.subject import Subject
 
 pytestmark = pytest.mark.filterwarnings("ignore:tau=.*stability limit")
 EPS = 0.5
-by_form = claim(lambda c: "lemma-2.4" if c.form == "weak" else "lemma-5.1")
+by_form = claim(lambda c: "lemma-2.4" if getattr(c, "form", "weak") == "weak" else "lemma-5.1")
 
 
 @by_form
-@cases(
+@subjects(
+    as_scheme(fixed={"form": "weak", "frozen": 2}),
     method=SCHEMES,
     form=["weak", "oscillatory"],
     dims=[1, 2, 3],
@@ -35,21 +38,21 @@ by_form = claim(lambda c: "lemma-2.4" if c.form == "weak" else "lemma-5.1")
     ),
 )
 def test_amplification_factors(
-    method: str, form: str, dims: int, parity: str, frozen: float, record: Recorder
+    subject: Subject, form: str, dims: int, parity: str, frozen: float, record: Recorder
 ) -> None:
-    box, shape, tau = (
-        exact.box(dims, 2),
-        data.shape_for(dims, parity, {1: 18, 2: 6, 3: 4}[dims]),
-        0.4,
-    )
+    support, method, tau = subject.support, subject.declared.scheme, 0.4
+    size = {1: 18, 2: 6, 3: 6 if subject.outside else 4}[dims]
+    box, shape = support.box(dims, 2), support.shape(dims, parity, size)
     implicit = method == "implicit"
     theta = dense.amplification(box, shape, tau, frozen, implicit)
-    roots = measured_roots(
-        solver(method, form, start="compact"), box, shape, tau, frozen, implicit, EPS
-    )
+    roots = measured_roots(subject, box, shape, tau, frozen, implicit, EPS, support.powers[0])
+    # Dividing by an impulse of 1/32 and by √(1 − θ²) magnifies an error about 200 times.
+    bound = 10 * OUTSIDE_SCHEME if subject.outside else AMPLIFICATION
     record.round_off(
-        "error of the measured amplification factors", root_distance(roots, theta), AMPLIFICATION
+        "error of the measured amplification factors", root_distance(roots, theta), bound
     )
+    if subject.outside:
+        return
     problem = nkge.Problem(0, 0, box, EPS, 1, form=form)
     step = tau * (EPS if form == "oscillatory" else 1)
     declared = nkge.amplification_factors(

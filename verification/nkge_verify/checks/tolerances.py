@@ -11,6 +11,10 @@ IDENTITY = 64 * EPS
 SAME_SCHEME = 1600 * IDENTITY / 2
 # One rounding of the energy a step, adding up at random over 10,000 steps, with a factor 4 to spare.
 ENERGY_DRIFT = 1e-13
+# An outside solver may stop its iteration at 1e-12 and use the plain three-level recurrence, which
+# multiplies such an error by the square of the step count (20), or by 1/τ a step in the energy.
+OUTSIDE_SCHEME = 1e-9
+OUTSIDE_ENERGY_DRIFT = 1e-8
 # What the text calls "not conserved" must exceed round-off by orders of magnitude.
 VISIBLE_DRIFT = 1e-6
 # θ is measured to about 1e-13 (roundings over the impulse's size). An error in θ reaches ξ divided

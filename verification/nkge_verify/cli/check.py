@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from nkge_verify import report
 from nkge_verify.cli.common import (
     WORKERS,
     Out,
@@ -13,35 +12,57 @@ from nkge_verify.cli.common import (
     Select,
     Title,
     Workers,
-    judge_and_report,
+    judge_with_progress,
     plain_errors,
 )
-from nkge_verify.gate import judge
+from nkge_verify.report import terminal
+from nkge_verify.report.view import View
+
+CHECKED = Path("nkge-check")
 
 
 def check(
     function: Annotated[str, Argument(metavar="FILE.py:FUNCTION")] = "",
     command: Annotated[str, Option(help="A program to run in place of a Python function.")] = "",
-    scheme: Annotated[str, Option("--as", metavar="semi-implicit|implicit")] = "",
-    orders: Annotated[str, Option(metavar="SPACE,TIME", help="For any other scheme.")] = "",
+    orders: Annotated[
+        str, Option(metavar="SPACE,TIME", help="1 to 8 each, or spectral and adaptive.")
+    ] = "",
+    scheme: Annotated[
+        str, Option("--as", metavar="semi-implicit|implicit", help="One of the paper's schemes.")
+    ] = "",
+    start: Annotated[str, Option(metavar="compact|taylor", help="The first step, with --as.")] = "",
+    only: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="What the solver supports: p, eps, dims, length or M."),
+    ] = None,
     dims: Annotated[int, Option(min=1, max=3, help="Check up to this many dimensions.")] = 1,
+    long_time: Annotated[
+        bool, Option("--long-time", help="Also fail on steady growth or decay of the energy.")
+    ] = False,
+    baseline: Annotated[
+        Path | None, Option(metavar="FILE", help="Also fail if a result moves; see accept.")
+    ] = None,
     timeout: Annotated[
         float, Option(min=0.1, max=1e6, metavar="SECONDS", help="Per call of the solver.")
     ] = 60,
-    out: Out = Path("nkge-check"),
+    out: Out = CHECKED,
     select: Select = "",
     seed: Seed = 0,
     workers: Workers = WORKERS,
     title: Title = "",
 ) -> None:
-    """Verify someone else's solver from its output alone."""
-    from nkge_verify.subjects.subject import Subject
+    """Verify someone else's solver from its output alone, and measure its profile."""
+    from nkge_verify.subjects.declaration import Declaration
+    from nkge_verify.subjects.examination import Examination
+    from nkge_verify.subjects.program import Program
 
     with plain_errors():
-        subject = Subject.parse(function, command, scheme, orders, dims, timeout)
-        request = subject.request(select.strip(), seed, workers)
-        title = title or f"Check of {function or command}"
-        about = judge.describe(request, kind="check", title=title, command=subject.rerun(seed))
-        with report.begun(out, about) as folder:
-            subject.try_loading()
-            judge_and_report(request, about, None, folder)
+        program = Program.parse(function, command)
+        declared = Declaration.parse(scheme, orders, start, dims, only or [], long_time)
+        asked = Examination(
+            program, declared, timeout, select.strip(), seed, workers, baseline, title
+        )
+        run = asked.run(out, judge_with_progress)
+    terminal.verdict(View(run, out))
+    terminal.say(f"Report: {out / 'report.html'}")
+    raise Exit({"pass": 0, "fail": 1, "interrupted": 2}[run.verdict])

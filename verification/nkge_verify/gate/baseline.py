@@ -1,5 +1,6 @@
 """The accepted measurements: a JSON file with one line per case of a check."""
 
+import contextlib
 import json
 import math
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ class Baseline:
     accepted: dict[str, str]
     entries: dict[tuple[str, str], tuple[str, dict[str, float | None]]]
     change: dict[str, str] = field(default_factory=dict)  # Accepted by `--against`: patch, reason
+    subject: str = ""  # The outside solver that it belongs to, if not to nkge
 
     @classmethod
     def read(cls, path: Path) -> "Baseline":
@@ -40,7 +42,9 @@ class Baseline:
             if not all(tier in TIERS for tier, _ in entries.values()):
                 raise ValueError("a tier is unknown")
             accepted = {key: str(content["accepted"][key]) for key in ACCEPTED}
-            return cls(accepted, entries, dict(content.get("change", {})))
+            return cls(
+                accepted, entries, dict(content.get("change", {})), str(content.get("subject", ""))
+            )
         except (KeyError, TypeError, ValueError) as error:
             raise UsageError(f"{path} is damaged: {error}") from None
 
@@ -52,6 +56,8 @@ class Baseline:
         count = sum(len(values) for _, values in self.entries.values())
         accepted = json.dumps(self.accepted, ensure_ascii=False)
         head = f'{{"format": {FORMAT},\n"accepted": {accepted},\n"measurements": {count},\n'
+        if self.subject:
+            head += f'"subject": {json.dumps(self.subject, ensure_ascii=False)},\n'
         if self.change:
             head += f'"change": {json.dumps(self.change, ensure_ascii=False)},\n'
         storage.write_text(path, head + '"entries": [\n' + ",\n".join(lines) + "\n]}\n")
@@ -61,6 +67,30 @@ class Baseline:
         ran = set(zip(run.results.check, run.results.case, strict=True))
         tiers = () if run.facts.select else TIERS[: TIERS.index(run.facts.tier) + 1]
         return {key for key, (tier, _) in self.entries.items() if key in ran or tier in tiers}
+
+
+def require_outside(path: Path) -> None:
+    """nkge's baseline is no use to another solver, and must not be overwritten by one."""
+    with contextlib.suppress(UsageError):  # A missing or damaged one fails the comparison.
+        if Baseline.read(path).subject:
+            return
+        path = DEFAULT
+    if path.resolve() == DEFAULT.resolve():
+        raise UsageError("--baseline names a baseline of nkge itself; give this solver a new file.")
+
+
+def _require_current(run: Results) -> None:
+    from nkge_verify.subjects.program import Program
+
+    about, code = run.facts.subject or {}, provenance.fingerprints()
+    if run.facts.kind == "run":
+        same = run.facts.code == code
+    else:
+        same = run.facts.code.get("checks") == code["checks"]
+        if same and "program" in about:
+            same = Program(**about["program"]).fingerprint() == about["fingerprint"]
+    if not same:
+        raise UsageError("The results came from other code than is here now; run the checks again.")
 
 
 def compare(run: Results, path: Path) -> None:
@@ -96,12 +126,12 @@ def accept(run: Results, reason: str, path: Path) -> int:
     """Make the run's measurements the baseline, keeping entries that it was not asked to run."""
     if not reason.strip():
         raise UsageError("--reason is empty; say why these results are the right ones.")
-    if run.facts.kind != "run":
-        raise UsageError("These results judge another solver; accept those of `nkge-verify run`.")
+    subject = "" if run.facts.kind == "run" else (run.facts.subject or {}).get("name", "solver")
+    if subject:
+        require_outside(path)
     if not run.facts.finished:
         raise UsageError("That run did not finish; run it again.")
-    if run.facts.code != provenance.fingerprints():
-        raise UsageError("The results came from other code than is here now; run the checks again.")
+    _require_current(run)
     rows = run.results[~run.results.cause.isin(("vanished", "no baseline"))]
     # A comparison with a revision is no measurement of this solver.
     rows = rows[(rows.family != "against") | ~rows.cause.isin(("", *BASELINE_CAUSES))]
@@ -120,6 +150,10 @@ def accept(run: Results, reason: str, path: Path) -> int:
             old = Baseline.read(path)
         except UsageError as error:
             raise UsageError(f"{error}. Restore it, or delete it to start afresh.") from None
+        if old.subject and not subject:
+            raise UsageError(
+                f"{path} is the baseline of {old.subject}, and these results are nkge's."
+            )
         replaced, change = old.scope(run), old.change
         entries = {key: entry for key, entry in old.entries.items() if key not in replaced}
     for row in rows.itertuples():
@@ -128,5 +162,5 @@ def accept(run: Results, reason: str, path: Path) -> int:
     accepted = {"reason": reason, "date": run.facts.date, "commit": run.facts.commit}
     if run.facts.against and run.results.cause.isin(("changed", "slower")).any():
         change = {"patch": run.facts.against["patch"], "reason": reason}
-    Baseline(accepted, entries, change).write(path)
+    Baseline(accepted, entries, change, subject).write(path)
     return len(rows)

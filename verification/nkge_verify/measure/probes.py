@@ -1,6 +1,5 @@
 """Measurements made from a solver's output alone. They serve nkge's methods and anyone else's."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,53 +8,10 @@ import numpy as np
 
 from nkge_verify.checks.tolerances import AWAY_FROM_DOUBLE_ROOT
 from nkge_verify.measure.orders import richardson
-from nkge_verify.oracles import data
 from nkge_verify.oracles.dense import DenseScheme
 from nkge_verify.oracles.exact import box, cn_wave
-from nkge_verify.oracles.grid import Array, Box, low_modes, mismatch, norms
+from nkge_verify.oracles.grid import Array, Box, mismatch, norms, spectral_laplacian
 from nkge_verify.subjects.contract import Call, Solver
-
-Ladder = tuple[list[float], list[float]]  # Steps, and errors or successive distances
-
-
-def _distances(results: list[Array]) -> list[float]:
-    return [float(np.linalg.norm(a - b)) for a, b in itertools.pairwise(results)]
-
-
-def space_ladder(
-    solver: Solver, dims: int, parity: str, p: int, eps: float, scale: float = 1.0
-) -> Ladder:
-    """Refine h at a fixed τ, whose error then drops out of the distances."""
-    domain = box(dims, scale)
-    sizes = [
-        m + (parity == "odd")
-        for m in {1: (20, 30, 44, 66), 2: (16, 22, 30, 40), 3: (12, 16, 20, 26)}[dims]
-    ]
-    steps = {1: 50, 2: 20, 3: 10}[dims]
-    results = []
-    for size in sizes:
-        case = Call(*data.smooth(domain, (size,) * dims), domain, eps, p, 0.01 * scale, [steps])
-        results.append(low_modes(solver(case)[0], highest=2))
-    return [1 / size for size in sizes], _distances(results)
-
-
-def coarsest_step(order: int) -> float:
-    """Small enough to be asymptotic, and large enough to keep four levels above round-off."""
-    return 0.01 if order <= 2 else 0.04 if order <= 4 else 0.2
-
-
-def time_ladder(solver: Solver, dims: int, parity: str, p: int, eps: float, order: int) -> Ladder:
-    """Refine τ on a fixed grid."""
-    domain = box(dims, scale=1.0 if order <= 4 else 3.0)
-    phi, gamma = data.smooth(domain, data.shape_for(dims, parity, {1: 18, 2: 8, 3: 6}[dims]))
-    counts = [8, 12, 16, 22, 30] if order > 4 else [24, 36, 54, 81]
-    taus = [coarsest_step(order) * counts[0] / count for count in counts]
-    size = 1.0 if order <= 4 else 1.5
-    cases = [
-        Call(size * phi, gamma, domain, eps, p, tau, [n])
-        for tau, n in zip(taus, counts, strict=True)
-    ]
-    return taus, _distances([solver(case)[0] for case in cases])
 
 
 def joint_ladder(
@@ -64,7 +20,7 @@ def joint_ladder(
     time: int,
     sizes: Sequence[int],
     t_end: float = 0.25,
-) -> Ladder:
+) -> tuple[list[float], list[float]]:
     """Refine h and τ together so that both errors fall alike; ``error`` takes (M, τ, steps).
 
     The steps returned are the h, so the order to expect is ``space``. With sizes as 2:3:4, the
@@ -81,7 +37,12 @@ def dense_for(case: Call, implicit: bool) -> DenseScheme:
     return DenseScheme(case.domain, case.phi.shape, case.p, case.eps**case.p, case.tau, implicit)
 
 
-def reversal_error(solver: Solver, case: Call) -> float:
+def curvature(start: str, phi: Array, domain: Box) -> Array | None:
+    """φ″ as a first step takes it: exact in (2.7), and None for the scheme's own (Remark 2.1)."""
+    return spectral_laplacian(phi, domain).ravel() if start == "taylor" else None
+
+
+def reversal_error(solver: Solver, case: Call, start: str = "compact") -> float:
     """Run to the last saved level, swap the last two levels, and see if the run leads home."""
     steps, shape = case.save[-1], case.phi.shape
 
@@ -89,7 +50,8 @@ def reversal_error(solver: Solver, case: Call) -> float:
         return solver(Call(phi, gamma, case.domain, case.eps, case.p, case.tau, save))
 
     before, last = run(case.phi, case.gamma, [steps - 1, steps])
-    gamma = dense_for(case, False).gamma_for(last.ravel(), before.ravel()).reshape(shape)
+    bend = curvature(start, last, case.domain)
+    gamma = dense_for(case, False).gamma_for(last.ravel(), before.ravel(), bend).reshape(shape)
     return mismatch(run(last, gamma, [steps])[0], case.phi)
 
 
@@ -101,15 +63,16 @@ def measured_roots(
     frozen: float,
     implicit: bool,
     eps: float = 0.5,
+    p: int = 1,
 ) -> Array:
     """The amplification factors of every mode, from the solver's response to two impulses.
 
-    With p = 1, a perturbation of the constant c feels ε·2c·δu, so c = frozen/2ε gives the frozen
-    scheme of Lemma 2.4. The semi-implicit scheme needs level 1 to be c, and the implicit one levels
+    A perturbation of the constant c feels (p + 1)(εc)^p·δu, so the right c gives the frozen scheme
+    of Lemma 2.4. The semi-implicit scheme needs level 1 to be c, and the implicit one levels
     0 and 2. Per mode the responses obey δu² = a·δu¹ + b·δu⁰, and two impulses determine a and b.
     """
-    c = frozen / (2 * eps)
-    force = c + eps * c**2
+    c = (frozen / (p + 1)) ** (1 / p) / eps
+    force = c + eps**p * c ** (p + 1)
     gamma = tau * force if implicit else tau * force / 2
     impulse = np.zeros(shape)
     impulse.flat[0] = 1.0
@@ -120,7 +83,7 @@ def measured_roots(
         def levels(size: float) -> Array:
             kick = size * impulse
             return solver(
-                Call(c + in_phi * kick, gamma + in_gamma * kick, domain, eps, 1, tau, [1, 2])
+                Call(c + in_phi * kick, gamma + in_gamma * kick, domain, eps, p, tau, [1, 2])
             )
 
         slopes = [(levels(size) - levels(-size)) / (2 * size) for size in sizes]

@@ -77,6 +77,11 @@ class Program:
         return self.function or self.command
 
     @property
+    def rerun_as(self) -> str:
+        """The function as the command line names it. A pickled one has no such name."""
+        return "FILE.py:FUNCTION" if self.pickled else self.function
+
+    @property
     def file(self) -> Path:
         return Path(os.path.abspath(Path(self.folder, self.function.rpartition(":")[0])))
 

@@ -95,7 +95,7 @@ def main() -> None:
     except BaseException as error:
         return answer(describe(error))
     answer("")
-    while questions.peek(1):  # type: ignore[attr-defined]
+    while questions.peek(1):
         case = pickle.load(questions)
         try:
             began = time.perf_counter()

@@ -1,79 +1,74 @@
-"""Judging someone else's solver: what is to be checked, and how to reach it."""
+"""A solver together with what is declared of it. Checks and measurements see nothing else."""
 
-import os
-import re
-from dataclasses import asdict, dataclass
-from pathlib import Path
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
-from nkge_verify.gate.engine import Request
-from nkge_verify.storage import UsageError
-from nkge_verify.subjects.hosts import Host
-from nkge_verify.subjects.program import Program
+from nkge_verify.oracles.grid import Array
+from nkge_verify.subjects.contract import Call, Solver, SolverFault
+from nkge_verify.subjects.declaration import Declaration
+from nkge_verify.subjects.hosts import NOT_FINITE, Host
+from nkge_verify.subjects.support import Support
 
-SCHEMES = ("semi-implicit", "implicit")
-HIGHEST_ORDER = 6  # Above this, errors reach round-off before they are asymptotic.
-MOST_CALLS = 20  # No check calls the solver more often.
+# How an unstable or unsolvable step shows: overflow, or an iteration that gives up.
+BREAKDOWNS = (NOT_FINITE, "solver raised", "solver crashed")
 
 
-@dataclass(frozen=True)
+@contextlib.contextmanager
+def unless_it_breaks_down() -> Iterator[None]:
+    """Leave the block if the solver overflows or gives up. Any other fault is still one."""
+    try:
+        yield
+    except SolverFault as fault:
+        if fault.named_cause not in BREAKDOWNS:
+            raise
+
+
+@dataclass(frozen=True, eq=False)
 class Subject:
-    function: str
-    command: str
-    scheme: str  # Empty for a scheme known only by its orders
-    space: int  # 0 for spectral
-    time: int
-    dims: int
-    timeout: float
-    folder: str
+    """An outside solver has a ``host``. One of nkge's methods has ``solution``, its whole result."""
+
+    solver: Solver
+    declared: Declaration
+    host: Host | None = None
+    solution: Callable[[Call], Any] | None = None
 
     @classmethod
-    def parse(
-        cls, function: str, command: str, scheme: str, orders: str, dims: int, timeout: float
-    ) -> "Subject":
-        if bool(function) == bool(command):
-            raise UsageError("Give either FILE.py:FUNCTION or --command PROGRAM.")
-        if bool(scheme) == bool(orders):
-            raise UsageError("Give either --as semi-implicit|implicit or --orders SPACE,TIME.")
-        if scheme and scheme not in SCHEMES:
-            raise UsageError(f"--as {scheme} is not known; give {' or '.join(SCHEMES)}.")
-        digit = f"[1-{HIGHEST_ORDER}]"
-        found = re.fullmatch(rf"\s*(?:({digit})|spectral)\s*,\s*({digit})\s*", orders or "4,2")
-        if found is None:
-            raise UsageError(
-                f"--orders {orders} is not two orders from 1 to {HIGHEST_ORDER}; write 4,2 or spectral,2."
-            )
-        Program.parse(function, command)
-        return cls(
-            function, command, scheme, int(found[1] or 0), int(found[2]), dims, timeout, os.getcwd()
-        )
+    def hosted(cls, host: Host, declared: Declaration) -> "Subject":
+        return cls(declared.support.fitted(host), declared, host)
 
-    def host(self) -> Host:
-        return Program(self.function, self.command, self.folder).open(self.timeout)
+    def __call__(self, call: Call) -> Array:
+        return self.solver(call)
 
-    def try_loading(self) -> None:
-        Program(self.function, self.command, self.folder).try_loading()
+    @property
+    def outside(self) -> bool:
+        return self.host is not None
 
-    def request(self, select: str, seed: int, workers: int) -> Request:
-        patience = 120 + MOST_CALLS * self.timeout
-        checks = Path(__file__).parent / "checks"
-        return Request("standard", select, seed, workers, patience, checks, subject=asdict(self))
+    @property
+    def support(self) -> Support:
+        return self.declared.support
 
-    def rerun(self, seed: int) -> list[str]:
-        what = [self.function] if self.function else ["--command", self.command]
-        how = (
-            ["--as", self.scheme]
-            if self.scheme
-            else ["--orders", f"{self.space or 'spectral'},{self.time}"]
-        )
-        return [
-            "nkge-verify",
-            "check",
-            *what,
-            *how,
-            "--dims",
-            str(self.dims),
-            "--timeout",
-            f"{self.timeout:g}",
-            "--seed",
-            str(seed),
-        ]
+    def timed(self, call: Call) -> tuple[Array, float]:
+        began = time.perf_counter()
+        levels = self(call)
+        return levels, self.host.seconds if self.host else time.perf_counter() - began
+
+    def attempt(self, call: Call, patience: float | None = None) -> Array | None:
+        """The levels, or None if the solver breaks down, as it may at a step beyond its limit.
+
+        With ``patience``, taking more seconds than that is a breakdown too: an iteration may never end.
+        """
+        limit = self.host.timeout if self.host else None
+        if self.host and patience:
+            self.host.timeout = min(patience, limit or patience)
+        try:
+            return self(call)
+        except SolverFault as fault:
+            if fault.named_cause in BREAKDOWNS or (patience and fault.named_cause == "solver hung"):
+                return None
+            raise
+        finally:
+            if self.host:
+                self.host.timeout = limit

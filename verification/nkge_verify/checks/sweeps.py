@@ -1,0 +1,97 @@
+"""How one check serves every subject: nkge's methods in the gate, and an outside solver in `check`."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import pytest
+
+from nkge_verify.gate.marks import Rule, apply, cases
+from nkge_verify.subjects.declaration import Declaration
+
+#: The axes that pick one of nkge's subjects. An outside solver is one subject, and has none of them.
+OPTIONS = ("method", "form", "laplacian", "backend")
+
+Check = TypeVar("Check", bound=Callable[..., None])
+
+
+@dataclass(frozen=True)
+class Outside:
+    """The cases of an outside solver, beyond what its `Support` settles.
+
+    ``when`` is a function of its `Declaration`, and ``keep`` of a case, which has that as
+    ``declared``. ``fixed`` axes take one value, and stay out of the case's name. ``named`` and
+    ``file`` are the check's name and file for `-k`, where they differ from nkge's.
+    """
+
+    when: Callable[[Declaration], Any] = lambda declared: True
+    keep: Rule = True
+    fixed: dict[str, Any] = field(default_factory=dict)
+    named: str = ""
+    file: str = ""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    outside: Outside
+    rules: dict[str, Any]
+    axes: dict[str, list[Any]]
+
+    def for_nkge(self) -> tuple[list[str], list[Any]]:
+        arguments: dict[str, Any] = self.rules | self.axes
+        names, rows = cases(**arguments).args
+        return names, rows
+
+    def for_outside(self, declared: Declaration) -> tuple[list[str], list[Any]]:
+        support, fixed = declared.support, self.outside.fixed
+        axes = {name: each for name, each in self.axes.items() if name not in (*OPTIONS, *fixed)}
+        supported = {"dims": range(1, declared.dims + 1), "parity": support.parities}
+        supported["p"] = support.powers
+        axes |= {name: list(supported[name]) for name in axes if name in supported}
+        rows = []
+        for row in itertools.product(*axes.values()) if self.outside.when(declared) else ():
+            values = dict(zip(axes, row, strict=True))
+            if apply(self.outside.keep, SimpleNamespace(declared=declared, **values)):
+                name = "-".join(v if isinstance(v, str) else f"{k}{v}" for k, v in values.items())
+                rows.append(pytest.param(*row, *fixed.values(), id=name))
+        return [*axes, *fixed], rows
+
+
+def subjects(
+    outside: Outside | None = None,
+    *,
+    quick: Rule = True,
+    full: Rule = False,
+    keep: Rule = True,
+    seconds: float | Callable[[Any], float] = 0,
+    **axes: Iterable[Any],
+) -> Callable[[Check], Check]:
+    """As `cases`, for a check that takes the fixture ``subject``. `check` runs no other.
+
+    Without axes, no method of nkge is picked, and the check is for outside solvers alone.
+    """
+    rules = {"quick": quick, "full": full, "keep": keep, "seconds": seconds}
+    sweep = Sweep(outside or Outside(), rules, {name: list(each) for name, each in axes.items()})
+
+    def mark(check: Check) -> Check:
+        check.sweep = sweep  # type: ignore[attr-defined]
+        return check
+
+    return mark
+
+
+def as_scheme(**options: Any) -> Outside:
+    """For a solver that claims to be one of the paper's schemes."""
+    return replace(Outside(lambda declared: declared.scheme, file="test_schemes.py"), **options)
+
+
+def follows_box_paths(declared: Declaration) -> bool:
+    """Those paths need the elliptic wave of p = 2, on their own lengths and counts."""
+    support = declared.support
+    return bool(declared.scheme) and 2 in support.powers and not (support.M or support.length)
+
+
+def one_power_in_boxes(case: Any) -> bool:
+    return case.dims == 1 or case.p == case.declared.support.power

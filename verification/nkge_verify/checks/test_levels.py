@@ -1,0 +1,124 @@
+"""A subject returns the levels that it was asked for, of the problem that it was given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nkge_verify.checks.common import METHODS, PARITIES
+from nkge_verify.checks.sweeps import subjects
+from nkge_verify.gate.marks import claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.traits import tolerance
+from nkge_verify.oracles import data, ode
+from nkge_verify.oracles.grid import Array, mismatch
+from nkge_verify.subjects.contract import Call
+from nkge_verify.subjects.subject import Subject
+
+# Over a few tiny steps the error of any scheme is a small share of one step's change. A level that
+# is half a step off is twice this.
+IN_STEPS = 0.25
+# A solver may restart, or interpolate, at each saved level. That may cost this many times its error.
+RESTARTS = 10
+
+
+def plain_call(subject: Subject, shape: tuple[int, ...], tau: float, save: list[int]) -> Call:
+    support = subject.support
+    box = support.box(len(shape))
+    return Call(*data.smooth(box, shape), box, 0.8, support.power, tau * support.pace(), save)
+
+
+def reference(call: Call) -> Array:
+    times = [n * call.tau for n in call.save]
+    coefficient = call.eps**call.p
+    return ode.integrate(call.phi, call.gamma, call.domain, call.p, coefficient, times, 1e-10)[0]
+
+
+@claim("saved-levels")
+@subjects(
+    method=METHODS,
+    dims=[1, 2, 3],
+    parity=PARITIES,
+    keep=lambda c: c.parity == PARITIES[c.dims % 2],
+    quick=lambda c: (c.method, c.dims) == ("semi-implicit", 1),
+    full=lambda c: c.dims == 3,
+)
+def test_saved_levels_are_at_their_times(
+    subject: Subject, dims: int, parity: str, record: Recorder
+) -> None:
+    shape = subject.support.shape(dims, parity, {1: 32, 2: 16, 3: 12}[dims])
+    call = plain_call(subject, shape, 1e-3, [0, 1, 2, 3, 5, 11, 12, 19])
+    levels, truth = subject(call), reference(call)
+    step = np.abs(truth[1] - truth[0]).max()
+    record.round_off(
+        "distance of level 0 from φ", mismatch(levels[0], call.phi), tolerance(subject)
+    )
+    # Without level 0 too, which a solver may treat apart.
+    late = subject(replace(call, save=call.save[3:]))
+    offsets = (
+        np.abs([*(levels - truth), *(late - truth[3:])]).reshape(-1, call.phi.size).max(axis=1)
+    )
+    record.round_off("distance from the true levels, in steps", offsets.max() / step, IN_STEPS)
+    if offsets.max() > IN_STEPS * step:
+        listed = zip([*call.save, *call.save[3:]], offsets, strict=True)
+        wrong = sorted({n for n, offset in listed if offset > IN_STEPS * step})
+        record.explain(f"of the saved levels {call.save}, these are not at n·τ: {wrong}")
+
+
+@claim("saved-levels")
+@subjects(method=METHODS, quick=False)
+def test_saving_levels_does_not_change_them(subject: Subject, record: Recorder) -> None:
+    call = plain_call(subject, (subject.support.size(24),), 0.01, [3, 10, 11, 37, 64])
+    alone = [subject(replace(call, save=[n]))[0] for n in call.save]
+    halved = subject(replace(call, tau=call.tau / 2, save=[2 * call.save[-1]]))[0]
+    bound = RESTARTS * mismatch(halved, alone[-1]) + tolerance(subject)
+    record.round_off(
+        "distance from runs that save one level", mismatch(subject(call), alone), bound
+    )
+
+
+@claim("saved-levels")
+@subjects(method=METHODS, quick=False)
+def test_calls_do_not_affect_each_other(subject: Subject, record: Recorder) -> None:
+    """What a solver keeps from one call must not serve the next, which differs in one thing."""
+    support = subject.support
+    base = plain_call(subject, (support.size(58),), 0.004, [60])
+    others = {
+        "ε": replace(base, eps=0.5),
+        "p": replace(base, p=support.powers[-1]),
+        "τ": replace(base, tau=base.tau / 2),
+        "the domain": replace(base, domain=support.box(1, scale=2)),
+    }
+    first, truth = subject(base), reference(base)
+    for name, other in others.items():
+        if (other.eps, other.p, other.tau, other.domain) != (
+            base.eps,
+            base.p,
+            base.tau,
+            base.domain,
+        ):
+            # The scheme's error, of about τ or h, is mostly the same in both runs.
+            error = mismatch(subject(other) - first, reference(other) - truth)
+            record.round_off(f"error of the response to {name}", error, 0.25)
+    record.round_off(
+        "change of a repeated call", mismatch(subject(base), first), tolerance(subject)
+    )
+
+
+@claim("saved-levels")
+@subjects(method=METHODS, quick=False)
+def test_precision_is_double(subject: Subject, record: Recorder) -> None:
+    """Single precision loses a tiny change of the data, or answers it with a whole rounding."""
+    call = plain_call(subject, (subject.support.size(24),), 0.01, [20])
+    plain = subject(call)
+
+    def response(size: float) -> Array:
+        return (subject(replace(call, phi=call.phi * (1 + size))) - plain) / size
+
+    tiny = tolerance(subject) / 4
+    record.round_off(
+        "error of the response to a tiny change", mismatch(response(tiny), response(1e-3)), 0.25
+    )
+    if record.rows[-1]["status"] == "fail":
+        record.explain(
+            f"scaling φ by 1 + {tiny:.0e} is lost; compute and print in double precision"
+        )

@@ -1,0 +1,136 @@
+"""Refinement leads to the true solution, and not merely near it."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from nkge_verify.checks.common import METHODS, PARITIES, POWERS
+from nkge_verify.checks.sweeps import Outside, subjects
+from nkge_verify.gate.marks import claim
+from nkge_verify.gate.recorder import Recorder
+from nkge_verify.measure.limit import Limit, Problem, limit
+from nkge_verify.oracles import data, exact
+from nkge_verify.oracles.grid import Array
+from nkge_verify.subjects.subject import Subject
+
+DISTANCE = "distance of the limit from the true solution"
+WAVE_POWERS = {"cn": 2, "cn2": 1, "duffing": 2}
+# Each power comes with an ε and a size of domain of its own.
+SETUPS = {1: (0.5, 1.0), 2: (1.0, 1.0), 3: (0.7, 1.6), 4: (0.9, 0.8)}
+LATE = 8.0
+# An error below this is rounding or an iteration's tolerance, which no baseline should hold.
+SMALLEST_HELD = 1e-8
+
+
+def tends_to_the_truth(subject: Subject, problem: Problem, parity: str, record: Recorder) -> Limit:
+    found = limit(subject, problem, parity)
+    record.round_off(DISTANCE, found.distance, found.allowed)
+    if not found.distance <= found.allowed:
+        said = "points to another solution" if found.refuted else "reaches no limit"
+        record.explain(
+            f"with ε = {problem.eps:.3g} and p = {problem.p}, at t = {problem.t_end:.3g}, refinement "
+            f"{said}; the extrapolation is uncertain by {found.uncertainty:.1g}"
+        )
+    # For the baseline: the fourth level always runs, and a logarithm is held to a share of itself.
+    if found.errors[3] > 100 * found.floor or not subject.outside:
+        record.at_most("log₁₀ of the error", math.log10(max(found.errors[3], SMALLEST_HELD)), 1)
+    return found
+
+
+def supports_wave(case: Any) -> bool:
+    powers = case.declared.support.powers
+    return WAVE_POWERS[case.wave] in powers and (case.dims == 1 or case.wave == "cn")
+
+
+@claim("true-solution")
+@subjects(
+    Outside(keep=supports_wave, file="test_convergence.py"),
+    method=METHODS,
+    wave=WAVE_POWERS,
+    dims=[1, 2, 3],
+    parity=PARITIES,
+    keep=lambda c: c.dims == 1 or c.wave == "cn",
+    quick=lambda c: (c.method, c.wave, c.dims, c.parity) == ("semi-implicit", "cn", 1, "odd"),
+    full=lambda c: c.dims > 1 or c.parity == "even",
+    seconds=lambda c: 2 * (c.dims == 3),
+)
+def test_limit_is_the_exact_solution(
+    subject: Subject, wave: str, dims: int, parity: str, record: Recorder
+) -> None:
+    box, t_end = subject.support.box(dims), subject.support.pace() / dims
+    if wave == "cn":
+        truth = exact.cn_wave(box, eps=0.75)
+    elif wave == "cn2":
+        truth = exact.cn_squared_wave(box, eps=0.5)
+    else:
+        truth, t_end = exact.cn_wave(box, eps=1.0, a=1.5, moving=False), LATE
+    eps = truth.coefficient ** (1 / truth.p)
+    problem = Problem(truth.on, box, eps, truth.p, t_end, truth.on, uniform=wave == "duffing")
+    tends_to_the_truth(subject, problem, parity, record)
+
+
+def smooth_problem(
+    subject: Subject, p: int, eps: float, scale: float, amplitude: float = 1.0, dims: int = 1
+) -> Problem:
+    box = subject.support.box(dims, scale)
+
+    def start(shape: tuple[int, ...]) -> tuple[Array, Array]:
+        phi, gamma = data.smooth(box, shape)
+        return amplitude * phi, amplitude * gamma
+
+    return Problem(start, box, eps, p, min(1, scale) * subject.support.pace(scale) / dims)
+
+
+@claim("true-solution")
+@subjects(Outside(file="test_convergence.py"), method=METHODS, p=POWERS, full=True)
+def test_limit_is_the_reference_solution(
+    subject: Subject, p: int, record: Recorder, show: Recorder
+) -> None:
+    parities = subject.support.parities
+    problem = smooth_problem(subject, p, *SETUPS.get(p, (0.8, 1.2)))
+    found = tends_to_the_truth(subject, problem, parities[p % len(parities)], record)
+    if p == subject.support.power:
+        show.series("limit", "error", found.taus, found.errors)
+        show.series("limit", "after extrapolation", found.taus[2:], found.distances[2:])
+
+
+def late_problem(subject: Subject, p: int) -> Problem:
+    def start(shape: tuple[int, ...]) -> tuple[Array, Array]:
+        return np.full(shape, -0.5), np.full(shape, 0.3)
+
+    return Problem(start, subject.support.box(1), 0.7, p, LATE, uniform=True)
+
+
+SETTINGS = {
+    "small_eps": functools.partial(smooth_problem, eps=0.1, scale=1.3, amplitude=2),
+    "tiny_eps": functools.partial(smooth_problem, eps=0.004, scale=1.0, amplitude=4),
+    "large_data": functools.partial(smooth_problem, eps=0.15, scale=1.0, amplitude=6),
+    "short_domain": functools.partial(smooth_problem, eps=0.95, scale=0.25),
+    "long_domain": functools.partial(smooth_problem, eps=0.6, scale=5.0),
+    "late": late_problem,
+    "two_axes": functools.partial(smooth_problem, eps=0.9, scale=1.2, dims=2),
+    "three_axes": functools.partial(smooth_problem, eps=0.9, scale=1.2, dims=3),
+}
+AXES = {"two_axes": 2, "three_axes": 3}
+
+
+@claim("true-solution")
+@subjects(
+    Outside(keep=lambda c: AXES.get(c.setting, 1) <= c.declared.dims),
+    method=METHODS,
+    setting=SETTINGS,
+    full=True,
+    seconds=lambda c: 3 * (c.setting == "three_axes"),
+)
+def test_limit_holds_in_every_setting(subject: Subject, setting: str, record: Recorder) -> None:
+    support = subject.support
+    # A small ε shows most with a low power. The waves have p ≤ 2, so the rest takes an odd one.
+    p = support.power
+    if setting == "tiny_eps":
+        p = support.powers[0]
+    elif setting in ("late", *AXES) and 3 in support.powers:
+        p = 3
+    problem = SETTINGS[setting](subject, p)  # type: ignore[operator]
+    tends_to_the_truth(subject, problem, support.parities[0], record)
