@@ -222,6 +222,7 @@ def test_a_claim_that_fails_elsewhere_or_lacks_its_measurement_says_so(stored, t
     run.results.loc[side, ["value", "status", "cause"]] = 1.0, "fail", "out of bounds"
     view = View(run, tmp_path)
     assert [row.status for row in view.claim("lemma-2.5").shown] == ["fail", "pass"]
+    assert RED in svg.render(curves.of_claim(view, view.claim("lemma-2.5")))
     assert view.claim("lemma-2.4").stand_in and not view.claim("lemma-2.5").stand_in
 
 

@@ -50,6 +50,12 @@ _PATHS = {
 
 def of_claim(view: View, claim: Traced) -> Plot | None:
     """The claim's own plot, or else its main measurement against its bound."""
+    other = claim.other_failure
+    if other and not math.isnan(other.lower):  # An all-green plot must not stand beside "fail".
+        rows = [row for row in claim.checks[other.check] if row.quantity == other.quantity]
+        if other.cause == "drifted":
+            return gauges.against_baseline(rows)
+        return gauges.against_bound(rows, quantity(other))
     if not claim.main:
         return None
     draw = _OF_CLAIM.get(claim.figure, lambda view, claim: recorded(view, claim.figure, claim.rows))

@@ -106,9 +106,11 @@ class Scale:
     def _decades(self, most: int) -> dict[float, str]:
         first, last = math.ceil(self.low), math.floor(self.high)
         if last > first:
-            if self.axis.floor is not None:
-                first = max(first, round(math.log10(self.axis.floor)))
-            powers = range(first, last + 1, math.ceil((last - first + 1) / most))
+            stride = math.ceil((last - first + 1) / most)
+            floor = round(math.log10(self.axis.floor)) if self.axis.floor else -math.inf
+            # A floor that is in view needs its tick; else 1 gets one.
+            first = int(floor) if floor >= first else first + -first % stride
+            powers = range(first, last + 1, stride)
             short = first >= -2 and last <= 3
             return {float(f"1e{k}"): f"{10.0**k:g}" if short else f"10^({k})" for k in powers}
         low, high = self.ends

@@ -98,7 +98,7 @@ def value(row: Any) -> str:
     if math.isinf(row.value):
         return "spectral" if row.quantity == "space order" else "−" * (row.value < 0) + "∞"
     if not (0 < row.uncertainty < math.inf and abs(row.value) > 0):
-        return number(row.value, 3)
+        return number(row.value, 6 if row.uncertainty == 0 else 3)
     sure = math.floor(math.log10(abs(row.value))) - math.floor(math.log10(row.uncertainty))
     return number(row.value, min(max(sure + 2, 2), 7))
 
