@@ -80,6 +80,17 @@ def test_awkward_schemes_pass_every_check(scheme, declared):
     passes(scheme, **declared)
 
 
+def test_tolerance_of_an_inner_solver_is_no_lower_order():
+    passes(zoo.conjugate_gradients, f"{TIME}-p2", LIMIT, "precision", orders="2,2")
+    lsoda = adaptive(method="LSODA", order=8)
+    passes(lsoda, "order_in_space", LIMIT, orders="8,adaptive")
+
+
+def test_coefficients_of_four_digits_lower_the_order():
+    scheme = zoo.composition([1.351, 1 - 2 * 1.351, 1.351])
+    assert failing(scheme, f"{TIME}-p2", orders="spectral,4") == {"order_in_time"}
+
+
 def test_first_step_may_use_another_laplacian():
     passes(zoo.verlet(4, start=2), "order_in_space[dims1-odd", f"{TIME}-p2", orders="4,2")
     # Its term τh² is within τ² + h⁴, and not within τ² + h⁶.
@@ -158,6 +169,12 @@ def lagging_point(case):
     return levels
 
 
+def cut_off(case):
+    """Spectral, but with a fixed number of modes."""
+    kept = np.abs(np.fft.fftfreq(len(case.phi), 1 / len(case.phi))) <= 10
+    return [np.fft.ifft(kept * np.fft.fft(u)).real for u in splitting.strang(case)]
+
+
 def blurred(case):
     """All saved levels but the last are means of their neighbours."""
     save, case.save = case.save, range(case.save[-1] + 1)
@@ -189,6 +206,8 @@ def blurred(case):
         (zoo.verlet(dtype=np.float32), {}, "precision_is_double"),
         (remembering(leapfrog.solve), {}, "calls_do_not_affect_each_other"),
         (lagging_point, {"orders": "2,2"}, "no_point_converges_more_slowly"),
+        (cut_off, {}, "limit_holds_in_every_setting"),
+        (zoo.verlet(spoil=lambda u, case: u * (1 - 1e-7)), {}, "limit_is_the_reference_solution"),
         (blurred, {}, "saving_levels_does_not_change_them"),
         (changed(leapfrog.solve, tau=lambda c: 2 * c.tau), {}, "modes_have_their_frequencies"),
         (

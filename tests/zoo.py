@@ -9,7 +9,8 @@ import runge_kutta
 import splitting
 from fourier import apply, march, nonlinear, symbol
 from scipy.integrate import DOP853, RK45
-from scipy.linalg import expm
+from scipy.linalg import circulant, expm
+from scipy.sparse.linalg import cg
 
 
 def tableau(method):
@@ -164,6 +165,20 @@ def backward_euler(case):
         new = apply(inverse, u + tau * v - tau**2 * nonlinear(case, u))
         return new, (new - u) / tau
 
+    return march(case, step)
+
+
+def conjugate_gradients(case):
+    """A three-level scheme whose linear solves stop at 1e-10, which 1/τ² then multiplies."""
+    tau, linear = case.tau, circulant(np.fft.ifft(symbol(case, 2)).real)
+    matrix = np.eye(len(linear)) + tau**2 / 2 * linear
+
+    def step(old, now):
+        known = 2 * now - tau**2 * nonlinear(case, now) - matrix @ old
+        return now, cg(matrix, known, x0=now, rtol=1e-10)[0]
+
+    force = linear @ case.phi + nonlinear(case, case.phi)
+    case.gamma = case.phi + tau * case.gamma - tau**2 / 2 * force  # The state is two levels.
     return march(case, step)
 
 

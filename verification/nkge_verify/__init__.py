@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from nkge_verify.gate.results import Results
+    from nkge_verify.study.stored import Study
 
 __all__ = ["check", "load"]
 
@@ -63,11 +64,17 @@ def check(
     return outcome
 
 
-def load(folder: str | Path) -> "Results":
+def load(folder: str | Path) -> "Results | Study":
     """Read a run's folder: ``.results``, ``.tables``, ``.series`` and ``.claims`` are DataFrames.
 
     ``.run`` is the content of run.json. Raises ``ValueError`` if the folder holds no such run.
+    A study's folder gives ``.study``, ``.levels`` and ``.tables``, and ``.space`` and ``.time`` in
+    the paper's layout.
     """
+    if (Path(folder) / "study.json").exists() and not (Path(folder) / "run.json").exists():
+        from nkge_verify.study.stored import Study
+
+        return Study.read(Path(folder))
     from nkge_verify.gate.results import Results
 
     return Results.read(Path(folder))

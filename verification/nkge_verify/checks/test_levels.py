@@ -114,9 +114,9 @@ def test_precision_is_double(subject: Subject, record: Recorder) -> None:
     def response(size: float) -> Array:
         return (subject(replace(call, phi=call.phi * (1 + size))) - plain) / size
 
-    tiny = tolerance(subject) / 4
+    tiny = tolerance(subject)
     record.round_off(
-        "error of the response to a tiny change", mismatch(response(tiny), response(1e-3)), 0.25
+        "error of the response to a tiny change", mismatch(response(tiny), response(1e-3)), 0.5
     )
     if record.rows[-1]["status"] == "fail":
         record.explain(

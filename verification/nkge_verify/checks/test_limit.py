@@ -103,6 +103,15 @@ def late_problem(subject: Subject, p: int) -> Problem:
     return Problem(start, subject.support.box(1), 0.7, p, LATE, uniform=True)
 
 
+def fine_problem(subject: Subject, p: int) -> Problem:
+    """Only high modes, on many points."""
+    copies = 8 if subject.support.doubles else 7
+    ((a, b),) = subject.support.box(1, copies)
+    box = [(0.0, (b - a) / copies)]
+    t_end = subject.support.pace(copies) * 7 / copies
+    return Problem(functools.partial(data.smooth, box), box, 0.9, p, t_end, copies=copies)
+
+
 SETTINGS = {
     "small_eps": functools.partial(smooth_problem, eps=0.1, scale=1.3, amplitude=2),
     "tiny_eps": functools.partial(smooth_problem, eps=0.004, scale=1.0, amplitude=4),
@@ -110,6 +119,7 @@ SETTINGS = {
     "short_domain": functools.partial(smooth_problem, eps=0.95, scale=0.25),
     "long_domain": functools.partial(smooth_problem, eps=0.6, scale=5.0),
     "late": late_problem,
+    "many_waves": fine_problem,
     "two_axes": functools.partial(smooth_problem, eps=0.9, scale=1.2, dims=2),
     "three_axes": functools.partial(smooth_problem, eps=0.9, scale=1.2, dims=3),
 }

@@ -24,7 +24,7 @@ every_method = subjects(
     quick=lambda c: c.method == "semi-implicit",
     full=lambda c: c.method not in SCHEMES,
 )
-# Over 32 points a wavelength, even a first-order scheme has the frequency to about kh = 0.2.
+# Over 32 points a wavelength, even a first-order scheme has that wave to about kh = 0.2.
 LONGEST_WAVE = 0.25
 
 
@@ -37,9 +37,11 @@ def test_modes_have_their_frequencies(subject: Subject, record: Recorder, show: 
         if (found := modes.modes(subject, 32, tried)) and found.largest < 1.25:
             break
     else:
-        raise SolverFault("unstable", f"an impulse blows up even at τ/h = {tried:.2g}")
+        raise SolverFault("unstable", f"rough data blow up even at τ/h = {tried:.2g}")
     error, earlier = found.phase_error(found.roots), found.phase_error(found.earlier)
-    record.round_off("phase error of the longest wave", abs(error[1]), LONGEST_WAVE)
+    angles = found.exact[1] * np.arange(len(found.longest))
+    lag = np.abs(found.longest - np.cos(angles))[angles <= np.pi / 2].max()
+    record.round_off("error of the longest wave in a quarter period", lag, LONGEST_WAVE)
     alive, eighth = np.isfinite(error), round(len(found.kh) / 4 - 0.25)
     show.series("mode-amplification", "measured", found.kh[alive], np.abs(found.roots[alive]))
     show.series("mode-phase", "measured", found.kh[alive], error[alive])
@@ -97,9 +99,9 @@ def test_energy_has_no_trend(subject: Subject, record: Recorder, show: Recorder)
             if run.kind != "bounded":
                 record.explain(f"the energy is {run.kind}, by {run.change:+.2g} of itself")
     if not record.rows:
-        short = trend.trend(subject, trend.WAVE, t_end=1).curve
+        short = trend.trend(subject, trend.WAVE, t_end=subject.support.pace()).curve
         # Any convergent scheme keeps the energy for a short time: Euler's gains ω²τt = 1/4.
-        record.round_off("change of the energy up to t = 1", np.abs(short).max(), 1)
+        record.round_off("change of the energy in a short run", np.abs(short).max(), 1)
 
 
 def show_exponent(

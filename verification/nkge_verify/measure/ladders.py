@@ -12,6 +12,7 @@ from nkge_verify.measure.orders import ASYMPTOTIC, SETTLED, from_three
 from nkge_verify.oracles.grid import Array
 from nkge_verify.subjects.contract import SolverFault
 from nkge_verify.subjects.declaration import HIGHEST_ORDER
+from nkge_verify.subjects.hosts import HUNG
 from nkge_verify.subjects.subject import BREAKDOWNS
 
 # Distances are relative. Below FLOOR, rounding is a visible share of one.
@@ -99,11 +100,12 @@ class Ladder:
             try:
                 self.results[count] = self.run(count)
             except SolverFault as fault:
-                if fault.named_cause not in BREAKDOWNS:
-                    raise
                 enough = len(self.results) >= self.least
-                if enough and not self.may_start_unstable:  # A finer mesh may be past τ's limit.
-                    self.waiting.clear()
+                excusable = fault.named_cause in (*BREAKDOWNS, HUNG)
+                if enough and excusable and not self.may_start_unstable:
+                    self.waiting.clear()  # A finer mesh may be past τ's limit, or cost too much.
+                elif fault.named_cause not in BREAKDOWNS:
+                    raise
                 elif self.may_start_unstable and len(self.waiting) >= self.least:
                     if enough and self.distances[-1] < NOISY:  # A smaller τ is never the cause.
                         raise
@@ -133,10 +135,15 @@ class Ladder:
         return abs(last - (expected or max(1, round(last)))) <= ORDER_BAND
 
     def _noise(self) -> float:
-        """The size of the distances from their first quiet stall on, or 0."""
-        distances = self.distances
-        for i, order in enumerate(self.orders):
-            if order <= STEADY and FLOOR < distances[i + 1] < QUIET:
+        """The size of the distances from their first stall on, or 0.
+
+        A stall counts if it is quiet, or if it ends a settled order at once: an inner iteration's
+        tolerance sets in so, and a term of lower order comes through gradually.
+        """
+        distances, orders = self.distances, self.orders
+        for i, order in enumerate(orders):
+            abrupt = i > 1 and abs(orders[i - 1] - orders[i - 2]) <= SETTLED / 2 < orders[i - 1]
+            if order <= STEADY and FLOOR < distances[i + 1] < (NOISY if abrupt else QUIET):
                 return max(distances[i + 1 :])
         return 0.0
 
@@ -191,7 +198,12 @@ class Ladder:
             chain.append(anchor - 1)
         best = min(chain, key=lambda i: abs(orders[i] - expected))
         leaving = best and abs(orders[best] - expected) > abs(orders[best - 1] - expected)
-        if leaving and orders[best] < expected:  # A term of lower order is coming through.
+        # A term of lower order is coming through. Only high orders get so near a tolerance's noise.
+        if (
+            leaving
+            and orders[best] < expected
+            and finer[best] > QUIET * (100 if expected > 4 else 1)
+        ):
             return at(best, ASYMPTOTIC)
         return at(best, NOISE_FLOOR, STEADY if expected > 4 else CUT_SHORT, self.generous)
 

@@ -15,17 +15,24 @@ from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject, unless_it_breaks_down
 
 # A limit that noise or the largest affordable grid leaves open by more than this is not confirmed.
-VAGUE = {1: 1e-5, 2: 1e-4, 3: 1e-3}
+VAGUE = {1: 1e-6, 2: 1e-5, 3: 1e-4}
 # An extrapolation may be off by this many times its last correction.
 SAFETY = 10
-# The counts on the axes are these units times a factor, so that h and τ fall in exact proportion.
-UNITS = {"even": (4, 6, 4), "odd": (3, 5, 3), "doubling": (4, 8, 4)}
-FACTORS = {
-    "even": (3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 34),
-    "odd": (5, 7, 9, 11, 13, 17, 21, 27, 35, 45),
-    "doubling": (2, 4, 8, 16, 32, 64, 128),
+# For each kind of count and number of axes: units, and the factors that multiply them. So h and τ
+# fall in exact proportion. In 3D the grids stay within reach of a sparse factorisation.
+_EVEN, _ODD = (3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 34), (5, 7, 9, 11, 13, 17, 21, 27, 35, 45)
+GRIDS = {
+    ("even", 1): ((4,), _EVEN),
+    ("even", 2): ((4, 6), _EVEN[:-2]),
+    ("even", 3): ((2, 4, 2), (5, 6, 7, 8, 10, 12, 14, 17)),
+    ("odd", 1): ((3,), _ODD),
+    ("odd", 2): ((3, 5), _ODD[:-2]),
+    ("odd", 3): ((1, 1, 1), (11, 13, 15, 17, 21, 25, 29, 35)),
+    ("doubling", 1): ((4,), (2, 4, 8, 16, 32, 64, 128)),
+    ("doubling", 2): ((4, 8), (2, 4, 8, 16, 32)),
+    ("doubling", 3): ((4, 4, 4), (2, 4, 8, 16)),
 }
-MOST_POINTS = {1: 512, 2: 40_000, 3: 530_000}
+NEEDED = 5  # levels. A solver may break down on later ones, or run out of time.
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Problem:
     t_end: float
     exact: Callable[[tuple[int, ...], float], tuple[Array, Array]] | None = None
     uniform: bool = False
+    copies: int = 1  # The solver gets so many periods in a row, in 1D.
 
     @property
     def times(self) -> list[float]:
@@ -104,19 +112,28 @@ def _estimates(steps: list[float], errors: list[Array]) -> Iterator[tuple[float,
 
 def _calls(subject: Subject, problem: Problem, parity: str, slower: int) -> Iterator[Call]:
     support, dims = subject.support, len(problem.domain)
-    kind = "doubling" if support.doubles else parity
-    units = UNITS[kind][:dims] if dims < 3 or kind == "even" else UNITS[kind][:1] * 3
-    shapes = [(j, tuple(j * unit for unit in units)) for j in FACTORS[kind]]
+    units, factors = GRIDS["doubling" if support.doubles else parity, dims]
+    shapes = [(j, tuple(j * unit for unit in units)) for j in factors]
     if problem.uniform:
-        shapes = [(j, support.shape(dims, parity, 12)) for j in FACTORS["even"]]
+        shapes = [(j, support.shape(dims, parity, 12)) for j in _EVEN]
     h = min((b - a) / m for (a, b), m in zip(problem.domain, shapes[0][1], strict=True))
     kept = len(problem.times)
     stride = math.ceil(problem.t_end / min(h / 8, 0.06) / shapes[0][0] / kept)
     for factor, shape in shapes:
-        if math.prod(shape) <= MOST_POINTS[dims] / (1 if support.doubles or dims < 3 else 4):
-            save = [slower * max(stride, 2) * factor * (k + 1) for k in range(kept)]
-            tau = problem.t_end / save[-1]
-            yield Call(*problem.start(shape), problem.domain, problem.eps, problem.p, tau, save)
+        save = [slower * stride * factor * (k + 1) for k in range(kept)]
+        phi, gamma = (np.tile(each, problem.copies) for each in problem.start(shape))
+        domain = problem.domain
+        if problem.copies > 1:
+            domain = [(0.0, problem.copies * (b - a)) for a, b in domain]
+        yield Call(
+            phi,
+            gamma,
+            support.fitted_box(domain),
+            problem.eps,
+            problem.p,
+            problem.t_end / save[-1],
+            save,
+        )
 
 
 def _extrapolate(subject: Subject, problem: Problem, parity: str, slower: int) -> Limit:
@@ -126,9 +143,10 @@ def _extrapolate(subject: Subject, problem: Problem, parity: str, slower: int) -
     firm = 0
     for call in _calls(subject, problem, parity, slower):
         # On the finest grids a weak instability may blow round-off up.
-        levels = subject(call) if len(errors) < 6 else subject.attempt(call)
+        levels = subject(call) if len(errors) < NEEDED else subject.attempt(call, math.inf)
         if levels is None:
             break
+        levels = np.mean(np.split(levels, problem.copies, axis=-1), axis=0)
         with np.errstate(all="ignore"):
             errors.append((_compared(levels) - truth) / np.linalg.norm(truth))
             found.taus.append(call.tau)
@@ -142,7 +160,8 @@ def _extrapolate(subject: Subject, problem: Problem, parity: str, slower: int) -
                 found.distance, found.uncertainty = distance, least
         found.distances.append(distance)
         firm = firm + 1 if found.distance > max(found.floor, 100 * found.uncertainty) else 0
-        close = found.distance <= found.floor / 10 and found.uncertainty <= SAFETY * found.floor
+        aim = found.floor / (10 if len(problem.domain) == 1 else 1)
+        close = found.distance <= aim and found.uncertainty <= SAFETY * found.floor
         if len(errors) > 3 and (close or firm > 2):
             break
     return found

@@ -25,6 +25,7 @@ class Modes:
     exact: Array  # ωτ
     roots: Array
     earlier: Array
+    longest: Array  # The longest wave's size at each step, from rest at 1
     grown: Array  # Has the mode kept at least half of its size?
 
     @property
@@ -46,11 +47,12 @@ def _larger_root(series: Array) -> complex:
     return max(np.roots([1, -a, -b]), key=abs)
 
 
-def _impulse(subject: Subject, size: int, ratio: float) -> Call:
+def _all_modes(subject: Subject, size: int, ratio: float) -> Call:
     support = subject.support
     ((a, b),) = domain = support.box(1)
-    phi = np.zeros(support.size(size))
-    phi[0] = 1
+    # Every mode has size 1. An impulse would too, but its exact zeros make some quotients 0/0.
+    size = support.size(size)
+    phi = np.fft.irfft(np.random.default_rng(0).choice([-1.0, 1.0], size // 2 + 1), size)
     # Where ε is posed by scaling the data, a smaller one would meet the solver's absolute tolerances.
     eps = max(1e-10 ** (1 / support.power), 1e-4 * bool(support.eps))
     tau = ratio * (b - a) / len(phi)
@@ -58,8 +60,8 @@ def _impulse(subject: Subject, size: int, ratio: float) -> Call:
 
 
 def modes(subject: Subject, size: int, ratio: float, patience: float | None = None) -> Modes | None:
-    """From the response to an impulse, which holds every mode. None if the solver breaks down."""
-    call = _impulse(subject, size, ratio)
+    """From one run that holds every mode. None if the solver breaks down."""
+    call = _all_modes(subject, size, ratio)
     if (levels := subject.attempt(call, patience)) is None or np.abs(levels).max() > 1e100:
         return None
     spectra, half = np.fft.rfft(levels).T, STEPS // 2
@@ -69,6 +71,7 @@ def modes(subject: Subject, size: int, ratio: float, patience: float | None = No
         np.hypot(call.tau, kh * ratio),
         np.array([_larger_root(series[half:]) for series in spectra]),
         np.array([_larger_root(series[half // 2 : -half // 2]) for series in spectra]),
+        spectra[1] / np.fft.rfft(call.phi)[1],
         np.abs(spectra[:, half:]).max(axis=1) > 0.5,
     )
 
@@ -79,7 +82,7 @@ def step_limit(subject: Subject) -> tuple[float, float, dict[float, float]]:
     Leapfrog's limit on this grid is 0.1% below its limit as h → 0.
     """
     size = 64 * round(max(1, subject.support.pace(most=8)))
-    _, seconds = subject.timed(_impulse(subject, size, SMALLEST))
+    _, seconds = subject.timed(_all_modes(subject, size, SMALLEST))
     tried: dict[float, float] = {}
 
     def stable(ratio: float) -> bool:

@@ -24,7 +24,7 @@ from nkge_verify.subjects.exchange import read_levels, write_case
 LOADING_SECONDS = 120
 # A solver that has never answered is not waited for again after this many time-outs.
 HOPELESS = 2
-NOT_FINITE = "solver returned NaN"
+NOT_FINITE, HUNG = "solver returned NaN", "solver hung"
 
 
 class Host(ABC):
@@ -42,9 +42,7 @@ class Host(ABC):
 
     def __call__(self, call: Call) -> Array:
         if self.hangs >= HOPELESS and not self.answered:
-            raise SolverFault(
-                "solver hung", f"it has not answered any case within {self.timeout:g} s"
-            )
+            raise SolverFault(HUNG, f"it has not answered any case within {self.timeout:g} s")
         plain = SimpleNamespace(
             phi=np.array(call.phi, dtype=float),
             gamma=np.array(call.gamma, dtype=float),
@@ -59,9 +57,7 @@ class Host(ABC):
             levels, self.seconds = self.solve(plain, shape)
         except TimeoutError:
             self.hangs += 1
-            raise SolverFault(
-                "solver hung", f"no answer within {self.timeout:g} s; see --timeout"
-            ) from None
+            raise SolverFault(HUNG, f"no answer within {self.timeout:g} s; see --timeout") from None
         self.answered = True
         if levels.shape != shape:
             raise SolverFault(
@@ -111,7 +107,7 @@ class FunctionHost(Host):
         try:
             self._ask(self.recipe, max(LOADING_SECONDS, self.timeout or 0))
         except TimeoutError:
-            raise SolverFault("solver hung", "importing the file did not end") from None
+            raise SolverFault(HUNG, "importing the file did not end") from None
         except SolverFault:
             self.stop()
             raise

@@ -9,7 +9,7 @@ from typing import Any
 from nkge_verify.oracles.grid import Array
 from nkge_verify.subjects.contract import Call, Solver, SolverFault
 from nkge_verify.subjects.declaration import Declaration
-from nkge_verify.subjects.hosts import NOT_FINITE, Host
+from nkge_verify.subjects.hosts import HUNG, NOT_FINITE, Host
 from nkge_verify.subjects.support import Support
 
 # How an unstable or unsolvable step shows: overflow, or an iteration that gives up.
@@ -66,7 +66,7 @@ class Subject:
         try:
             return self(call)
         except SolverFault as fault:
-            if fault.named_cause in BREAKDOWNS or (patience and fault.named_cause == "solver hung"):
+            if fault.named_cause in BREAKDOWNS or (patience and fault.named_cause == HUNG):
                 return None
             raise
         finally:

@@ -129,7 +129,7 @@ class Support:
             factor = call.eps / _nearest(self.eps, call.eps) if self.eps else 1.0
             dims = call.phi.ndim
             added = min([each for each in self.dims if each >= dims], default=dims) - dims
-            shape = call.phi.shape + (self.size(8),) * added
+            shape = call.phi.shape + (self.size(10),) * added
             phi, gamma = (
                 np.broadcast_to(factor * each.reshape(each.shape + (1,) * added), shape)
                 for each in (call.phi, call.gamma)
