@@ -193,6 +193,12 @@ def test_baseline_of_a_users_solver(verify, root, tmp_path, monkeypatch):
     assert "other code" in verify("accept", "--reason", "stale").output
 
 
+def test_manual_shows_the_gallerys_leapfrog(root):
+    source = (root / "examples/gallery/leapfrog.py").read_text(encoding="utf-8")
+    manual = (root / "docs/other-solvers.md").read_text(encoding="utf-8")
+    assert source[source.index("import") :] in manual
+
+
 def answer(target):
     with Program.parse(target).open(60) as solver:
         return solver(CALL)[0, 0]
