@@ -78,17 +78,20 @@ def _solve(w: Array, tables: Array, first: int, last: int, reach: int) -> None:
 
 
 def energies(states: Array, tau: float, h: float, laplacian: str, equation: Equation) -> Array:
-    """Lemma 2.5's Eⁿ for rows of uⁿ and of increments. A factors too: ‖v‖_* = ‖(1 − ρ)v/(1 − ρE⁻¹)‖."""
-    rho, density = float(factor(h, laplacian, 1.0, math.inf)[0]), np.empty(states.shape[1:])
-    _densities(states, density, (1 / tau, (1 - rho) / h, rho, reach_of(rho)), equation)
-    return h * density.sum(axis=1)
+    """Lemma 2.5's Eⁿ for rows of uⁿ and of increments, which are overwritten.
+
+    A factors too, so ‖v‖_* = (1 − ρ)‖v/(1 − ρE⁻¹)‖ needs one recurrence and no transform.
+    """
+    rho = factor(h, laplacian, 1.0, math.inf)[0]
+    _densities(states, (1 / tau, (1 - rho) / h, rho, reach_of(rho)), equation)
+    return h * states[1].sum(axis=1)
 
 
 @compiled
-def _densities(states: Array, density: Array, constants: tuple, equation: Equation) -> None:
+def _densities(states: Array, constants: tuple, equation: Equation) -> None:
     (rate, steepness, rho, reach), (_, p, coefficient) = constants, equation
-    size, strength = density.shape[1], 2 * coefficient / (p + 2)
-    for level in range(len(density)):
+    size, strength = states.shape[2], 2 * coefficient / (p + 2)
+    for level in range(states.shape[1]):
         a = b = slope_a = slope_b = 0.0
         for point in range(-reach - 1, size):
             j = point % size if point < 0 else point
@@ -99,4 +102,5 @@ def _densities(states: Array, density: Array, constants: tuple, equation: Equati
             total = (slope_a * slope_a + a * a) + (slope_b * slope_b + b * b)
             if strength:
                 total += strength * (power(a, p) * a) * a + strength * (power(b, p) * b) * b
-            density[level, j] = (rate * increment) * (rate * increment) + total / 2
+            if point >= 0:
+                states[1, level, j] = (rate * increment) * (rate * increment) + total / 2
