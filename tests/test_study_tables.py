@@ -37,6 +37,21 @@ def solve(case):
         u = u + change
     return levels
 """
+ADAPTIVE = """
+import numpy as np
+from scipy.integrate import solve_ivp
+
+def solve(case):
+    k, times = np.arange(case.phi.size // 2 + 1), case.tau * np.array(case.save)
+
+    def rate(t, state):
+        u, v = np.split(state, 2)
+        return np.r_[v, -np.fft.irfft((1 + k**2) * np.fft.rfft(u), u.size) - case.eps**2 * u**3]
+
+    start = np.r_[case.phi, case.gamma]
+    result = solve_ivp(rate, (0, times[-1]), start, "DOP853", times, rtol=1e-8, atol=1e-8)
+    return result.y[: case.phi.size].T
+"""
 # So small an amplitude follows the linear equation, whose schemes have solutions in closed form.
 SMALL = ("3 / (2 + cos(x))", "1e-5 * cos(x)"), ('"sin(x)"', "0"), ("points = 32", "points = 16")
 TITLE = "<script>alert(1)</script> 50% & $x_1$ | \\input{a}"
@@ -155,6 +170,19 @@ def test_explicit_outside_solver_gets_true_figures_and_tables(
     result = verify("study", case, "--solver", leapfrog, *words[3:])
     assert result.exit_code == 1 and "converges, but to a limit that is" in result.output
     assert not (tmp_path / "out/tables.csv").exists()
+
+
+def test_adaptive_solvers_tolerance_is_not_taken_for_an_order(verify, case_file, tmp_path):
+    (tmp_path / "adaptive.py").write_text(ADAPTIVE)
+    case = case_file(("points = 32", "points = 16"), ("1e-2", "0.1"))
+    words = "--tolerance", 1e-4, "--out", tmp_path / "out", "--workers", 1
+    assert verify("study", case, "--solver", f"{tmp_path}/adaptive.py:solve", *words).exit_code == 0
+    (row,) = Study.read(tmp_path / "out").study.itertuples()
+    assert (row.space_state, row.time_state, row.recommended_points) == (
+        "spectral",
+        "negligible",
+        "32",
+    )
 
 
 def test_unstable_cells_fail_and_spare_the_rest(verify, case_file, leapfrog, tmp_path):

@@ -102,6 +102,7 @@ def analyse(plan: Plan, cells: Cells) -> Finding:
         floor = reference.round_off(plan, grid, ladder.runs[-1].mesh.steps, size)
         if plan.outside:  # The plain three-level recurrence sums its rounding twice.
             floor *= max(1, ladder.runs[-1].mesh.steps / 64)
+            floor = max(floor, _own_noise(ladder.distances, size))
             _judge(ladder, _likely_order(ladder, floor, may_be_spectral=ladder is space), floor)
         else:
             _judge(ladder, declared, floor)
@@ -130,6 +131,14 @@ def _ladder(plan: Plan, cells: Cells, meshes: list[Mesh], steps: list[float]) ->
     differences = np.diff(np.eye(len(runs)), axis=0)
     distances = cells.norms(runs, differences, plan.base.points).max(axis=1)
     return Ladder(runs, steps, distances.tolist())
+
+
+def _own_noise(distances: list[float], size: float) -> float:
+    """Small distances that stop falling are an adaptive or iterative solver's own tolerance."""
+    for level in range(len(distances) - 1):
+        if distances[level + 1] > distances[level] / 1.2:
+            return noise if (noise := max(distances[level:])) <= OWN_TOLERANCE * size else 0.0
+    return 0.0
 
 
 def _usable(ladder: Ladder, floor: float) -> list[float]:
