@@ -236,6 +236,12 @@ def test_missed_spike_is_within_the_figure_and_never_confirmed(verify, linear, t
     assert not row.confirmed and not (tmp_path / "recommended").exists()
 
 
+def test_unresolved_data_starts_no_endless_search(verify, linear, tmp_path):
+    case = linear('t_end = 1; tau = 0.02; laplacian = "central"', phi="tanh(100 * sin(x))")
+    assert not study(verify, case, tmp_path, "--tolerance", 1e-5, status=1).confirmed[0]
+    assert "the tolerance may take" in Study.read(tmp_path).about["failures"][0]
+
+
 def test_ridge_in_two_dimensions_is_found(verify, case_file, tmp_path):
     case = case_file(
         ('[0, "2*pi"]', '[[0, "2*pi"], [0, "2*pi"]]'),

@@ -1,6 +1,6 @@
 """A study's figures against an independent solution, on drawn cases.
 
-CI draws a few. For more: NKGE_DRAWN=200 pytest tests/test_study_drawn.py -s
+CI draws a few. For more: NKGE_DRAWN=120 pytest tests/test_study_drawn.py -s --timeout 0
 """
 
 import collections

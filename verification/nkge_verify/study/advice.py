@@ -9,7 +9,7 @@ import numpy as np
 from nkge_verify.measure import orders
 from nkge_verify.study import reference
 from nkge_verify.study.cells import Cells, Failed
-from nkge_verify.study.ladders import REFERENCE_SHARE, Finding
+from nkge_verify.study.ladders import REFERENCE_SHARE, Finding, Ladder
 from nkge_verify.study.meshes import MOST_WORK, Kept, Mesh, fewest_hitting, miss
 from nkge_verify.study.resolution import NAMES
 
@@ -20,6 +20,9 @@ AIM = 0.92
 # An error far above the tolerance is saturated, and says little about how far to refine.
 LARGEST_EXCESS = 100
 FINER = 1.5
+# Ladders that miss part of the data cannot tell the cost. A search then stops at a second's
+# point-steps, or at this multiple of the ladders' own.
+BLIND_WORK, BLIND_FACTOR = 10**8, 30
 # To hit the kept times, take steps that cost under a second, or a few times those needed.
 HITTING_STEPS, HITTING_WORK, HITTING_FACTOR = 20_000, 2 * 10**7, 4
 # Times that no step hits are missed by too little to matter for a solution of this frequency.
@@ -53,6 +56,12 @@ def recommend(finding: Finding, tolerance: float, cells: Cells) -> Advice:
             return Advice(
                 mesh, tolerance, note=f"it is past the limit of {MOST_WORK:.0e} point-steps."
             )
+        if not finding.resolved and mesh.work > max(BLIND_WORK, BLIND_FACTOR * plan.finest.work):
+            note = (
+                f"the data is not resolved, and the tolerance may take {mesh} points and "
+                f"{mesh.steps} steps or more. Start from a finer mesh, or raise the tolerance."
+            )
+            return Advice(mesh, tolerance, note=note)
         most = reference.reach(plan, mesh.points)
         if (missed := plan.resolution.missed(most, mesh.points)) > budget / 2:
             note = (
@@ -119,14 +128,24 @@ def _cheapest(finding: Finding, budget: float) -> Mesh:
     axes, space, time = len(finding.plan.box), finding.space, finding.time
     q, r = space.order, time.order or 1
     share = axes / q / (axes / q + 1 / r) if q else 0.1
-    slower = min(time.errors[-2] / ((1 - share) * budget), 1e30) ** (1 / r)
-    steps = max(FEWEST_STEPS, time.meshes[-2].scaled(time=slower).steps)
+    mesh, gain = _level_for(time, (1 - share) * budget)
+    steps = max(FEWEST_STEPS, mesh.scaled(time=gain ** (1 / r)).steps)
     if q:
-        mesh = space.meshes[-2].scaled(min(space.errors[-2] / (share * budget), 1e30) ** (1 / q))
+        mesh, gain = _level_for(space, share * budget)
+        mesh = mesh.scaled(space=gain ** (1 / q))
     else:
-        pairs = zip(space.meshes, space.errors, strict=True)
-        mesh = next((m for m, error in pairs if error <= share * budget), space.meshes[-1])
+        pairs = zip(space.meshes, space.distances, strict=False)
+        mesh = next((m for m, distance in pairs if distance <= share * budget), space.meshes[-1])
     return Mesh(tuple(max(m, FEWEST_POINTS) for m in mesh.points), steps)
+
+
+def _level_for(ladder: Ladder, budget: float) -> tuple[Mesh, float]:
+    """A level to scale from, and its error over the budget."""
+    if not ladder.settled:  # Its finest levels may be the worst, as when they amplify a kink.
+        for mesh, distance in zip(ladder.meshes, ladder.distances, strict=False):
+            if distance <= budget:
+                return mesh, distance / budget
+    return ladder.meshes[-2], min(ladder.errors[-2] / budget, 1e30)
 
 
 def _scaled(finding: Finding, mesh: Mesh, gain: float) -> Mesh:

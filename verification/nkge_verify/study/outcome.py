@@ -48,7 +48,7 @@ class Outcome:
             if failed := [entry for entry in row.entries if entry.state == "failed"]:
                 faults.append(
                     f"In the {row.kind} table, {len(failed)} of the cells for ε = {row.plan.eps:g} "
-                    f"failed, the first {failed[0].failure or 'by overflow.'}"
+                    f"failed. The first: {failed[0].failure or 'it overflowed.'}"
                 )
         return faults
 
