@@ -9,10 +9,10 @@ import pytest
 import xarray
 
 import nkge
+from nkge_verify import load
 from nkge_verify.oracles import exact
 from nkge_verify.oracles.grid import error_norm
 from nkge_verify.study import meshes, pools, runs
-from nkge_verify.study.stored import Study
 
 M = "eps^2 / (2 + 2*eps^2)"
 ELLIPTIC_WAVE = f"""
@@ -222,10 +222,7 @@ def test_feature_that_the_ladders_miss_is_named(verify, linear, tmp_path, data, 
     (row,) = study(verify, linear("t_end = 1; tau = 0.02", **data), tmp_path).itertuples()
     assert row.space_state == row.time_state == "unresolved"
     assert not row.resolved and not row.asymptotic and row.gci > row.unresolved_error > 0.01
-    assert (
-        f"not resolved. Sampled far more finely, {name}"
-        in Study.read(tmp_path).about["warnings"][0]
-    )
+    assert f"not resolved. Sampled far more finely, {name}" in load(tmp_path).about["warnings"][0]
 
 
 def test_missed_spike_is_within_the_figure_and_never_confirmed(verify, linear, tmp_path):
@@ -239,7 +236,7 @@ def test_missed_spike_is_within_the_figure_and_never_confirmed(verify, linear, t
 def test_unresolved_data_starts_no_endless_search(verify, linear, tmp_path):
     case = linear('t_end = 1; tau = 0.02; laplacian = "central"', phi="tanh(100 * sin(x))")
     assert not study(verify, case, tmp_path, "--tolerance", 1e-5, status=1).confirmed[0]
-    assert "the tolerance may take" in Study.read(tmp_path).about["failures"][0]
+    assert "the tolerance may take" in load(tmp_path).about["failures"][0]
 
 
 def test_ridge_in_two_dimensions_is_found(verify, case_file, tmp_path):
@@ -314,11 +311,11 @@ def test_users_file_is_never_replaced(verify, case_file, tmp_path, name):
 
 def test_folder_of_the_first_release_opens_and_is_accepted(verify, root, tmp_path):
     out, case = tmp_path / "out", root / "tests/formats/study-1.toml"
-    old = Study.read(shutil.copytree(root / "tests/formats/study-1", out))
+    old = load(shutil.copytree(root / "tests/formats/study-1", out))
     assert (old.verdict, old.study.shape, len(old.levels)) == ("done", (1, 18), 8)
     (out / "tables.csv").write_text("mine")
     study(verify, case, out, "--tolerance", 1e-2)
-    new = Study.read(out)
+    new = load(out)
     assert list(new.study)[:18] == list(old.study) and old.about.keys() <= new.about.keys()
     pd.testing.assert_frame_equal(new.study.iloc[:, :12], old.study.iloc[:, :12], rtol=1e-6)
     pd.testing.assert_frame_equal(new.levels[list(old.levels)], old.levels, rtol=1e-6)

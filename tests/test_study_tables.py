@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+from nkge_verify import load
 from nkge_verify.checks.paper.experiments import table_row
 from nkge_verify.oracles.grid import error_norm
 from nkge_verify.study import pools, tables
-from nkge_verify.study.stored import Study
 
 LEAPFROG = """
 import pathlib
@@ -82,7 +82,7 @@ def first_rows(verify, root, tmp_path_factory):
 
 
 def test_papers_tables_as_stated(first_rows):
-    study = Study.read(first_rows)
+    study = load(first_rows)
     for table, number, rows in ((study.space, 1, (0, 1)), (study.time, 2, (0, 2))):
         for eps, row in zip((1, 0.25), rows, strict=True):
             stated = np.array([cell.error for cell in table_row(number, row, as_stated=True)])
@@ -104,8 +104,7 @@ def test_extrapolated_step_gives_the_direct_cells(verify, root, first_rows, tmp_
     words = "--tables", "--eps", "1/4", "--out", tmp_path
     assert verify("study", root / "examples/paper-tables.toml", *words).exit_code == 0
     direct, reached = (
-        Study.read(out).tables.query("table == 'space' and eps == 0.25")
-        for out in (first_rows, tmp_path)
+        load(out).tables.query("table == 'space' and eps == 0.25") for out in (first_rows, tmp_path)
     )
     assert reached.extrapolated.all() and not direct.extrapolated.any()
     assert (abs(reached.error.values - direct.error.values) <= reached.uncertainty).all()
@@ -116,7 +115,7 @@ def test_cells_below_rounding_are_bounds(verify, case_file, tmp_path, monkeypatc
     monkeypatch.setattr(pools, "compute", solve_here)
     case = case_file(("semi-implicit", "splitting"), ("1e-2", "0.25"))
     assert verify("study", case, "--tables", "--eps", 0.25, "--out", tmp_path).exit_code == 0
-    study = Study.read(tmp_path)
+    study = load(tmp_path)
     assert study.tables.state[:4].tolist() == ["measured", "bound", "bound", "bound"]
     assert study.space.iloc[:, 1:].isna().all(axis=None)
 
@@ -155,7 +154,7 @@ def test_explicit_outside_solver_gets_true_figures_and_tables(
     words = "--tables", "--tolerance", 1e-8, "--out", tmp_path / "out", "--workers", 1
     result = verify("study", case, "--solver", leapfrog, *words)
     assert result.exit_code == 0, result.output
-    study = Study.read(tmp_path / "out")
+    study = load(tmp_path / "out")
     (row,) = study.study.itertuples()
     assert (round(row.space_order, 1), round(row.time_order, 1), row.asymptotic) == (2, 2, True)
     assert row.error == pytest.approx(error(16, 0.25), rel=0.01) and row.error < row.gci
@@ -177,7 +176,7 @@ def test_adaptive_solvers_tolerance_is_not_taken_for_an_order(verify, case_file,
     case = case_file(("points = 32", "points = 16"), ("1e-2", "0.1"))
     words = "--tolerance", 1e-4, "--out", tmp_path / "out", "--workers", 1
     assert verify("study", case, "--solver", f"{tmp_path}/adaptive.py:solve", *words).exit_code == 0
-    (row,) = Study.read(tmp_path / "out").study.itertuples()
+    (row,) = load(tmp_path / "out").study.itertuples()
     assert (row.space_state, row.time_state, row.recommended_points) == (
         "spectral",
         "negligible",
@@ -191,7 +190,7 @@ def test_unstable_cells_fail_and_spare_the_rest(verify, case_file, leapfrog, tmp
     words = "--tables", "--eps", 1, "--out", tmp_path / "out", "--workers", 1
     result = verify("study", case, "--solver", leapfrog, *words)
     assert result.exit_code == 1 and "1 of the cells for ε = 1 failed" in result.output
-    states = Study.read(tmp_path / "out").tables.state.tolist()
+    states = load(tmp_path / "out").tables.state.tolist()
     assert states == ["measured"] * 4 + ["failed"] + ["measured"] * 3
 
 
@@ -210,7 +209,7 @@ def test_program_gets_the_figures_of_the_same_scheme_in_nkge(
     assert verify("study", case, "--out", tmp_path / "own").exit_code == 0
     result = verify("study", case, "--out", tmp_path / "c", "--command", tmp_path / "compact")
     assert result.exit_code == 0, result.output
-    own, outside = (Study.read(tmp_path / name).study for name in ("own", "c"))
+    own, outside = (load(tmp_path / name).study for name in ("own", "c"))
     assert outside.asymptotic[0] and outside.time_order[0] == pytest.approx(own.time_order[0])
     assert outside.error[0] == pytest.approx(own.error[0], rel=0.02)
 
