@@ -1,4 +1,4 @@
-"""Check every scheme of the gallery, and write their profiles side by side.
+"""Check every scheme of the gallery, and write their profiles side by side into FOLDER/gallery.
 
     python examples/gallery/compare.py FOLDER [NAME ...]
 
@@ -20,7 +20,7 @@ from nkge_verify.gate import provenance
 from nkge_verify.storage import Folder, csv_text
 
 HERE = Path(__file__).parent
-FILES = ["gallery.md", "gallery.csv"]
+FILES = ["README.md", "profiles.csv"]
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,9 @@ def page(runs: list[tuple[Entry, Any]]) -> str:
         )
     return (
         "# The gallery's profiles\n\n"
-        "`nox -s gallery` checks the schemes of [examples/gallery](../examples/gallery), and writes "
-        "this page. [gallery.csv](gallery.csv) has every figure with its uncertainty, and "
-        "[the manual](../docs/other-solvers.md#the-profile) says how each is measured.\n\n"
+        "`nox -s gallery` checks the schemes of [examples/gallery](../../examples/gallery), and writes "
+        "this page. [profiles.csv](profiles.csv) has every figure with its uncertainty, and "
+        "[the manual](../../docs/other-solvers.md#the-profile) says how each is measured.\n\n"
         "## Schemes that pass\n\n"
         "h ~ ε^a and τ ~ ε^b keep the error level, at p = 2. Cost is the time to an error of 1e-4, "
         "over that of nkge's semi-implicit method in the same run, on this processor: "
@@ -125,12 +125,12 @@ def examine(entry: Entry) -> tuple[Entry, Any]:
 
 def main(folder: str, *names: str) -> int:
     chosen = [entry for entry in GALLERY if not names or any(n in entry.title for n in names)]
-    with Folder(Path(folder)).occupied(FILES) as out:
+    with Folder(Path(folder, "gallery")).occupied(FILES) as out:
         with ThreadPoolExecutor(min(joblib.cpu_count(), 8)) as pool:
             runs = list(pool.map(examine, chosen))
         profiles = [run.profile.assign(scheme=e.title, verdict=run.verdict) for e, run in runs]
-        out.write("gallery.csv", csv_text(pd.concat(profiles)))
-        out.write("gallery.md", page(runs))
+        out.write("profiles.csv", csv_text(pd.concat(profiles)))
+        out.write("README.md", page(runs))
     return int(any(run.verdict != entry.verdict for entry, run in runs))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from nkge_verify.checks.common import METHODS, SCHEMES, own_subject
 from nkge_verify.checks.sweeps import subjects
 from nkge_verify.checks.tolerances import EXPONENT_BAND
-from nkge_verify.gate.marks import claim
+from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure import modes, trend, work
 from nkge_verify.measure.scalability import Scaling, scalability
@@ -133,6 +133,7 @@ def test_error_stays_explained_for_long(subject: Subject, record: Recorder, show
 
 
 @claim("true-solution")
+@cases(seconds=5)  # Most of it compiles nkge's kernels.
 @subjects()
 def test_time_to_a_given_error(subject: Subject, record: Recorder) -> None:
     """The times are shown side by side, and never judged."""
