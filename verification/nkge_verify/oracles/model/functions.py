@@ -18,7 +18,9 @@ def discrete_energy(
     symbol = eigenvalues(grid.shape, grid.h, laplacian)
     eq = Equation(grid.h, symbol, problem.p, problem.coefficient, tau / problem.time_scale)
     now, later = grid.sample(u), grid.sample(u_next)
-    return float(scale**2 * eq.two_level_energy(now / scale, (later - now) / scale))
+    if not math.isfinite(energy := eq.two_level_energy(now / scale, (later - now) / scale)):
+        raise rounding.Undecided
+    return float(scale**2 * energy)
 
 
 def amplification_factors(
