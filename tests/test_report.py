@@ -16,9 +16,10 @@ from playwright.sync_api import sync_playwright
 
 import nkge_verify
 from nkge_verify import report, storage
+from nkge_verify.gate import readings
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import failure, frame
-from nkge_verify.report import curves, figures, gauges, junit, latex, pages, readings, svg, typeset
+from nkge_verify.report import curves, figures, gauges, junit, latex, pages, svg, typeset
 from nkge_verify.report.plots import RED, Layout
 from nkge_verify.report.view import View
 from nkge_verify.storage import Folder, UsageError

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nkge_verify.checks.draws.trial import ALIASED, HISTORY, INPUT_CHANGED
+from nkge_verify.gate import readings
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 
 #: How many findings are repeated alone, and printed in the terminal.
@@ -118,8 +119,6 @@ def _finding(run: Results, row: Any) -> Finding:
     elif row.quantity == "outcome" or (row.detail and row.cause not in _MEASURED):
         parts = [f"{row.cause}: {row.detail}"]
     else:
-        from nkge_verify.report import readings
-
         wrong_order = (
             row.quantity.endswith("order") and not row.lower - 0.2 < row.value < row.upper + 0.2
         )

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from typing import Any
 
+from nkge_verify.gate.readings import grouped
 from nkge_verify.gate.results import Results
-from nkge_verify.report.readings import grouped
 
 #: The outcomes, worst first.
 OUTCOMES = ("changed", "not comparable", "equal to round-off", "identical")

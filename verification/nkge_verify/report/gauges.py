@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from nkge_verify.gate.readings import Row, number
 from nkge_verify.report.plots import COLOURS, FORBIDDEN, GREY, LARGEST, RED, Axis, Curve, Plot, Zone
-from nkge_verify.report.readings import Row, number
 
 INF = math.inf
 LOG_SPAN = 30  # Values that spread more widely than this factor need a log scale.

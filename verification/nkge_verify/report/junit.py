@@ -4,8 +4,8 @@ import re
 from typing import Any
 from xml.etree import ElementTree as xml
 
+from nkge_verify.gate.readings import bound, number
 from nkge_verify.gate.results import Results
-from nkge_verify.report.readings import bound, number
 
 
 def render(run: Results) -> str:

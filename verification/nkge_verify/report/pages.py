@@ -8,9 +8,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from nkge_verify.report import curves, gauges, profile, readings, svg, typeset
+from nkge_verify.gate import readings
+from nkge_verify.gate.readings import number
+from nkge_verify.report import curves, gauges, profile, svg, typeset
 from nkge_verify.report.curves import FIGURES
-from nkge_verify.report.readings import number
 
 __all__ = ["FIGURES", "number", "render"]
 MOST_LINES = 80  # GitHub drops a summary that is too large.

@@ -10,10 +10,10 @@ import pandas as pd
 
 from nkge_verify import storage
 from nkge_verify.gate import diagnosis
+from nkge_verify.gate.readings import Row, Series, grouped, status
 from nkge_verify.gate.recorder import AS_PRINTED
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report.change import Change
-from nkge_verify.report.readings import Row, Series, grouped, status
 from nkge_verify.report.tracing import Traced
 
 #: Results of other commands, shown if they lie in the run's folder and were made for its code.
