@@ -30,7 +30,7 @@ def knows(
     if not offered:
         raise LookupError(f"nkge names none of its {what}")
     unknown = sorted(offered - set(known))
-    record.round_off(f"{what} that the draws do not know", len(unknown), 0.5)
+    record.round_off(f"{what} that the draws do not know", len(unknown), 0)
     if unknown:
         record.explain(f"add {', '.join(unknown)} to {where}", cause="not drawn")
 

@@ -49,7 +49,7 @@ def hold(record: Recorder, drawing: Drawing, draws: Draws) -> None:
     record.round_off("largest error / allowed", worst.excess or 0.0, 1)
     record.explain(worst.detail, worst.example, worst.cause)
     record.round_off(
-        "draws short of the number wanted", 0 if culprit else draws.count - passed, 0.5
+        "draws short of the number wanted", 0 if culprit else draws.count - passed, 0
     )
 
 

@@ -90,13 +90,13 @@ def _results_row(run: Results) -> dict[str, Any]:
         )
     changed = _smallest_first(run)
     if not changed:
-        return _row(check, "calls that changed", 0, 0.5, "", detail="")
+        return _row(check, "calls that changed", 0, 0, "", detail="")
     detail = f"{len(changed)} of {len(changes)} calls. In the smallest, {changed[0].detail}"
     return _row(
         check,
         "calls that changed",
         len(changed),
-        0.5,
+        0,
         "changed",
         detail=detail,
         example=changed[0].example,
@@ -121,7 +121,7 @@ def _speed_rows(run: Results) -> list[dict[str, Any]]:
             check,
             "paths that are slower",
             len(slower),
-            0.5,
+            0,
             "slower" * bool(len(slower)),
             detail=detail,
         )
