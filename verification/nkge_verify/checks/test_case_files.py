@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import nkge
-from nkge_verify.checks.draws import case_files, plan
+from nkge_verify.checks.draws import case_files, commands, plan
 from nkge_verify.checks.draws.holding import first_pause, hold, in_batches
 from nkge_verify.checks.tolerances import IDENTITY
 from nkge_verify.gate.marks import cases, claim
@@ -36,11 +36,45 @@ def test_each_setting_changes_the_fingerprint(
 
 
 @claim("case-files")
-@cases(method=model.METHODS, way=case_files.WAYS, **in_batches(0.2))
+@cases(
+    method=model.METHODS,
+    way=commands.WAYS,
+    keep=lambda c: c.way in plan.ways(c.method, c.batch),
+    **in_batches(0.2),
+)
 def test_drawn_commands(
     method: str, way: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
-    hold(record, drawing, plan.commands(method, way, batch))
+    hold(record, drawing, plan.solved(method, way, batch))
+
+
+@claim("case-files")
+@cases(**in_batches(0.1))
+def test_drawn_formulas(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.formula_trees(batch))
+
+
+@claim("case-files")
+@cases(**in_batches(0.1))
+def test_drawn_text_data(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.text_data(batch))
+
+
+@claim("case-files")
+@cases(**in_batches(0.1))
+def test_drawn_arrays_and_netcdf_data(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.binary_data(batch))
+
+
+@claim("case-files")
+@cases(**in_batches(0.1))
+def test_command_guards_files_and_settings(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.guards(batch))
+
+
+@claim("case-files")
+def test_unclear_case_files_are_refused(drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.bad_cases)
 
 
 @claim("case-files")
@@ -48,8 +82,8 @@ def test_drawn_commands(
 def test_long_runs_do_not_depend_on_their_stops(method: str, record: Recorder) -> None:
     """A kernel pauses only after more steps than the model could take, so nkge is its own judge:
     a run that is killed at a pause and resumed, against one that stops at other levels."""
-    names: dict[str, Any] = {}
-    exec(case_files.FOLDER + case_files.COMMAND, names)
+    names: dict[str, Any] = {"np": np}
+    exec(case_files.FOLDER + commands.COMMAND, names)
     folder, tau = names["folder"], 2.0**-20
     problem = nkge.Problem(
         lambda x: 0.5 + np.cos(x), np.sin, (0, 2 * np.pi), 0.5, 2, form="small-data"
@@ -60,14 +94,14 @@ def test_long_runs_do_not_depend_on_their_stops(method: str, record: Recorder) -
         f'form = "small-data"\n[solve]\nt_end = {steps * tau}\npoints = 64\ntau = {tau}\nmethod = "{method}"',
         encoding="utf-8",
     )
-    names["solve"](folder / "case.toml", folder / "a/u.nc")
+    names["solve"]("case.toml", "a/u.nc")
     checkpoints = len(list(folder.glob("a+/u.nc.checkpoint")))
     record.round_off("checkpoints missing after a kill", 1 - checkpoints, 0)
-    names["solve"](folder / "case.toml", folder / "a+/u.nc")
-    whole, resumed = (names["read"](folder / name / "u.nc") for name in ("a", "a+"))
+    names["solve"]("case.toml", "a+/u.nc")
+    whole, resumed = (names["read"](f"{name}/u.nc") for name in ("a", "a+"))
     times = np.linspace(0, steps * tau, 8)
     stopping = nkge.solve(problem, steps * tau, 64, tau, method, t_eval=times)
-    unequal = sum(np.sum(whole[name] != resumed[name]) for name in ("t", "u", "energy"))
+    unequal = sum(np.sum(whole[name] != resumed[name]) for name in whole)
     record.round_off("values that the kill changed", unequal, 0)
     # Each run rounds once a step, at random. A slip by one step would be 1e-6.
     distance = mismatch(resumed["u"], stopping.u[[0, -1]])

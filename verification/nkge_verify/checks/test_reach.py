@@ -14,7 +14,7 @@ from typing import Any
 import pytest
 
 import nkge
-from nkge_verify.checks.draws import case_files, formulas
+from nkge_verify.checks.draws import case_files, commands, formulas
 from nkge_verify.gate.marks import claim
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.oracles import model
@@ -98,4 +98,4 @@ def test_draws_know_the_case_files(
     with contextlib.redirect_stdout(io.StringIO()) as said, contextlib.suppress(SystemExit):
         runpy.run_module("nkge", run_name="__main__")
     flags = re.findall(r"^ +--([\w-]+)", said.getvalue(), re.MULTILINE)
-    knows(record, "options of nkge solve", flags, case_files.FLAGS, f"{DRAWS}case_files.py")
+    knows(record, "options of nkge solve", flags, commands.FLAGS, f"{DRAWS}commands.py")

@@ -1,7 +1,10 @@
 """A whole call of `solve`, and its text. An argument that is None is left out."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from nkge_verify.checks.draws.trial import ALIASED, INPUT_CHANGED, Trial, Watch
 
@@ -71,7 +74,7 @@ class SolveCall:
                 lines.append(f"{name} = lambda {arguments}: {data.formula}")
             elif data.style != "table":
                 lines.append(f"{name} = {LAYOUTS[data.style].format(values)}")
-            elif name == "forcing" and "t" in data.formula.replace("math", ""):
+            elif name == "forcing" and re.search(r"\bt\b", data.formula):
                 lines.append("buffer = np.empty(x.shape)")
                 lines.append(f"forcing = lambda {arguments}: np.add({data.formula}, 0, out=buffer)")
             else:
@@ -113,7 +116,7 @@ class SolveCall:
         if self.kept is not None:
             shares = ", ".join(f"{share:.6g}" for share in self.kept)
             times = f"t_end * np.array([{shares}])"
-            if len(self.kept) > 7:  # So many are evenly spaced.
+            if len(self.kept) > 7 and np.ptp(np.diff(self.kept)) < 1e-12:
                 times = f"t_end * np.linspace({self.kept[0]}, {self.kept[-1]}, {len(self.kept)})"
             times = f"{self.spelling}({times})" if self.spelling in ("tuple", "list") else times
             alone = len(self.kept) == 1 and self.spelling == "tuple"

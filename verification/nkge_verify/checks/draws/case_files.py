@@ -1,4 +1,4 @@
-"""A drawn call as a case file: through `load_case`, and through `nkge solve` with kills and --continue."""
+"""A drawn call as a case file: written in its various spellings, and read by `load_case`."""
 
 import json
 import math
@@ -27,18 +27,6 @@ KEYS = {
     ),
     "solve": ("t_end", "points", "tau", "method", "laplacian", "start", "t_eval", "backend"),
 }
-#: Options of `nkge solve`. A picture is drawn from the solution file, and is not judged here.
-FLAGS = (
-    "out",
-    "picture",
-    "overwrite",
-    "restart",
-    "checkpoint-every",
-    "continue",
-    "workers",
-    "help",
-)
-WAYS = ("killed", "streamed", "continued")
 REGIME = Regime(
     size=(4, 150),
     steps=(4, 12),
@@ -48,60 +36,34 @@ REGIME = Regime(
     forced=0.5,
     sound=True,
 )
-#: Kept levels of some megabytes, which cannot reach the disk in one piece.
-FILMED = replace(
-    REGIME,
-    dims=(1, 1, 2),
-    size=(3000, 6000),
-    steps=(20, 30),
-    stiffness=(1e-6, 1e-4),
-    filmed=1,
-    forced=0.2,
-)
 FOLDER = """\
 import pathlib, tempfile, warnings
 warnings.simplefilter("ignore", UserWarning)
 folder = pathlib.Path((scratch := tempfile.TemporaryDirectory()).name)
 """
-#: Runs `nkge solve` in this process. What a kill after its first checkpoint would leave is copied.
-COMMAND = """\
-import h5netcdf, os, runpy, shutil, unittest.mock as mock
-def solve(case, out, *words):
-    def replace(old, new, real=os.replace):
-        real(old, new)
-        if str(new).endswith(".checkpoint") and not os.path.exists(f"{out.parent}+"):
-            shutil.copytree(out.parent, f"{out.parent}+")
-    words = ["nkge", "solve", *map(str, [case, "--out", out, "--checkpoint-every", 0, *words])]
-    with mock.patch("sys.argv", words), mock.patch.multiple(os, replace=replace, rename=replace):
-        try:
-            runpy.run_module("nkge", run_name="__main__")
-        except SystemExit as end:
-            return end.code
-def read(path):
-    with h5netcdf.File(path) as file:
-        return {k: v[:] for k, v in file.variables.items()} | dict(file.attrs, axes=file["u"].dimensions)
-"""
+
+
+def small_case(dims: int = 1, last: str = "", **problem: str) -> str:
+    """Lines that write and load a case on the unit box, with eps = 0.5 and p = 3 unless told."""
+    values = {"phi": "0", "gamma": "0", "domain": str([[0, 1]] * dims), "eps": "0.5", "p": "3"}
+    values |= {"t_end": "1", "points": "4", "tau": "1"} | problem
+    text = ""
+    for section, keys in KEYS.items():
+        text += f"[{section}]\n" + "".join(
+            f"{key} = {values[key]}\n" for key in keys if key in values
+        )
+    return (
+        f'(folder / "case.toml").write_text({text + last!r}, "utf-8")\n'
+        'case = nkge.load_case(folder / "case.toml")\n'
+    )
 
 
 def _stored(pick: Pick, name: str, dims: int) -> tuple[str, str]:
     """A line that saves the array, and the case file's value for it."""
-    kinds = ["npy", "fortran", "nc", *["txt"] * (dims < 3), *["csv", "semicolons"] * (dims == 1)]
-    kind, axes = pick.one_of(kinds), tuple("xyz"[:dims])
-    if kind in ("npy", "fortran"):
-        values = f"np.asfortranarray({name})" if kind == "fortran" else name
-        return f'np.save(folder / "{name}.npy", {values})\n', f'"{name}.npy"'
-    if kind == "txt":
+    if dims < 3 and pick.chance(0.4):
         return f'np.savetxt(folder / "{name}.txt", {name})\n', f'"{name}.txt"'
-    if kind == "nc":  # With the axes in the other order, after one for time.
-        line = (
-            f'import xarray; xarray.Dataset({{"v": ({("t", *axes[::-1])}, [0 * {name}.T, {name}.T])}})'
-            f'.to_netcdf(folder / "{name}.nc", engine="scipy")\n'
-        )
-        return line, f'{{ file = "{name}.nc", variable = "v", index = {pick.one_of([1, -1])} }}'
-    rows = f'"x,v,w\\n" + "".join(f"{{a:.17e}},{{b:.17e}},0\\n" for a, b in zip(x, {name}))'
-    rows = f'({rows}).replace(",", ";").replace(".", ",")' if kind == "semicolons" else rows
-    line = f'(folder / "{name}.csv").write_text({rows})\n'
-    return line, f'{{ file = "{name}.csv", column = {pick.one_of([json.dumps("v"), 2])} }}'
+    values = pick.one_of([name, f"np.asfortranarray({name})"])
+    return f'np.save(folder / "{name}.npy", {values})\n', f'"{name}.npy"'
 
 
 def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) -> str:
@@ -155,7 +117,8 @@ def _spaced(pick: Pick, call: SolveCall) -> tuple[SolveCall, dict[str, str]]:
     }
 
 
-def _twin(call: SolveCall) -> str:
+def twin(call: SolveCall) -> str:
+    """The same call in Python, for the model."""
     return 'import warnings; warnings.simplefilter("ignore", UserWarning)\n' + call.script()
 
 
@@ -169,7 +132,7 @@ def draw_loaded(pick: Pick) -> Trial:
     script += "solution = nkge.solve(case.problem, **case.options)\n"
     watches = [Watch(f"solution.{name}", by_level=True) for name in ("t", "u", "energy")]
     watches += [Watch("np.hstack(solution.x)"), Watch("case.title", '"A drawn case"')]
-    return Trial(script, tuple(watches), _twin(call))
+    return Trial(script, tuple(watches), twin(call))
 
 
 def draw_fingerprints(pick: Pick) -> list[Trial]:
@@ -183,62 +146,3 @@ def draw_fingerprints(pick: Pick) -> list[Trial]:
     first = f"{FOLDER}{write(PLAINLY, call)}before = {fingerprint}\n"
     watch = Watch(f"{fingerprint} == before", "False")
     return [Trial(first + write(PLAINLY, each), (watch,), "pass") for each in others.values()]
-
-
-def draw_solved(pick: Pick, method: str, way: str) -> Trial:
-    """The run is "killed" and resumed twice; "streamed", which is that with many kept levels; or
-    "continued" from a shorter one."""
-    call = draw_call(pick, method, FILMED if way == "streamed" else REGIME)
-    steps = math.ceil(call.steps)
-    if way != "continued":
-        first = pick.integer(
-            1, max(1, steps - 2)
-        )  # A run can stop only where it pauses: at a kept level.
-        if len(call.kept or ()) < 6:
-            shares = {first / steps, (first + 1) / steps, *(call.kept or (0, 1))}
-            call = replace(call, kept=tuple(sorted(shares)))
-        script = write(pick, call) + (
-            'status = [solve(folder / "case.toml", whole := folder / "a/u.nc")]\n'
-            'for out in (folder / "a+/u.nc", folder / "a++/u.nc"):\n'
-            "    if out.parent.exists():\n"
-            '        status.append(solve(folder / "case.toml", whole := out))\n'
-            'file = read(whole)\nsame = np.array_equal(file["u"], read(folder / "a/u.nc")["u"])\n'
-        )
-    else:
-        call = replace(call, steps=steps, kept=tuple(n / steps for n in range(steps + 1)))
-        first = pick.integer(1, steps - 1)
-        shorter = {"t_end": repr(first * call.tau), "t_eval": f"{{ count = {first + 1} }}"}
-        script = write(PLAINLY, call, "first.toml", **shorter) + write(PLAINLY, call)
-        script += (
-            'status = [solve(folder / "first.toml", first := folder / "a/u.nc")]\n'
-            'status.append(solve(folder / "case.toml", folder / "b/u.nc", "--continue", first))\n'
-            'file, same = read(folder / "b/u.nc"), True\n'
-        )
-    return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), _twin(call))
-
-
-def _in_the_file(call: SolveCall, method: str) -> tuple[Watch, ...]:
-    axes, known = "xyz"[: len(call.shape)], model.Problem(0, 0, call.box, **call.problem)
-    expected = {
-        "axes": repr(("t", *axes)),
-        **{x: "solution.x" + f"[{i}]" * (len(axes) > 1) for i, x in enumerate(axes)},
-        **{name: f"problem.{name}" for name in ("form", "eps", "p")},
-        "nonlinearity": "problem.coefficient",
-        "domain": "np.ravel(problem.domain) * 1.0",
-        "method": repr(method),
-        "title": '"A drawn case"',
-        "tau": "solution.tau",
-        "t_end": "float(t_end)",
-        "steps": "solution.stats['steps']",
-    }
-    if method in model.SCHEMES:
-        start = "bounded" if known.form == "oscillatory" else "compact"
-        expected["laplacian"] = repr(call.options.get("laplacian", "compact"))
-        expected["start"] = repr(call.options.get("start", start))
-    if method == "implicit":
-        expected |= {key: f"solution.stats[{key!r}]" for key in ("iterations", "newton_steps")}
-    return (
-        Watch("not any(status) and same", "True"),
-        *(Watch(f"file[{name!r}]", f"solution.{name}", True) for name in ("t", "u", "energy")),
-        *(Watch(f"file[{name!r}]", text) for name, text in expected.items()),
-    )

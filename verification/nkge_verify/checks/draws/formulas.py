@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nkge_verify.checks.draws.case_files import FOLDER
+from nkge_verify.checks.draws.case_files import FOLDER, small_case
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
 
@@ -69,20 +69,12 @@ FORMULAS: dict[tuple[str, ...], dict[str, str]] = {
         "np.cos(y) * math.pi * numpy.exp(y)": "mp.cos(y) * mp.pi * mp.exp(y)",
         "7 / 2 * y + 2^-1": "3.5 * y + 0.5",
     },
-    ("ties", "divisor"): {"x % y": "x - y * mp.floor(x / y)"},
     ("ties", "ties"): {
-        "(x < y) + 2 * (x <= y) + 4 * (x > y) + 8 * (x >= y)": "3 if x < y else 12 if x > y else 10",
-        "(x == y) - (x != y)": "1 if x == y else -1",
-        "(x > 0) + (y > 0) - -(-1 < x <= y)": "int(x > 0) + int(y > 0) + int(-1 < x <= y)",
-        "x > 0 and not y > 0": "x > 0 >= y",
-        "x > 0 or y > 0 or x < -1": "x > 0 or y > 0 or x < -1",
-        "((x > 0) & ~(y > 0)) + 2 * ((x > 0) | (y > 0))": "int(x > 0 >= y) + 2 * (x > 0 or y > 0)",
-        "where(x > y, x, 3 * y) + where(x, 1, 5)": "(x if x > y else 3 * y) + (1 if x else 5)",
+        "where(x, 1, 5) + (x > 0) + (y > 0)": "(1 if x else 5) + int(x > 0) + int(y > 0)",
         "heaviside(x)": "(1 + mp.sign(x)) / 2",
-        "min(x, y, -x) + max(x, y, 1 / 2)": "min(x, y, -x) + max(x, y, 0.5)",
     },
 }
-POINTS = 12
+POINTS = 10
 
 
 def draw_formulas(pick: Pick) -> list[Trial]:
@@ -100,20 +92,22 @@ def draw_formulas(pick: Pick) -> list[Trial]:
         if (
             ranges[-1] == "modulus"
         ):  # Many periods out, and just past the quarter period near m = 1.
-            x[:3], y[:3] = [19.0, 21.0, 3.0], [0.5, 1 - 1e-10, 1.7]
+            x[:4], y[:4] = [19.0, 21.0, 3.0, -2.0], [0.5, 1 - 1e-10, 1.7, -3.0]
         points = f"x, y = np.array({x}), np.array({y})\n"
         for formula, truth in (table | FORMULAS.get(ranges, {})).items():
-            script = (
-                f'{FOLDER}(folder / "case.toml").write_text("""[problem]\nphi = "{formula}"\n'
-                "gamma = 0\ndomain = [[0, 1], [0, 1]]\neps = 0.5\np = 3\n"
-                '[solve]\nt_end = 1\npoints = 4\ntau = 1""", "utf-8")\n'
-                f'{points}value = nkge.load_case(folder / "case.toml").problem.phi(x, y)\n'
-            )
+            script = FOLDER + small_case(phi=f'"{formula}"', dims=2) + points
             twin = (
                 f"from mpmath import mp\n{points}with mp.workdps(40):\n"
                 f"    value = np.array([float({truth}) for x, y in zip(map(mp.mpf, x), map(mp.mpf, y))])\n"
             )
             # An elliptic function's error is absolute; the others keep their digits near a zero.
-            watch = Watch("value * 1.0", by_level=ranges[-1] != "modulus")
-            trials.append(Trial(script, (watch,), twin))
+            by_level = ranges[-1] != "modulus"
+            # One value may take another way than a whole array, as a constant argument does.
+            calls = (
+                "case.problem.phi(x, y) * 1.0",
+                "np.array([*map(case.problem.phi, x, y)], float)",
+            )
+            trials.append(
+                Trial(script, tuple(Watch(call, "value", by_level) for call in calls), twin)
+            )
     return trials

@@ -48,9 +48,7 @@ def hold(record: Recorder, drawing: Drawing, draws: Draws) -> None:
         worst = _unless_wrong_alone(worst, *culprit)
     record.round_off("largest error / allowed", worst.excess or 0.0, 1)
     record.explain(worst.detail, worst.example, worst.cause)
-    record.round_off(
-        "draws short of the number wanted", 0 if culprit else draws.count - passed, 0
-    )
+    record.round_off("draws short of the number wanted", 0 if culprit else draws.count - passed, 0)
 
 
 def first_pause(problem: nkge.Problem, points: int, tau: float, method: str) -> int:

@@ -110,8 +110,9 @@ def search(
         suppress_health_check=list(hypothesis.HealthCheck),
         verbosity=hypothesis.Verbosity.quiet,
     )
-    @hypothesis.given(st.composite(lambda draw: [make(Pick(draw))])())
-    def attempt(drawn: list[T]) -> None:
+    # The unused number keeps Hypothesis from ending early where there is little to choose.
+    @hypothesis.given(_integers(0, 2**30), st.composite(lambda draw: [make(Pick(draw))])())
+    def attempt(_: int, drawn: list[T]) -> None:
         nonlocal passed, deadline, first
         if first:  # Hypothesis opens with the simplest value of all, the same for every seed.
             first = False

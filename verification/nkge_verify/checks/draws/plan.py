@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from nkge_verify.checks.draws import case_files, formulas, functions, history, refusals, symmetries
+from nkge_verify.checks.draws import (
+    case_files,
+    commands,
+    data_files,
+    formulas,
+    functions,
+    grammar,
+    history,
+    refusals,
+    symmetries,
+)
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.regimes import REGIMES, draw_call
 from nkge_verify.checks.draws.trial import Trial
@@ -19,6 +29,7 @@ CALLS = {
     "lines": 14,
     "extreme": 12,
     "stiff": 8,
+    "thrown": 2,
     "runaway": 12,
     "long": 1,
     "filmed": 3,
@@ -50,6 +61,8 @@ def _batch(make: Callable[..., Any], first: float, batch: str, **arguments: Any)
 
 def calls(method: str, regime: str, batch: str) -> Draws:
     first = CALLS[regime] * (1.5 if method in model.SCHEMES else 1)
+    if regime == "thrown":  # For the other methods it is a blow-up.
+        first = CALLS[regime] * (4 if method == "implicit" else 0.5)
     if regime == "round":  # The splitting's transforms depend on the factors of each count.
         first = CALLS[regime] * (4 if method == "splitting" else 0.5)
     return _batch(lambda pick: draw_call(pick, method, REGIMES[regime]).trial(), first, batch)
@@ -89,8 +102,14 @@ def pairs(method: str, path: str, batch: str) -> Draws:
     return _batch(history.draw_pairs, 1, batch, method=method, path=path)
 
 
-def commands(method: str, way: str, batch: str) -> Draws:
-    return _batch(case_files.draw_solved, 1 + (way == "killed"), batch, method=method, way=way)
+def ways(method: str, batch: str) -> list[str]:
+    """The first batch streams the two methods whose levels take different ways to the disk."""
+    streams = batch != "first" or method in ("semi-implicit", "ewi")
+    return [way for way in commands.WAYS if way != "streamed" or streams]
+
+
+def solved(method: str, way: str, batch: str) -> Draws:
+    return _batch(commands.draw_solved, 1, batch, method=method, way=way)
 
 
 energies = partial(_batch, functions.draw_energy, 40)
@@ -99,6 +118,11 @@ seams = partial(_batch, functions.draw_seam, 16)
 bad_input = partial(_batch, refusals.draw_refusals, 4)
 loaded_cases = partial(_batch, case_files.draw_loaded, 30)
 formula_values = partial(_batch, formulas.draw_formulas, 1)
+formula_trees = partial(_batch, grammar.draw_formula, 50)
+text_data = partial(_batch, data_files.draw_text, 60)
+binary_data = partial(_batch, data_files.draw_binary, 20)
+guards = partial(_batch, commands.draw_guards, 1)
+bad_cases = Draws(lambda pick: grammar.refused_cases() + data_files.refused_files(), 1)
 fingerprints = partial(_batch, case_files.draw_fingerprints, 2)
 
 
@@ -114,9 +138,12 @@ def everything(batch: str) -> Iterator[tuple[str, Draws]]:
         yield from (
             (f"{method}, pairs, {path}", pairs(method, path, batch)) for path in history.PATHS
         )
-        yield from ((f"{method}, {way}", commands(method, way, batch)) for way in case_files.WAYS)
+        yield from ((f"{method}, {way}", solved(method, way, batch)) for way in ways(method, batch))
     for method, trouble in TROUBLES.items():
         yield f"{method}, {trouble} on a long line", patches(method, trouble, batch)
+    yield from (("formula trees", formula_trees(batch)), ("guards", guards(batch)))
+    yield from (("text data", text_data(batch)), ("binary data", binary_data(batch)))
+    yield "bad case files", bad_cases
     yield "seams", seams(batch)
     yield from (("bad input", bad_input(batch)), ("case files", loaded_cases(batch)))
     yield from (("formulas", formula_values(batch)), ("fingerprints", fingerprints(batch)))

@@ -31,6 +31,7 @@ class Regime:
     signs: Sequence[int] = (1, 1, -1, 0)  # Of a coefficient that is given
     given: float = 0.5  # The share of calls that give it
     forced: float = 0.4
+    displaced: bool = True  # Otherwise φ is 0, and the first step reaches the amplitude
     rounded: float = 0.3  # The share of axes whose count is round, or one off
     filmed: float = 0.05  # The share of calls that keep dozens of times
     sound: bool = False  # Otherwise a forcing may turn into NaN
@@ -49,6 +50,20 @@ REGIMES = {
         powers=(2, 4, 6),
         signs=[1],
         filmed=0.3,
+    ),
+    # From rest at zero, a fast start throws the field far up the potential: Newton starts far off.
+    "thrown": Regime(
+        size=(4, 24),
+        steps=(2, 3),
+        tau=(0.03, 1),
+        courant=(0.03, 1),
+        stiffness=(30, 1e15),
+        powers=(2, 6, 20, 30),
+        signs=[1],
+        given=1,
+        forced=0,
+        filmed=0,
+        displaced=False,
     ),
     "runaway": Regime(
         size=(4, 60),
@@ -130,6 +145,8 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         spelling=pick.one_of(("tuple", "tuple", *SPELLINGS)),
         progress=pick.chance(0.2),
     )
+    if not regime.displaced:
+        return replace(call, phi=Data("0", "number"), gamma=waves.data(size=1 / tau))
     if pick.chance(0.3):  # Any values will do, and others than Δφ show that they are used.
         call = replace(call, phi_laplacian=waves.data(size=1 / max(1, tau**2), periodic=True))
     if pick.chance(regime.forced):
@@ -246,6 +263,10 @@ class _Waves:
         )
         return f"{size / max(1, self.tau**2 * sharpness):.2g} * cos({' + '.join([*terms, str(phase)])})"
 
+    @property
+    def courant(self) -> float:
+        return self.tau * max(m / (b - a) for m, (a, b) in zip(self.shape, self.box, strict=True))
+
     def formula(self, size: float) -> str:
         pick = self.pick
         terms = [self._wave(0.6 * size, [pick.one_of([1, -1, 2, 0]) for _ in self.shape], 1)]
@@ -254,7 +275,11 @@ class _Waves:
         if pick.chance(0.7):  # Up to the highest mode of the grid.
             modes = [pick.one_of([m // 2, pick.integer(0, m // 2)]) for m in self.shape]
             terms.append(self._wave(0.1 * size, modes, 0.5))
-        return " + ".join(terms)
+        text = " + ".join(terms)
+        if pick.chance(0.25) and self.courant < 2:  # Of one sign, and exactly zero in places
+            sign, floor = pick.one_of("+-"), pick.one_of([0, 0.3]) * size
+            return f"{sign}np.maximum({sign}({text}) - {floor:.2g}, 0)"
+        return text
 
     def data(self, size: float = 1.0, periodic: bool = False) -> Data:
         pick, size = self.pick, size * self.amplitude
@@ -266,10 +291,7 @@ class _Waves:
             style == "single precision" and not 1e-30 < size < 1e30
         ):
             style = "array"
-        courant = self.tau * max(
-            m / (b - a) for m, (a, b) in zip(self.shape, self.box, strict=True)
-        )
-        smooth = max(1, 4 * courant**2 * len(self.shape))
+        smooth = max(1, 4 * self.courant**2 * len(self.shape))
         if not periodic and pick.chance(0.12):  # A jump across the boundary, large or negligible.
             axis = pick.integer(0, len(self.box) - 1)
             (a, b), jump = self.box[axis], pick.log(1e-4, 3) * size / smooth
@@ -286,6 +308,7 @@ class _Waves:
             [
                 f" * cos({rate:.2g} * t + 1)",
                 f" * sin({rate:.2g} * t)",
+                f" * t * {1 / (tau * steps):.2g}",
                 f" * math.cos({rate:.2g} * t)",
                 f" * (t > {moment:.9g})",
                 f" * (t < {moment:.9g})",

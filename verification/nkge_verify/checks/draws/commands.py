@@ -1,0 +1,182 @@
+"""A drawn case file through `nkge solve`: killed and resumed, carried further, or refused."""
+
+import math
+from dataclasses import replace
+
+from nkge_verify.checks.draws import history
+from nkge_verify.checks.draws.calls import SolveCall
+from nkge_verify.checks.draws.case_files import FOLDER, REGIME, twin, write
+from nkge_verify.checks.draws.picking import PLAINLY, Pick
+from nkge_verify.checks.draws.regimes import draw_call
+from nkge_verify.checks.draws.trial import Trial, Watch
+from nkge_verify.oracles import model
+
+#: Options of `nkge solve`. A picture is drawn from the solution file, and is not judged here.
+FLAGS = (
+    "out",
+    "picture",
+    "overwrite",
+    "restart",
+    "checkpoint-every",
+    "continue",
+    "workers",
+    "help",
+)
+WAYS = {
+    "killed": replace(REGIME, filmed=0),
+    # Kept levels of some megabytes, which cannot reach the disk in one piece.
+    "streamed": replace(
+        REGIME,
+        dims=(1, 1, 2),
+        size=(3000, 5000),
+        steps=(20, 24),
+        stiffness=(1e-6, 1e-4),
+        filmed=1,
+        forced=0.2,
+    ),
+    "continued": replace(
+        REGIME, size=(4, 60), steps=(19, 90), tau=(0.003, 0.05), stiffness=(1e-7, 1e-4)
+    ),
+}
+#: Runs `nkge solve` in this process. What a kill after its first checkpoint would leave is copied.
+COMMAND = """\
+import h5py, os, runpy, shutil, unittest.mock as mock
+def solve(case, out, *words):
+    def replace(old, new, real=os.replace):
+        real(old, new)
+        if str(new).endswith(".checkpoint") and not os.path.exists(f"{out.parent}+"):
+            shutil.copytree(out.parent, f"{out.parent}+")
+    out = folder / out
+    words = map(str, [folder / case, "--out", out, "--checkpoint-every", 0, *words])
+    watching = mock.patch.multiple(os, replace=replace, rename=replace)
+    with watching, mock.patch("sys.argv", ["nkge", "solve", *words]):
+        try:
+            runpy.run_module("nkge", run_name="__main__")
+        except SystemExit as end:
+            return end.code
+def read(out):
+    with h5py.File(folder / out) as file:
+        found = {k: v.decode() if isinstance(v, bytes) else np.squeeze(v)[()] for k, v in file.attrs.items()}
+        found["axes"] = [axis[0].name[1:] for axis in file["u"].dims]
+        return found | {name: file[name][:] for name in ["u", "energy", *found["axes"]]}
+def same(a, b):
+    return all(np.array_equal(a[name], b[name]) for name in a)
+"""
+
+
+def draw_solved(pick: Pick, method: str, way: str) -> Trial:
+    call = draw_call(pick, method, WAYS[way])
+    script, call = _continued(pick, call) if way == "continued" else _killed(pick, call)
+    return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), twin(call))
+
+
+def _killed(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
+    """The run is resumed from its first checkpoint, and that run from its own."""
+    steps = math.ceil(call.steps)
+    if len(call.kept or ()) < 6:  # A short run pauses only at a kept level.
+        first = pick.integer(1, steps - 2)
+        call = replace(
+            call, kept=tuple(sorted({first / steps, (first + 1) / steps, *(call.kept or (0, 1))}))
+        )
+    return write(pick, call) + (
+        'status = [solve("case.toml", out := "a/u.nc")]\n'
+        'for name in ("a+", "a++"):\n'
+        "    if (folder / name).exists():\n"
+        '        status.append(solve("case.toml", out := f"{name}/u.nc"))\n'
+        'file = read(out)\nas_unbroken = same(file, read("a/u.nc"))\n'
+    ), call
+
+
+def _continued(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
+    """Three runs, each longer than the last. An earlier time survives if all later runs keep it."""
+    steps = max(5, math.ceil(call.steps))
+    ends = [first := pick.integer(1, steps - 2), pick.integer(first + 1, steps - 1), steps]
+    script, kept, start = "status = []\n", [0], 0
+    for piece, end in enumerate(ends[-pick.one_of([2, 2, 3]) :]):
+        stride = pick.one_of([1, 1, 1, 2, 3])
+        wanted = [*range(0, end, stride), end]
+        kept = [n for n in wanted if n in kept or n >= start]
+        own = replace(call, steps=end, kept=None)
+        script += write(PLAINLY, own, t_eval=f"{{ every = {stride * call.tau!r} }}")
+        earlier = f', "--continue", folder / "{piece - 1}/u.nc"' * bool(piece)
+        script += f'status.append(solve("case.toml", out := "{piece}/u.nc"{earlier}))\n'
+        start = end
+    call = replace(call, steps=steps, kept=tuple(n / steps for n in kept))
+    return script + "file, as_unbroken = read(out), True\n", call
+
+
+def _in_the_file(call: SolveCall, method: str) -> tuple[Watch, ...]:
+    axes, known = "xyz"[: len(call.shape)], model.Problem(0, 0, call.box, **call.problem)
+    expected = {
+        "axes": repr(["t", *axes]),
+        **{x: "solution.x" + f"[{i}]" * (len(axes) > 1) for i, x in enumerate(axes)},
+        **{name: f"problem.{name}" for name in ("form", "eps", "p")},
+        "nonlinearity": "problem.coefficient",
+        "domain": "np.ravel(problem.domain) * 1.0",
+        "method": repr(method),
+        "title": '"A drawn case"',
+        "tau": "solution.tau",
+        "t_end": "float(t_end)",
+        "steps": "solution.stats['steps']",
+    }
+    if method in model.SCHEMES:
+        start = "bounded" if known.form == "oscillatory" else "compact"
+        expected["laplacian"] = repr(call.options.get("laplacian", "compact"))
+        expected["start"] = repr(call.options.get("start", start))
+    if method == "implicit":
+        expected |= {key: f"solution.stats[{key!r}]" for key in ("iterations", "newton_steps")}
+    return (
+        Watch("max(status)", "0"),
+        Watch("as_unbroken", "True"),
+        *(Watch(f"file[{name!r}]", f"solution.{name}", True) for name in ("t", "u", "energy")),
+        *(Watch(f"file[{name!r}]", text) for name, text in expected.items()),
+    )
+
+
+def draw_guards(pick: Pick) -> Trial:
+    """What the command must refuse, replace or leave alone. Each watch stands by itself."""
+    regime = replace(
+        WAYS["killed"], dims=(1, 2), size=(6, 12), powers=(2, 3), styles=["function"], forced=1
+    )
+    call = replace(draw_call(pick, pick.one_of(model.SCHEMES), regime), steps=4, kept=(0, 0.5, 1))
+    call = replace(call, phi_laplacian=call.gamma, phi=replace(call.phi, style="array"))
+    script = FOLDER + COMMAND + write(PLAINLY, call) + 'solve("case.toml", "a/u.nc")\n'
+    script += (
+        'os.link(folder / "phi.npy", folder / "link.npy"), (folder / "mine.nc").write_text("mine")\n'
+        "def spared(out, *words, case='case.toml'):\n"
+        "    before = (folder / out).read_bytes()\n"
+        "    return solve(case, out, *words), (folder / out).read_bytes() == before\n"
+        "def beside_checkpoint(name, case, *words):\n"
+        '    shutil.copytree(folder / "a+", folder / name)\n'
+        '    return solve(case, f"{name}/u.nc", *words)\n'
+    )
+    longer = replace(call, steps=8, kept=None)
+    others = history.variations(longer) | {
+        "unforced": replace(longer, forcing=None),
+        "not longer": call,
+    }
+    others["off the steps"] = replace(longer, steps=7.5)
+    del others["t_end"]
+    for name, other in others.items():
+        text = write(PLAINLY, other, f"{name}.toml")
+        script += (
+            text.replace("phi.npy", "other.npy") if name == "phi" else text.splitlines(True)[-1]
+        )
+    script += write(PLAINLY, longer, "longer.toml")
+    script += write(PLAINLY, call, "blow-up.toml", gamma="1e200", t_eval="[0]").splitlines(True)[-1]
+    onward = '"--continue", folder / "a/u.nc"'
+    expected = {
+        'sorted(os.listdir(folder / "a"))': "['u.nc']",
+        'spared("mine.nc")': "(2, True)",
+        **{
+            f'spared("{name}", "--overwrite")': "(2, True)"
+            for name in ("a/../case.toml", "a/../phi.npy", "link.npy")
+        },
+        f'spared("a+/../a/u.nc", "--overwrite", {onward}, case="longer.toml")': "(2, True)",
+        'spared("mine.nc", "--overwrite", case="blow-up.toml")': "(1, True)",
+        'solve("case.toml", "mine.nc", "--overwrite"), same(read("mine.nc"), read("a/u.nc"))': "(0, True)",
+        'beside_checkpoint("b", "gamma.toml")': "2",
+        'beside_checkpoint("c", "longer.toml", "--restart"), int(read("c/u.nc")["steps"])': "(0, 8)",
+        **{f'solve("{name}.toml", "d/u.nc", {onward})': "2" for name in others},
+    }
+    return Trial(script, tuple(Watch(*pair) for pair in expected.items()), "pass")

@@ -1,0 +1,157 @@
+"""Initial data in files, in every layout that the manual allows, and the files that it refuses."""
+
+import itertools
+import math
+from typing import Any
+
+from nkge_verify.checks.draws.case_files import FOLDER, small_case
+from nkge_verify.checks.draws.picking import Pick
+from nkge_verify.checks.draws.trial import Trial, Watch
+
+_WATCH = Watch("case.problem.phi", "np.array(values, float)")
+OFF_GRID = "is put at"
+
+
+def _number(pick: Pick) -> float:
+    """Never with exactly three decimals, which might be thousands."""
+    usual = pick.integer(-9999, 9999) * 10 + 1
+    return pick.one_of([usual / 10**4, usual / 10**4, float(usual // 100), float(f"{usual}e-12")])
+
+
+def _trial(
+    lines: str, value: str, shape: tuple[int, ...], values: Any, warns: bool = False
+) -> Trial:
+    script = FOLDER.replace('"ignore"', '"always"') + '(folder / "data").mkdir()\n'
+    script += f"values = {values}\n{lines}{small_case(phi=value, dims=len(shape))}"
+    twin = f"values = {values}\n" + f"import warnings; warnings.warn({OFF_GRID!r})" * warns
+    return Trial(script, (_WATCH,), twin)
+
+
+def draw_text(pick: Pick) -> Trial:
+    layout = pick.one_of(["columns", "columns", "columns", "column", "row", "matrix"])
+    count, width = pick.integer(3, 6), pick.integer(3, 5)
+    between = pick.one_of([",", ", ", ";", "\t", " ", "   "])
+    comma = "," not in between and pick.chance(0.4)
+    style = pick.one_of(["{!r}", "{:.6e}", "{:+.6E}", "{:.6E}D"])
+
+    def cell(value: float | str) -> str:
+        if isinstance(value, str):
+            return value
+        text = style.format(value)
+        text = text[:-1].replace("E", "D") if text.endswith("D") else text
+        return text.replace(".", ",") if comma else text
+
+    rows: list[list[Any]] = [[_number(pick) + 0.0 for _ in range(width)] for _ in range(count)]
+    rows[0][0] = -0.25  # A decimal mark shows at least once.
+    options, above, warns = {}, [], False
+    values: Any = [row[0] for row in rows]
+    if layout == "columns":
+        names, chosen = ["x", "U", "u", "phi", "w"][:width], pick.integer(1, width - 1)
+        shift = pick.one_of([0, 0, 0.1, 0.5])
+        for j, row in enumerate(rows):
+            row[0] = round((j + shift) / count, 5) + 1e-6
+        if between.strip(" ") and pick.chance(0.4):  # A spreadsheet's empty column
+            place = pick.integer(1, width)
+            for row in (names, *rows):
+                row.insert(place, "")
+            chosen += place <= chosen
+        values, headed = [row[chosen] for row in rows], pick.chance(0.7)
+        if headed:
+            quoted = pick.one_of(["{}", '"{}"'])
+            above = [
+                pick.one_of(["", "", "# "]) + between.join(n and quoted.format(n) for n in names)
+            ]
+        by_name = names[chosen].upper() if names[chosen] in ("phi", "w") else names[chosen]
+        options["column"] = f'"{by_name}"' if headed and pick.chance(0.5) else str(chosen + 1)
+        warns = headed and shift > 0.25
+    elif layout == "matrix":
+        values = rows
+    else:
+        rows = [values] if layout == "row" else [[value] for value in values]
+        above = ["phi"] * (layout == "column" and pick.chance(0.5))
+    if comma and (between not in ";\t" or layout == "column" or pick.chance(0.3)):
+        options["decimal"] = '","'
+    lines = [between.join(map(cell, row)) for row in rows]
+    if pick.chance(0.3):
+        lines.insert(pick.integer(0, len(lines)), pick.one_of(["# a note", "% 1 2 3", ""]))
+    above = pick.one_of([[], [], ["Measurements"], ["# made by a program", ""]]) + above
+    end = pick.one_of(["\n", "\r\n", "\r"])
+    text = end.join(above + lines) + pick.one_of([end, "", end * 2])
+    name = f"data/A.{pick.one_of(['csv', 'txt', 'tsv', 'dat', 'CSV'])}"
+    encoding = pick.one_of(["utf-8", "utf-8", "utf-8-sig", "utf-16"])
+    write = f'(folder / "{name}").write_bytes({text!r}.encode("{encoding}"))\n'
+    value = "".join(f", {key} = {each}" for key, each in options.items())
+    value = f'{{ file = "{name}"{value} }}' if value or pick.chance(0.2) else f'"{name}"'
+    return _trial(write, value, (count, width) if layout == "matrix" else (count,), values, warns)
+
+
+def draw_binary(pick: Pick) -> Trial:
+    """A NumPy array, or a NetCDF variable with its axes in any order."""
+    dims = pick.one_of([1, 2, 3, 3])
+    shape = pick.one_of([(3, 3, 3), (2, 3, 4), (4, 2, 3)])[:dims]
+    dtype = pick.one_of(["float64", "float32", "int16"])
+    values = f"(np.arange({math.prod(shape)}) ** 2 / 0.7 - 9).reshape({shape}).astype('{dtype}')"
+    if pick.chance(0.2):
+        stored = pick.one_of(["values", "np.asfortranarray(values)", "values.astype('>f8')"])
+        return _trial(f'np.save(folder / "data/a.npy", {stored})\n', '"data/a.npy"', shape, values)
+    named = pick.chance(0.8)
+    order = pick.one_of([*itertools.permutations(range(dims))]) if named else (*range(dims),)
+    names = [(pick.one_of(["xyz", "XYZ"]) if named else "cba")[axis] for axis in range(dims)]
+    axes, stored, options = [names[axis] for axis in order], f"values.transpose({order})", ""
+    if pick.chance(0.4):
+        axes, stored = ["t", *axes], f"np.stack([{stored} * (n == 1) for n in range(4)])"
+        options += f", index = {pick.one_of([1, -3])}"
+    lines = (
+        'import scipy.io\nwith scipy.io.netcdf_file(folder / "data/a.nc", "w") as file:\n'
+        f"    stored = {stored}\n"
+        f"    for axis, count in zip({axes}, stored.shape):\n"
+        "        file.createDimension(axis, count)\n"
+        f'    file.createVariable("v", values.dtype, {axes})[:] = stored\n'
+    )
+    shift, axis = pick.one_of([None, 0, 0.5]), pick.integer(0, dims - 1)
+    if shift is not None:
+        points = f"(np.arange({shape[axis]}) + {shift}) / {shape[axis]}"
+        lines += f'    file.createVariable("{names[axis]}", "d", "{names[axis]}")[:] = {points}\n'
+    if pick.chance(0.6):
+        lines += f'    file.createVariable("other", "d", {axes})[:] = 7\n'
+        options += ', variable = "v"'
+    return _trial(lines, f'{{ file = "data/a.nc"{options} }}', shape, values, bool(shift))
+
+
+#: A file's text, and the case's words for it. Each has a missing value or two readings.
+REFUSED = [
+    *((f"0.5\n{bad}\n2.5\n3.5\n", "") for bad in ("nan", "n/a", "1.5 m", "#N/A", "1.5.2", "1 2")),
+    ("x,u\n0.0,0.5\n0.25,\n0.5,2.5\n0.75,3.5\n", ', column = "u"'),
+    ("x,u\n0.0,0.5\n0.25\n0.5,2.5\n0.75,3.5\n", ', column = "u"'),
+    *(("x,u,u\n0.0,0.5,1\n0.5,2.5,1\n", f", column = {bad}") for bad in ('"u"', '"w"', 0, -1, 4)),
+    ("x,u\n0.0,0.5\n0.5,2.5\n", ""),
+    ("1,5\n2,5\n3,5\n4,5\n", ""),
+    ("0;1.200\n1;2.500\n2;3.100\n", ", column = 2"),
+    ("0;1,200\n1;2,500\n2;3,100\n", ", column = 2"),
+    ("0;1.200,5\n1;2.500,5\n", ", column = 2"),
+    ("", ""),
+]
+
+
+def refused_files() -> list[Trial]:
+    def refused(lines: str, value: str) -> Trial:
+        return Trial(FOLDER + lines + small_case(phi=value), (), raises=("ValueError",))
+
+    trials = [
+        refused(f'(folder / "a.csv").write_text({text!r})\n', f'{{ file = "a.csv"{words} }}')
+        for text, words in REFUSED
+    ]
+    netcdf = (
+        'import scipy.io\nwith scipy.io.netcdf_file(folder / "a.nc", "w") as file:\n'
+        '    file.createDimension("t", 2), file.createDimension("x", 2)\n'
+        '    file.createVariable("u", "d", "tx")[:] = [[1, np.nan], [3, 9.96921e36]]\n'
+        '    file.createVariable("v", "d", "tx")[:] = 1\n'
+    )
+    bad = ['"u", index = 0', '"u", index = 1', '"v"', '"v", index = 2', '"v", index = -3', '"w"']
+    trials += [refused(netcdf, f'{{ file = "a.nc", variable = {words} }}') for words in bad]
+    trials.append(refused(netcdf, '{ file = "a.nc", index = 0 }'))
+    return [
+        *trials,
+        refused('np.save(folder / "a.npy", [1j, 2])\n', '"a.npy"'),
+        refused("", '"a.npy"'),
+    ]

@@ -1,0 +1,177 @@
+"""Drawn formulas, with as few brackets as precedence allows, and the ones that must be refused."""
+
+from dataclasses import dataclass
+
+from nkge_verify.checks.draws.case_files import FOLDER, small_case
+from nkge_verify.checks.draws.picking import Pick
+from nkge_verify.checks.draws.trial import Trial, Watch
+
+OR, AND, NOT, COMPARE, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
+
+
+@dataclass(frozen=True)
+class Term:
+    text: str
+    python: str  # Of numbers x and y, with every bracket
+    level: int = ATOM
+
+    def within(self, level: int) -> str:
+        return self.text if self.level >= level else f"({self.text})"
+
+
+def _number(pick: Pick, depth: int) -> Term:
+    """All values are small dyadic fractions, so every operation is exact and ties are frequent."""
+    kind = (
+        pick.one_of(
+            ["atom", "sum", "sum", "product", "product", "sign", "power", "call", "where", "truth"]
+        )
+        if depth
+        else "atom"
+    )
+    if kind == "atom":
+        atoms = {
+            "x": "x",
+            "y": "y",
+            "2": "2",
+            "0.75": "0.75",
+            "25e-2": "0.25",
+            "eps": "0.5",
+            "ε": "0.5",
+            "p": "3",
+        }
+        text = pick.one_of(["x", "y", "x", "y", *atoms])
+        return Term(text, atoms[text])
+    if kind == "truth":
+        condition = _condition(pick, depth - 1)
+        return Term(f"({condition.text})", f"float({condition.python})")
+    a, b = _number(pick, depth - 1), _number(pick, pick.integer(0, depth - 1))
+    if kind == "sum":
+        sign, python = pick.one_of([("+", "+"), ("-", "-"), ("−", "-")])
+        return Term(
+            f"{a.within(SUM)} {sign} {b.within(PRODUCT)}", f"({a.python} {python} {b.python})", SUM
+        )
+    if kind == "product":
+        sign, python = pick.one_of([("*", "*"), ("×", "*"), ("/", "/"), ("%", "%")])
+        if python != "*":
+            b = Term(*[pick.one_of(["2", "-4", "0.5"])] * 2, SIGN)
+        return Term(
+            f"{a.within(PRODUCT)} {sign} {b.within(SIGN)}",
+            f"({a.python} {python} {b.python})",
+            PRODUCT,
+        )
+    if kind == "sign":
+        return Term(f"-{a.within(SIGN)}", f"(-{a.python})", SIGN)
+    if kind == "power":
+        text, exponent = pick.one_of(
+            [("^2", 2), ("**3", 3), ("²", 2), ("³", 3), ("^2^1", 2), ("^p", 3)]
+        )
+        return Term(a.within(ATOM) + text, f"({a.python} ** {exponent})", POWER)
+    if kind == "where":
+        c = _condition(pick, depth - 1)
+        return Term(
+            f"where({c.text}, {a.text}, {b.text})", f"({a.python} if {c.python} else {b.python})"
+        )
+    name, terms = (
+        pick.one_of(["min", "max"]),
+        [a, b, *(_number(pick, 0) for _ in range(pick.integer(0, 2)))],
+    )
+    texts, pythons = (
+        ", ".join(getattr(term, side) for term in terms) for side in ("text", "python")
+    )
+    return Term(f"{pick.one_of(['', 'np.'])}{name}({texts})", f"{name}({pythons})")
+
+
+def _condition(pick: Pick, depth: int) -> Term:
+    kind = pick.one_of(["compare", "and", "or", "not"]) if depth else "compare"
+    if kind == "compare":
+        first = _number(pick, pick.integer(0, min(depth, 1)))
+        text, python = first.within(SUM), first.python
+        for _ in range(pick.one_of([1, 1, 1, 2, 3])):
+            sign, term = pick.one_of(["<", "<=", ">", ">=", "!=", "=="]), _number(pick, 0)
+            text, python = f"{text} {sign} {term.text}", f"{python} {sign} {term.python}"
+        return Term(text, f"({python})", COMPARE)
+    terms = [_condition(pick, depth - 1) for _ in range(1 if kind == "not" else pick.integer(2, 4))]
+    python = (
+        f"(not {terms[0].python})"
+        if kind == "not"
+        else f"({f' {kind} '.join(t.python for t in terms)})"
+    )
+    level, symbol = {"and": (AND, "&"), "or": (OR, "|"), "not": (NOT, "~")}[kind]
+    if pick.chance(0.4):
+        text = f" {symbol} ".join(f"({term.text})" for term in terms)
+        return Term(f"({symbol * (kind == 'not')}{text})", python)
+    text = f" {kind} ".join(term.within(level + (kind != "not")) for term in terms)
+    return Term("not " * (kind == "not") + text, python, level)
+
+
+def draw_formula(pick: Pick) -> Trial:
+    term = _condition(pick, pick.integer(1, 2)) if pick.chance(0.3) else _number(pick, 3)
+    text = term.text.replace(" ", pick.one_of([" ", " ", "  "]))
+    if pick.chance(0.15):
+        text = text.upper().replace("Ε", "ε")
+    points = "x, y = np.mgrid[-2:3.5:0.5, -2:3.5:0.5].reshape(2, -1)\n"
+    script = FOLDER + small_case(phi=f'"{text}"', dims=2) + points
+    truth = f"np.array([{term.python} for x, y in zip(x.tolist(), y.tolist())], float)"
+    return Trial(script, (Watch("case.problem.phi(x, y) + 0 * x", truth),), points)
+
+
+#: Lines of a case file that have two readings or none, or pass a limit.
+REFUSED = {
+    "phi": [
+        *(
+            "X - x",
+            "1·5",
+            "max(x, 0,5)",
+            "x²^3",
+            "50%",
+            "2(x + 1)",
+            "2x",
+            "x y",
+            "t",
+            "y",
+            "sin",
+            "sin(x, 1)",
+        ),
+        *(
+            "sn(x)",
+            "x^101",
+            "x^-101",
+            "x // 2",
+            "1j",
+            "x = 1",
+            "1,5",
+            "x[0]",
+            "x and 1",
+            "x > 0 & x < 1",
+        ),
+        *("(" * 31 + "x" + ")" * 31, "x" + " + 1" * 260, "__import__(os)", "x.real", "1e999", ""),
+    ],
+    "tau": ["x", "t", "1/0"],
+    "p": ["2.5", "0", "1001"],
+    "eps": ["2", "0"],
+    "points": ["4.5"],
+}
+_LINES = [
+    "t_eval = { count = 1 }",
+    "t_eval = { count = 2.5 }",
+    "t_eval = { every = 0 }",
+    "t_eval = {}",
+]
+_LINES += [
+    "t_eval = { count = 3, every = 1 }",
+    "t_eval = { every = 1e-8 }",
+    "TAU = 1",
+    "step = 1",
+    "eps = 1",
+]
+
+
+def refused_cases() -> list[Trial]:
+    cases = [small_case(**{key: f'"{bad}"'}) for key, each in REFUSED.items() for bad in each]  # type: ignore[arg-type]
+    cases += [small_case(last=line) for line in _LINES]
+    cases += [small_case(forcing='"T - t"'), small_case(phi="true"), small_case(phi="[1, 2]")]
+    cases += [
+        small_case().replace(*edit)
+        for edit in [("[problem]", "format = 2\\n[problem]"), ("tau = 1", "")]
+    ]
+    return [Trial(FOLDER + case, (), raises=("ValueError",)) for case in cases]
