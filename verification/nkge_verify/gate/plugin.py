@@ -19,9 +19,12 @@ from nkge_verify.gate.engine import SCRATCH_MARK, alive
 from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import SETTINGS, Drawing, Settings
+from nkge_verify.gate.warming import compile_a_share
 
 # A solver that only raises is given this many checks in which to show a wrong number too.
 MOST_CRASHES = 3
+# So many checks will need every kernel.
+MANY_CHECKS = 100
 _RECORDER = pytest.StashKey[Recorder]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()
 
@@ -141,6 +144,15 @@ def pytest_runtest_makereport(
         report.outcome, report.longrepr = "failed", "\n".join([*lines, ": ".join(trouble or ())])
         vars(report).pop("wasxfail", None)
     return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtestloop(session: pytest.Session) -> Generator[None, object, object]:
+    settings = session.config.stash[SETTINGS]
+    shared = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1 and not settings.subject
+    if shared and settings.scratch and len(session.items) >= MANY_CHECKS:
+        compile_a_share(Path(settings.scratch))
+    return (yield)
 
 
 class Stopper:

@@ -1,0 +1,30 @@
+"""Workers divide the compilation of nkge's kernels, which each would otherwise do in full."""
+
+import contextlib
+import warnings
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+#: A method and a grid for each group of kernels, the slowest to compile first.
+CALLS = [
+    ("splitting", (16, 4)),
+    ("implicit", (16,)),
+    ("implicit", (4, 4)),
+    ("semi-implicit", (16,)),
+    ("ewi", (4, 4)),
+]
+
+
+def compile_a_share(scratch: Path) -> None:
+    """Make the calls that no other worker has taken. Numba's cache carries the kernels across."""
+    for number, (method, points) in enumerate(CALLS):
+        taken = scratch / f"compiled-{number}"
+        with contextlib.suppress(Timeout), FileLock(taken.with_suffix(".lock"), timeout=0):
+            if not taken.exists():
+                taken.touch()
+                # Whatever goes wrong here is for the checks to find.
+                with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+                    import nkge
+
+                    nkge.solve(nkge.Problem(1, 0, [(0, 1)] * len(points)), 0.2, points, 0.1, method)
