@@ -53,13 +53,18 @@ class Recorder:
         seen = orders.estimate(steps, errors)
         self.near(quantity, seen.value, expected, ORDER_BAND)
         if seen.state == orders.ASYMPTOTIC:
-            # The two smallest errors decide the order, and each is uncertain by a few roundings.
-            self.rows[-1]["allowed"] += 2 * ROUNDINGS / errors[-1] / math.log(steps[-2] / steps[-1])
+            self.allow_for_rounding(errors[-1], steps[-2] / steps[-1])
         else:
             listed = ", ".join(f"{error:.3g}" for error in errors)
             self.rows[-1].update(status="fail", cause=seen.state, detail=f"errors {listed}")
         if steps[0] >= 10 * steps[len(errors) - 1]:  # A shorter curve shows no slope.
             self.series("order", quantity, steps[: len(errors)], errors)
+
+    def allow_for_rounding(self, error: float, ratio: float) -> None:
+        """The last measurement is an order, read from two errors of about this size at steps in
+        this ratio. Each is uncertain by a few roundings, and the order may drift by their effect."""
+        if error > 0:
+            self.rows[-1]["allowed"] += 2 * ROUNDINGS / error / math.log(ratio)
 
     def series(self, figure: str, label: str, x: Iterable[float], y: Iterable[float]) -> None:
         """Keep a curve for the report."""

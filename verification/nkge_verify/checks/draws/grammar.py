@@ -53,7 +53,8 @@ def _number(pick: Pick, depth: int) -> Term:
     if kind == "product":
         sign, python = pick.one_of([("*", "*"), ("×", "*"), ("/", "/"), ("%", "%")])
         if python != "*":
-            b = Term(*[pick.one_of(["2", "-4", "0.5"])] * 2, SIGN)
+            divisor = pick.one_of(["2", "(-4)", "0.5"])
+            b = Term(divisor, divisor)
         return Term(
             f"{a.within(PRODUCT)} {sign} {b.within(SIGN)}",
             f"({a.python} {python} {b.python})",

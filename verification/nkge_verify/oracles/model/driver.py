@@ -140,11 +140,12 @@ def _first_step(
 
 
 def _counters(solved: list[Step]) -> dict[str, range]:
-    """Newton's method is surely needed where iteration expands, and surely not where it is fast."""
-    rates = [np.abs([s.contraction(s.linear), s.contraction(0 * s.u)]) for s in solved]
-    least = sum(bool(rate.mean(axis=tuple(range(1, rate.ndim))).min() > 30) for rate in rates)
-    most = sum(not rate.max() < 0.01 for rate in rates)
+    """Newton's method is surely needed where plain iteration expands all over the grid."""
+    needed = any(
+        min(np.abs(step.contraction(a)).min() for a in (step.linear, 0 * step.u)) > 30
+        for step in solved
+    )
     return {
         "iterations": range(len(solved), 200 * len(solved) + 1),
-        "newton_steps": range(min(least, 1), most + 1),
+        "newton_steps": range(needed, len(solved) + 1),
     }
