@@ -216,6 +216,7 @@ def blurred(case):
             "error_stays_explained_for_long",
         ),
         (changed(leapfrog.solve, gamma=lambda c: 0 * c.gamma), {}, "time_to_a_given_error"),
+        (zoo.verlet(spoil=lambda u, case: 1.1 * u), {}, "energy_holds_before_any_trend"),
         (runge_kutta.heun, {"long_time": True}, "energy_has_no_trend"),
         (numpy_solver.semi_implicit, {"scheme": "implicit"}, "energy_of_the_levels"),
         (numpy_solver.implicit, {"scheme": "semi-implicit"}, "amplification_factors"),

@@ -67,6 +67,7 @@ def hold(
     else:
         record.near(quantity, reading.value, expected, ORDER_BAND)
     row = record.rows[-1]
+    record.allow_for_rounding(reading.distance, ladder.steps[-2] / ladder.steps[-1])
     if subject.outside and reading.distance < REPEATABLE:
         row["allowed"] = math.nan
     if not reading.agrees(expected):

@@ -3,12 +3,13 @@
 Little here is judged, since a convergent scheme may do badly at all of it.
 """
 
+import functools
 import math
 
 import numpy as np
 
 from nkge_verify.checks.common import METHODS, SCHEMES, own_subject
-from nkge_verify.checks.sweeps import subjects
+from nkge_verify.checks.sweeps import Outside, subjects
 from nkge_verify.checks.tolerances import EXPONENT_BAND
 from nkge_verify.gate.marks import cases, claim
 from nkge_verify.gate.recorder import Recorder
@@ -19,7 +20,8 @@ from nkge_verify.subjects.contract import SolverFault
 from nkge_verify.subjects.declaration import ADAPTIVE, SPECTRAL
 from nkge_verify.subjects.subject import Subject
 
-every_method = subjects(
+every_method = functools.partial(
+    subjects,
     method=METHODS,
     quick=lambda c: c.method == "semi-implicit",
     full=lambda c: c.method not in SCHEMES,
@@ -29,7 +31,7 @@ LONGEST_WAVE = 0.25
 
 
 @claim("dispersion")
-@every_method
+@every_method()
 def test_modes_have_their_frequencies(subject: Subject, record: Recorder, show: Recorder) -> None:
     ratio = modes.RATIO * min(1, 1 / subject.support.pace(most=math.inf))
     # A scheme with a low limit is measured below it.
@@ -75,10 +77,7 @@ def show_step_limit(subject: Subject, show: Recorder) -> None:
     show.profile(quantity, (low + high) / 2, (high - low) / 2, note)
 
 
-@claim("long-time-energy")
-@every_method
-def test_energy_has_no_trend(subject: Subject, record: Recorder, show: Recorder) -> None:
-    """nkge's methods are always held to it; an outside solver with --long-time."""
+def show_trends(subject: Subject, show: Recorder) -> list[trend.Trend]:
     runs = [trend.trend(subject, label) for label in (trend.PAPER, trend.WAVE)]
     worst = max(
         runs, key=lambda run: (run.kind == "growing", run.kind != "bounded", abs(run.change))
@@ -94,14 +93,27 @@ def test_energy_has_no_trend(subject: Subject, record: Recorder, show: Recorder)
     show.profile("energy drift", worst.change, worst.uncertainty, note)
     for run in runs:
         show.series("energy-trend", run.label, run.times, run.curve)
-        if subject.declared.long_time or not subject.outside:
-            record.round_off(f"steady change of the energy / its bound, {run.label}", run.excess, 1)
-            if run.kind != "bounded":
-                record.explain(f"the energy is {run.kind}, by {run.change:+.2g} of itself")
-    if not record.rows:
-        short = trend.trend(subject, trend.WAVE, t_end=subject.support.pace()).curve
-        # Any convergent scheme keeps the energy for a short time: Euler's gains ω²τt = 1/4.
-        record.round_off("change of the energy in a short run", np.abs(short).max(), 1)
+    return runs
+
+
+@claim("long-time-energy")
+@every_method(Outside(when=lambda declared: declared.long_time))
+def test_energy_has_no_trend(subject: Subject, record: Recorder, show: Recorder) -> None:
+    for run in show_trends(subject, show):
+        record.round_off(f"steady change of the energy / its bound, {run.label}", run.excess, 1)
+        if run.kind != "bounded":
+            record.explain(f"the energy is {run.kind}, by {run.change:+.2g} of itself")
+
+
+@claim("true-solution")
+@subjects(Outside(when=lambda declared: not declared.long_time))
+def test_energy_holds_before_any_trend(subject: Subject, record: Recorder) -> None:
+    """Without --long-time the trend is shown, and not judged."""
+    show_trends(subject, record)
+    short = trend.trend(subject, trend.WAVE, t_end=subject.support.pace()).curve
+    # Any convergent scheme keeps the energy for a short time: Euler's gains ω²τt = 1/4.
+    change = np.abs(short).max() if short.size else math.inf
+    record.round_off("change of the energy in a short run", change, 1)
 
 
 def show_exponent(
@@ -119,7 +131,7 @@ def show_exponent(
 
 
 @claim("long-time-error")
-@every_method
+@every_method()
 def test_error_stays_explained_for_long(subject: Subject, record: Recorder, show: Recorder) -> None:
     """Up to t = 1/ε^p, the error is no more than refining h and τ accounts for."""
     found = scalability(subject)

@@ -4,8 +4,6 @@ import functools
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from nkge_verify.oracles import data, ode
 from nkge_verify.oracles.grid import Array, mismatch, resample
 from nkge_verify.subjects.contract import Call
@@ -14,12 +12,12 @@ from nkge_verify.subjects.support import Support
 
 TARGET, EPS, T_END = 1e-4, 0.5, 2.0
 MOST_STEPS, MOST_POINTS = 2000, 600
-REPEATS = 3
+REPEATS = 5
 
 
 @dataclass(frozen=True)
 class Work:
-    """The runs on the way, and the last one's mesh. ``spread`` is over its repeats."""
+    """The runs on the way, and the last one's mesh. ``spread`` lies between its two best times."""
 
     seconds: list[float]
     errors: list[float]
@@ -64,4 +62,4 @@ def work(subject: Subject, support: Support) -> Work:
     seconds = [subject.timed(call(*point[1:]))[1] for point in path[:-1]]
     repeats = [subject.timed(call(*path[-1][1:]))[1] for _ in range(REPEATS)]
     errors = [point[0] for point in path]
-    return Work([*seconds, min(repeats)], errors, float(np.ptp(repeats)), *path[-1][1:])
+    return Work([*seconds, min(repeats)], errors, sorted(repeats)[1] - min(repeats), *path[-1][1:])
