@@ -77,7 +77,7 @@ class Step:
     def _newton(self, matrix: Array, a: Array, share: float, size: float) -> Array | None:
         for _ in range(100):
             value, slope = self.nonlinear(a)
-            residual = multiply(self.stiffness, a - self.linear) + share * value
+            residual = multiply(self.stiffness, a - self.linear) + share * rounding.field(value)
             jacobian = matrix + np.diag(share * slope.ravel())
             if not np.isfinite(jacobian).all():
                 break
