@@ -1,20 +1,22 @@
 """Speed as ratios: each pair is timed in alternation, and held to the ratio on record."""
 
+import math
+import os
 import time
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
 from regression import least_allowed
 
 from nkge_verify import storage
 from nkge_verify.gate import provenance
-from nkge_verify.report import figures
 from nkge_verify.report.view import EVIDENCE_FORMAT
 
 REPORTS = Path(__file__).parents[2] / "reports"
 RESULTS = {"ratios": {}, "facts": {}, "work_precision": {}}
+# A race has as many rounds as fit in SECONDS, and each timing repeats a call for at least SHORTEST.
+SECONDS, MOST_ROUNDS, SHORTEST = 2, 15, 0.005
 
 
 def pytest_addoption(parser):
@@ -24,6 +26,25 @@ def pytest_addoption(parser):
 @pytest.fixture
 def results():
     return RESULTS
+
+
+@pytest.fixture(scope="module")
+def one_core():
+    """JAX sizes its pool of threads by the cores that it may use, and has no switch for it."""
+    if not hasattr(os, "sched_setaffinity"):
+        pytest.skip("The contest needs to be pinned to one core, as Linux can.")
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
+
+
+def repeated(function, count):
+    def run():
+        for _ in range(count):
+            function()
+
+    return run
 
 
 def seconds(function):
@@ -36,12 +57,20 @@ def seconds(function):
 def race(benchmark, request):
     """Time `ours` against `theirs`. `scale` is our amount of work divided by theirs."""
 
-    def run(ours, theirs, work, against, target=None, cost=False, scale=1.0, rounds=9):
-        ours(), theirs()  # Whatever is left to compile is compiled here.
-        other = []
-        benchmark.pedantic(ours, setup=lambda: other.append(seconds(theirs)), rounds=rounds)
-        mine = np.array(benchmark.stats.stats.data)
-        pairs = scale * np.array(other[-rounds:]) / mine
+    def run(ours, theirs, work, against, target=None, cost=False, scale=1.0, rounds=None):
+        ours()  # Whatever is left to compile is compiled here; the peers' is done.
+        first = seconds(ours), seconds(theirs)
+        counts = [math.ceil(SHORTEST / each) for each in first]
+        rounds = rounds or min(MOST_ROUNDS, int(SECONDS / sum(first)))
+        # A slow peer is run only once.
+        other, timed = [] if rounds else [first[1]], repeated(theirs, counts[1])
+        benchmark.pedantic(
+            repeated(ours, counts[0]),
+            setup=lambda: other.append(seconds(timed) / counts[1]) if rounds else None,
+            rounds=max(rounds, 1),
+        )
+        mine = np.array(benchmark.stats.stats.data) / counts[0]
+        pairs = scale * np.array(other[-len(mine) :]) / mine
         speed = float(np.median(pairs))
         low, high = np.percentile(pairs, [25, 75])
         figure = 1 / speed if cost else speed
@@ -83,7 +112,3 @@ def pytest_terminal_summary(terminalreporter, exitstatus, config):
             terminalreporter.line("Nothing was recorded: that needs a whole run with no failure.")
             return
         storage.write_json(REPORTS / "benchmarks.json", content)
-        (REPORTS / "figures").mkdir(exist_ok=True)
-        with matplotlib.rc_context(figures.STYLE):
-            plot = figures.plot_work_precision(RESULTS["work_precision"])
-            plot.savefig(REPORTS / "figures/work-precision.png", dpi=90)

@@ -1,162 +1,108 @@
-"""Time to a given error, against other packages at their best settings."""
+"""Time to a given error, against other packages at the best settings that tune.py found."""
 
-import math
+import functools
+import json
 import os
 import subprocess
 import sys
 import time
 import timeit
+from pathlib import Path
 
 import pytest
-from contenders import Task, cheapest, devito_leapfrog, dop853, ours, py_pde, runge_kutta_twin
+from contenders import CONTENDERS, ours
+from tasks import TASKS
 
-pytestmark = pytest.mark.filterwarnings("ignore")
-SHORT, LONG, PLANE = Task(1 / 4), Task(1 / 16), Task(1 / 4, dims=2)
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("one_core")]
+SETTINGS = json.loads(Path(__file__).with_name("settings.json").read_text(encoding="utf-8"))
+PEERS = ["Devito", "py-pde, spectral", "DOP853", "JAX, order 8"]
+CELLS = [(task, error) for task in TASKS for error in TASKS[task].tolerances]
+SAME_METHOD = "JAX, our splitting"
+PREPARATION = {}  # Seconds, the first time.
+
+
+@functools.lru_cache(maxsize=4)
+def prepared(task, side, size, effort):
+    began, run = time.perf_counter(), CONTENDERS[side](TASKS[task])(size, effort)
+    PREPARATION.setdefault(f"{side}, {TASKS[task].dims}D", time.perf_counter() - began)
+    return run
+
+
+def quicker_devito(task, cell):
+    """Of its two orders. They are timed, unless one has three times the other's points and steps."""
+    sides = [side for side in cell if side.startswith("Devito") and cell[side]]
+    work = {side: cell[side][0] ** TASKS[task].dims * cell[side][1] for side in sides}
+    sides = [side for side in sides if work[side] < 3 * min(work.values())] or ["Devito, order 8"]
+    if len(sides) == 1:
+        return sides[0]
+    return min(sides, key=lambda s: min(timeit.repeat(prepared(task, s, *cell[s]), number=1)))
 
 
 @pytest.fixture
-def duel(race):
-    def run(task, tolerance, mine, other, work, against, target=None, rounds=5):
-        """Each side is (builder, (points, effort)); both must really meet the tolerance."""
-        runs = [build(*settings) for build, settings in (mine, other)]
-        row = race(*runs, work, against, target, rounds=rounds)
-        row["settings"], row["errors"] = [mine[1], other[1]], [task.error(each()) for each in runs]
-        assert max(row["errors"]) <= tolerance
+def duel(race, results):
+    def run(task, error, sides, settings, target=None):
+        """Both sides must really meet the error, in the runs that are timed."""
+        fields = {}
+
+        def recording(side, setting):
+            function = prepared(task, side, *setting)
+            return lambda: fields.update({side: function()})
+
+        work = f"{TASKS[task].title}, error {error}, {sides[0]}"
+        row = race(*map(recording, sides, settings), work, sides[1], target)
+        row["settings"], row["errors"] = settings, [TASKS[task].error(fields[s]) for s in sides]
+        assert max(row["errors"]) <= float(error)
+        if task == "line" and sides[0] == "splitting" and sides[1] != SAME_METHOD:
+            curve = results["work_precision"].setdefault(sides[1].split(",")[0], [])
+            curve.append([row["seconds"][1], row["errors"][1]])
 
     return run
 
 
-def tuned(task, build, tolerance, sizes, effort):
-    return build, cheapest(task, build, tolerance, sizes, effort)
+@pytest.mark.parametrize("peer", [*PEERS, SAME_METHOD])
+@pytest.mark.parametrize(("task", "error"), CELLS)
+def test_splitting(task, error, peer, duel, results):
+    cell = SETTINGS[task][error]
+    if peer == "Devito":
+        peer = quicker_devito(task, cell)
+    settings = cell["splitting"], cell.get("splitting" if peer == SAME_METHOD else peer)
+    if settings[1] is None:
+        reason = "needs over a minute" if peer in cell else "has none in 3D"
+        results["facts"].setdefault(f"left out: {peer} {reason}", []).append(f"{task} {error}")
+        pytest.skip(reason)
+    target = 1 if error == "1e-2" or peer == SAME_METHOD else 10
+    duel(task, error, ("splitting", peer), settings, target)
 
 
-def compact(task, tolerance):
-    sizes, effort = (
-        ([104, 112, 120, 128], 8000) if task is SHORT else ([208, 224, 240, 256], 500_000)
-    )
-    return tuned(task, ours(task, "semi-implicit"), tolerance, sizes, effort)
-
-
-def stable_steps(size):
-    """The fewest Runge-Kutta steps that are stable with central differences: ωτ ≤ 2√2."""
-    return math.ceil(SHORT.t_end * math.hypot(size / math.pi, 1.7) / 2.82)
-
-
-def test_py_pde_with_differences(duel):
-    """At its stability limit py-pde's time error is negligible, so only M is to be chosen."""
-    twin = runge_kutta_twin(SHORT, False)
-    size = round(512 * math.sqrt(SHORT.error(twin(512, 2 * stable_steps(512))()) / 1e-4))
-    while SHORT.error(twin(size, stable_steps(size))()) > 1e-4:
-        size = round(size * 1.01)
-    other = py_pde(SHORT, False), (size, stable_steps(size))
-    duel(
-        SHORT,
-        1e-4,
-        compact(SHORT, 1e-4),
-        other,
-        "Error 1e-4, ε = 1/4, t = 16, compact scheme",
-        "py-pde, differences",
-        1000,
-        9,
-    )
-
-
-@pytest.mark.parametrize("method", ["semi-implicit", "splitting"])
-def test_py_pde_spectral(method, duel):
-    other = (
-        py_pde(SHORT, True),
-        cheapest(SHORT, runge_kutta_twin(SHORT, True), 1e-4, [24, 28, 32], 400),
-    )
-    mine = (
-        compact(SHORT, 1e-4)
-        if method == "semi-implicit"
-        else tuned(SHORT, ours(SHORT, method), 1e-4, [24, 28, 32], 16)
-    )
-    duel(
-        SHORT,
-        1e-4,
-        mine,
-        other,
-        f"Error 1e-4, ε = 1/4, t = 16, {method}",
-        "py-pde, spectral",
-        rounds=9,
-    )
-
-
-def test_dop853(duel):
-    mine = tuned(LONG, ours(LONG, "splitting"), 1e-8, [40, 44, 48], 400)
-    other = tuned(LONG, dop853(LONG), 1e-8, [40], 350)
-    duel(
-        LONG, 1e-8, mine, other, "Error 1e-8, ε = 1/16, t = 256, splitting", "solve_ivp DOP853", 10
-    )
-
-
-@pytest.mark.parametrize("method", ["splitting", "semi-implicit"])
-@pytest.mark.parametrize("dims", [1, 2])
-def test_devito(dims, method, duel):
-    if dims == 1:
-        task, tolerance, sizes, effort, name = (
-            LONG,
-            1e-4,
-            [224, 240, 256, 288, 320],
-            100_000,
-            "1D, error 1e-4, ε = 1/16, t = 256",
-        )
-    else:
-        task, tolerance, sizes, effort, name = (
-            PLANE,
-            1e-2,
-            [40, 48, 56, 64],
-            400,
-            "2D, error 1e-2, ε = 1/4, t = 16",
-        )
-    other = tuned(task, devito_leapfrog(task), tolerance, sizes, effort)
-    if method == "splitting":
-        mine = tuned(
-            task,
-            ours(task, method),
-            tolerance,
-            *(([24, 28, 32], 200) if dims == 1 else ([16, 18, 20, 24], 12)),
-        )
-    elif dims == 1:
-        mine = compact(task, tolerance)
-    else:
-        mine = tuned(task, ours(task, method), tolerance, [36, 40, 48, 54], 1000)
-    duel(task, tolerance, mine, other, f"{name}, {method}", "Devito", 1 if dims == 1 else None)
+# With differences, py-pde's time error is negligible at its stability limit, ωτ = 2√2.
+@pytest.mark.parametrize(
+    ("task", "error", "mine", "peer", "theirs"),
+    [
+        ("line", "1e-4", [128, 14918], "py-pde, differences", [1902, 3436]),
+        ("line", "1e-4", [128, 14918], "py-pde, spectral", None),
+        ("long", "1e-4", [240, 845000], "Devito, order 4", None),
+        ("plane", "1e-2", [48, 2505], "Devito, order 4", None),
+    ],
+    ids=["py-pde-differences", "py-pde-spectral", "Devito-1D", "Devito-2D"],
+)
+def test_compact_scheme(task, error, mine, peer, theirs, duel):
+    duel(task, error, ("semi-implicit", peer), (mine, theirs or SETTINGS[task][error][peer]))
 
 
 def test_work_precision(results):
-    balanced = [(m, round(m * m * 1.2)) for m in (32, 64, 128, 256, 512)]
+    """Our curves; the peers' points are those of the contest."""
+    task, balanced = TASKS["line"], [(m, round(m * m * 1.2)) for m in (32, 64, 128, 256, 512)]
     ladders = {
-        "nkge semi-implicit": (ours(SHORT, "semi-implicit"), balanced),
-        "nkge implicit": (ours(SHORT, "implicit"), balanced),
-        "nkge ewi": (ours(SHORT, "ewi"), [(16, 160), (24, 800), (28, 4000), (32, 20_000)]),
-        "nkge splitting": (
-            ours(SHORT, "splitting"),
-            [(16, 16), (24, 32), (32, 48), (40, 96), (48, 160)],
-        ),
-        "py-pde, differences": (
-            py_pde(SHORT, False),
-            [(m, stable_steps(m)) for m in (256, 1024, 4096)],
-        ),
-        "py-pde, spectral": (py_pde(SHORT, True), [(16, 200), (28, 1000), (40, 8000)]),
-        "solve_ivp DOP853": (dop853(SHORT), [(16, 8), (24, 25), (32, 80), (40, 250), (48, 700)]),
-        "Devito": (
-            devito_leapfrog(SHORT),
-            [(m, round(m * m / 3)) for m in (40, 80, 160, 320, 640)],
-        ),
+        "semi-implicit": balanced,
+        "implicit": balanced,
+        "ewi": [(16, 160), (24, 800), (28, 4000), (32, 20_000)],
+        "splitting": [(12, 10), (16, 23), (24, 48), (32, 80), (40, 160)],
     }
-    for name, (build, settings) in ladders.items():
-        points = results["work_precision"][name] = []
-        for setting in settings:
-            run, times = build(*setting), []
-            error = SHORT.error(run())
-            for _ in range(3):
-                began = time.perf_counter()
-                run()
-                times.append(time.perf_counter() - began)
-            points.append([min(times), error])
-        assert points[-1][1] < points[0][1] / 100, name
+    for method, settings in ladders.items():
+        runs = [ours(task, method)(*setting) for setting in settings]
+        points = [[min(timeit.repeat(run, number=1)), task.error(run())] for run in runs]
+        results["work_precision"][f"nkge {method}"] = points
+        assert points[-1][1] < points[0][1] / 100, method
 
 
 def test_compile_times(results, tmp_path):
@@ -167,15 +113,10 @@ def test_compile_times(results, tmp_path):
         "print(timeit.timeit(run, number=1) - timeit.timeit(run, number=1))"
     )
     seconds = {}
-    for method in ("semi-implicit", "implicit", "splitting"):
+    for method in ("semi-implicit", "implicit", "ewi", "splitting"):
         words = [sys.executable, "-c", script.format(method)]
-        cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / method)}
         seconds[f"nkge {method}"] = float(subprocess.check_output(words, env=cold))
-    unseen = Task(0.25 + time.time() % 1 / 1000)  # A new constant defeats Devito's cache.
-    for name, build in [("py-pde", py_pde(unseen, False)), ("Devito", devito_leapfrog(unseen))]:
-        began = time.perf_counter()
-        run = build(32, 200)
-        run()
-        seconds[name] = time.perf_counter() - began - timeit.timeit(run, number=1)
+    seconds |= {name: t for name, t in PREPARATION.items() if name.startswith(("py-pde", "JAX"))}
     results["facts"]["compile seconds"] = {name: round(value, 1) for name, value in seconds.items()}
     assert min(seconds.values()) > 0

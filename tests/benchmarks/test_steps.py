@@ -1,20 +1,27 @@
 """The cost of a step, and the memory of a run."""
 
+import dataclasses
+import functools
 import re
+import statistics
+import timeit
 import tracemalloc
 
+import joblib
 import numba
 import numpy as np
 import pytest
 import scipy.fft
-from contenders import Task, plain_loop
+from contenders import plain_loop
+from tasks import TASKS
 
 import nkge
 from nkge.driver import Run
 from nkge.kernels import sweeps
 from nkge.kernels.simd import LANES, load, splat, store
+from nkge.methods.splitting import FLOWS
 
-TASK = Task(0.25)
+TASK = TASKS["line"]
 TAU = 2e-5
 
 
@@ -28,9 +35,13 @@ def cube(dims):
     )
 
 
-def stepping(size, least, method="semi-implicit", tau=TAU, dims=1):
+def name(size, dims):
+    return f"{size}{'²³'[dims - 2]}"
+
+
+def stepping(size, least, method="semi-implicit", tau=TAU, dims=1, workers=1):
     """A function that continues one long run, and the number of steps that it takes."""
-    run = Run(cube(dims), 1e9 * tau, size, tau, method, t_eval=[1e9 * tau])
+    run = Run(cube(dims), 1e9 * tau, size, tau, method, t_eval=[1e9 * tau], workers=workers)
     legs = -(-least // run.method.leg)
     return lambda: [run.advance() for _ in range(legs)], legs * run.method.leg
 
@@ -67,24 +78,85 @@ def test_implicit_1d(race):
     )
 
 
-@pytest.mark.parametrize(("size", "dims"), [(512, 2), (128, 3)])
-def test_semi_implicit_in_boxes(size, dims, race):
-    advance, steps = stepping(size, 20 if dims == 2 else 4, dims=dims)
-    u = np.random.default_rng(0).random((size,) * dims)
+@pytest.mark.parametrize(
+    ("method", "size", "dims", "target"),
+    [
+        ("semi-implicit", 512, 2, 0.8),
+        ("semi-implicit", 128, 3, 0.9),
+        ("implicit", 512, 2, 2.2),
+        ("splitting", 32, 2, 0.4),
+        ("splitting", 64, 3, 1.2),
+        ("ewi", 64, 3, 1.2),
+    ],
+)
+def test_step_in_boxes(method, size, dims, target, race):
+    # Once glibc has freed a large block it keeps such memory, and the pair pays no page faults.
+    np.empty(4 * 10**6)
+    advance, steps = stepping(size, 1, method, 1e-3, dims)
+    stages, u = len(FLOWS) if method == "splitting" else 1, TASK.data(size**dims)[0]
+    u = u.reshape((size,) * dims)
 
     def pairs():
         for _ in range(steps):
             scipy.fft.irfftn(scipy.fft.rfftn(u), u.shape)
 
+    work = f"{method}, {name(size, dims)}, τ = 1e-3, a {'step' if stages == 1 else 'stage'}"
+    race(advance, pairs, work, "one rfftn + irfftn pair", target, True, stages, rounds=11)
+
+
+@pytest.mark.parametrize("method", ["semi-implicit", "implicit"])
+def test_forcing_1d(method, race):
+    def forcing(x, t):
+        return np.cos(x + 3 * t)
+
+    problem, steps = dataclasses.replace(TASK.problem, forcing=forcing), 4000
+    x = np.linspace(0, 2 * np.pi, 256, endpoint=False)
+
+    def calls():
+        for step in range(steps):
+            forcing(x, step * 1e-3)
+
     race(
-        advance,
-        pairs,
-        f"Semi-implicit step, {size}{'²³'[dims - 2]}",
-        "one rfftn + irfftn pair",
-        1.3,
+        lambda: nkge.solve(problem, steps * 1e-3, 256, 1e-3, method),
+        calls,
+        f"1D {method} with forcing, M = 256",
+        "the calls of cos(x + 3t) alone",
+        2,
         True,
-        rounds=15,
     )
+
+
+@pytest.mark.parametrize("method", ["semi-implicit", "implicit"])
+def test_every_level_kept(method, race):
+    arguments, times = (TASK.problem, 20, 256, 1e-3, method), np.linspace(0, 20, 20_001)
+    race(
+        lambda: nkge.solve(*arguments, t_eval=times),
+        lambda: nkge.solve(*arguments),
+        f"1D {method}, all 20,001 levels kept, M = 256",
+        "the bare run",
+        30,
+        True,
+    )
+
+
+def test_set_up(results):
+    """The one target that is a time, not a ratio, so it is shown and not held."""
+    milliseconds = {}
+    for method in nkge.METHODS:
+        run = functools.partial(nkge.solve, TASK.problem, 0.01, 64, 0.01, method)
+        milliseconds[method] = round(
+            1e3 * statistics.median(timeit.repeat(run, number=1, repeat=500)), 3
+        )
+    results["facts"]["ms for a solve of one step, M = 64 (target 0.2)"] = milliseconds
+    assert min(milliseconds.values()) > 0
+
+
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
+@pytest.mark.parametrize(("size", "dims"), [(2048, 2), (128, 3)])
+@pytest.mark.parametrize("method", nkge.METHODS)
+def test_two_threads(method, size, dims, race):
+    two, one = (stepping(size, 1, method, 1e-3, dims, workers)[0] for workers in (2, 1))
+    race(two, one, f"{method}, {name(size, dims)}, two threads", "one thread", 1.4, rounds=3)
 
 
 @pytest.mark.parametrize("size", [4096, 2**17, 10**6])
@@ -146,7 +218,7 @@ def test_arithmetic_limit(race):
 
 def test_load_store_limit(race):
     advance, steps = stepping(1024, 10**5)
-    arrays = Run(cube(1), 1, 1024, TAU).method.line.work
+    arrays = Run(cube(1), 1, 1024, TAU).method.line.work[:3]
     race(
         advance,
         lambda: loads_and_stores(*arrays, steps),
@@ -172,11 +244,14 @@ def test_kernel_uses_vector_instructions(results):
     assert packed > 10 * scalar
 
 
-def test_memory_at_256_cubed(results):
-    nkge.solve(cube(3), 0.01, 8, 0.01)
+@pytest.mark.parametrize("size", [64, 128])
+@pytest.mark.parametrize("method", nkge.METHODS)
+def test_memory_in_3d(method, size, results):
+    nkge.solve(cube(3), 0.01, 16, 0.01, method)
     tracemalloc.start()
-    solution = nkge.solve(cube(3), 0.03, 256, 0.01)
+    solution = nkge.solve(cube(3), 0.02, size, 0.01, method)
     fields = (tracemalloc.get_traced_memory()[1] - solution.u.nbytes) / solution.u[0].nbytes
     tracemalloc.stop()
-    results["facts"]["peak fields at 256³, besides the output"] = round(fields, 2)
+    fact = f"peak fields at {size}³, besides the output (target 10)"
+    results["facts"].setdefault(fact, {})[method] = round(fields, 1)
     assert fields <= 10
