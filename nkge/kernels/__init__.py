@@ -25,6 +25,6 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Mark a helper of the compiled loops."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS | options)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -17,7 +17,7 @@ import numpy as np
 
 from nkge.grid import Array
 from nkge.kernels import compiled, inlined
-from nkge.kernels.pointwise import Arrays, kick_and_flow, power
+from nkge.kernels.pointwise import Arrays, flow, power
 from nkge.kernels.simd import LANES, aligned, element, load, splat, store
 
 SMALLEST_FACTORED = 32  # A shorter axis is quicker as one dense product.
@@ -186,7 +186,7 @@ def split(arrays: Arrays, matrices: Arrays, tables: tuple, scheme: tuple, stages
 
     ``work`` starts as a copy of u, and ends as the source for the kick that is still due.
     """
-    (u, velocity, work), (rows, width, cosines, sines, omega) = arrays, tables
+    (u, velocity, work), (rows, width, cosines, sincs, omega2) = arrays, tables
     flows, kicks, p, coefficient = scheme
     for half in range(2 * stages + 2):
         transform(work, matrices)  # To the field and back, in turn; one call compiles quicker.
@@ -199,16 +199,13 @@ def split(arrays: Arrays, matrices: Arrays, tables: tuple, scheme: tuple, stages
             return stage
         elif stage < stages:
             turn = stage % len(flows)
-            due, first = (
-                (kicks[-1] if stage and not turn else 0.0, kicks[turn]),
-                flows[turn] * len(omega),
-            )
+            kick, first = kicks[turn] * (2 if stage and not turn else 1), flows[turn] * len(omega2)
             for line in range(len(rows)):
                 for i in range(width):
                     j, k = line * width + i, rows[line] * width + i
-                    flow = load(cosines, first + k), load(sines, first + k), load(omega, k)
-                    state = load(u, j), load(velocity, j)
-                    moved, kicked = kick_and_flow(state, load(work, j), due, flow)
+                    cos, sinc = load(cosines, first + k), load(sincs, first + k)
+                    kicked = load(velocity, j) + kick * load(work, j)
+                    moved, kicked = flow(load(u, j), kicked, cos, sinc, load(omega2, k))
                     store(u, j, moved)
                     store(work, j, moved)
                     store(velocity, j, kicked)

@@ -1,4 +1,4 @@
-"""Eight doubles as one Numba value, with +, −, × and /. LLVM maps it to whatever vectors the CPU has.
+"""Eight doubles as one Numba value, with +, − and ×. LLVM maps it to whatever vectors the CPU has.
 
 Numba vectorises loops, but it cannot keep a recurrence in vector registers. This type can.
 Arrays given to `load` and `store` are C-contiguous with shape (rows, LANES); nothing is checked.
@@ -126,4 +126,3 @@ def _define(function: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")

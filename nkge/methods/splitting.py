@@ -32,9 +32,6 @@ KICKS = np.array([*_KICKS, *[1 / 2 - sum(_KICKS)] * 2, *_KICKS[::-1]])
 LENGTHS = np.array([*_FLOWS, 1 - 2 * sum(_FLOWS)])
 FLOWS = np.array([0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0])  # The length of each, as an index.
 ELAPSED = np.cumsum(LENGTHS[FLOWS])
-# A 2D or 3D grid with no axis this long keeps the FFT. Stored baselines hold orders from such grids
-# whose fourth digit is round-off, so only the same roundings reproduce them.
-SMALLEST_BOX = 12
 
 
 class Splitting(SpectralMethod):
@@ -49,15 +46,14 @@ class Splitting(SpectralMethod):
         self.layout = None
         self.leg = max(1, self.leg // len(FLOWS))
         fits = phi.size < THREADED and setup.forcing is None
-        fits &= phi.ndim == 1 or max(phi.shape) >= SMALLEST_BOX
         if fits and setup.backend == "auto" and hartley.beats_fft(phi.shape):
             self.backend, self.layout = "compiled", hartley.plan(phi.shape)
             self.leg = max(4, 2**24 // (phi.size * (24 + setup.p) + 1000))
         omega, self.rows, columns = self.fold(self.layout.modes if self.layout else None)
         angles = np.multiply.outer(LENGTHS * setup.tau, omega)
         self.cosines = np.cos(angles).take(columns, axis=2)
-        self.sines = np.sin(angles, out=angles).take(columns, axis=2)
-        self.rates = omega.take(columns, axis=1)
+        self.sincs = np.divide(np.sin(angles, out=angles), omega, out=angles).take(columns, axis=2)
+        self.omega2 = (omega**2).take(columns, axis=1)
 
     def advance(self, step: int, count: int) -> None:
         if self.layout is not None:
@@ -66,14 +62,14 @@ class Splitting(SpectralMethod):
         from nkge.kernels.pointwise import split_stage
 
         tau, u, velocity = self.setup.tau, self.state["u"], self.state["velocity"]
-        work, last = self.source(step, step * tau), 0.0
+        work, kick = self.source(step, step * tau), KICKS[0]
         for level in range(step, step + count):
-            for flow, elapsed, kick in zip(FLOWS, ELAPSED, KICKS[:-1] * tau, strict=True):
-                tables = self.cosines[flow], self.sines[flow], self.rates
-                self.on_modes(split_stage, self.rows, (work, u, velocity), tables, (last, kick))
-                work, last = self.source_in(work, level + 1, (level + elapsed) * tau), 0.0
-            last = KICKS[-1] * tau  # A step's last kick waits for the next step's first pass.
-        work *= last
+            for flow, elapsed, next_kick in zip(FLOWS, ELAPSED, KICKS[1:], strict=True):
+                tables = self.cosines[flow], self.sincs[flow], self.omega2
+                self.on_modes(split_stage, self.rows, (work, u, velocity), tables, kick * tau)
+                work, kick = self.source_in(work, level + 1, (level + elapsed) * tau), next_kick
+            kick += KICKS[0]  # One step's last kick and the next one's first are taken together.
+        work *= KICKS[-1] * tau
         velocity += work
 
     def _advance_compiled(self, step: int, count: int) -> None:
@@ -84,8 +80,8 @@ class Splitting(SpectralMethod):
         spectra, kicks = (self.state["u"], self.state["velocity"]), KICKS * (setup.tau / grid.size)
         arrays = [hartley.to_modes(inverse_transform(z, grid.shape), layout) for z in spectra]
         arrays.append(np.positive(arrays[0], out=hartley.aligned(len(arrays[0]))))
-        vectors = [t.reshape(-1, hartley.LANES) for t in (self.cosines, self.sines, self.rates)]
-        tables = self.rows, self.rates.shape[1] // hartley.LANES, *vectors
+        vectors = [t.reshape(-1, hartley.LANES) for t in (self.cosines, self.sincs, self.omega2)]
+        tables = self.rows, self.omega2.shape[1] // hartley.LANES, *vectors
         scheme, stages = (FLOWS, kicks, setup.p, setup.coefficient), count * len(FLOWS)
         sound = hartley.split(tuple(arrays), layout.matrices, tables, scheme, stages)
         if sound <= stages:
