@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from regression import least_allowed
 
-from nkge_verify import storage
+from nkge_verify import report, storage
 from nkge_verify.gate import provenance
 from nkge_verify.report.view import EVIDENCE_FORMAT
 
@@ -111,4 +111,5 @@ def pytest_terminal_summary(terminalreporter, exitstatus, config):
         if exitstatus or config.getoption("keyword") or not RESULTS["work_precision"]:
             terminalreporter.line("Nothing was recorded: that needs a whole run with no failure.")
             return
-        storage.write_json(REPORTS / "benchmarks.json", content)
+        written = (REPORTS / "latest/benchmarks.json").read_bytes()
+        report.folder(REPORTS).write("benchmarks.json", written)
