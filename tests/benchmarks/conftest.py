@@ -57,7 +57,9 @@ def seconds(function):
 def race(benchmark, request):
     """Time `ours` against `theirs`. `scale` is our amount of work divided by theirs."""
 
-    def run(ours, theirs, work, against, target=None, cost=False, scale=1.0, rounds=None):
+    def run(
+        ours, theirs, work, against, target=None, cost=False, scale=1.0, rounds=None, held=True
+    ):
         ours()  # Whatever is left to compile is compiled here; the peers' is done.
         first = seconds(ours), seconds(theirs)
         counts = [math.ceil(SHORTEST / each) for each in first]
@@ -88,7 +90,7 @@ def race(benchmark, request):
             met = figure <= target if cost else figure >= target
             row["target"] = f"{'≤' if cost else '≥'} {target}×, {'met' if met else 'NOT met'}"
         RESULTS["ratios"][request.node.name] = benchmark.extra_info["ratio"] = row
-        if not request.config.getoption("record"):
+        if held and not request.config.getoption("record"):
             recorded = storage.read_json(REPORTS / "benchmarks.json", EVIDENCE_FORMAT)["ratios"]
             old = recorded[request.node.name]
             assert speed >= least_allowed(old, row["noise"]), f"{row['shown']}, was {old['shown']}"

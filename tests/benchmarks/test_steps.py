@@ -155,8 +155,17 @@ def test_set_up(results):
 @pytest.mark.parametrize(("size", "dims"), [(2048, 2), (128, 3)])
 @pytest.mark.parametrize("method", nkge.METHODS)
 def test_two_threads(method, size, dims, race):
+    """Shown and not held: a scheduler may keep both threads on one core for seconds."""
     two, one = (stepping(size, 1, method, 1e-3, dims, workers)[0] for workers in (2, 1))
-    race(two, one, f"{method}, {name(size, dims)}, two threads", "one thread", 1.4, rounds=3)
+    race(
+        two,
+        one,
+        f"{method}, {name(size, dims)}, two threads",
+        "one thread",
+        1.4,
+        rounds=3,
+        held=False,
+    )
 
 
 @pytest.mark.parametrize("size", [4096, 2**17, 10**6])
