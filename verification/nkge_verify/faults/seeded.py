@@ -24,12 +24,15 @@ STALE = "stale: the patch no longer applies"
 
 def patched(name: str, entry: dict[str, Any]) -> Edit | None:
     """None if nkge no longer has the text to replace."""
-    if not (provenance.solver_folder() / entry["file"]).is_file():
-        return None
-    text = source(entry["file"])
-    if text.count(entry["old"]) != entry.get("count", 1):
-        return None
-    return Edit(name, {entry["file"]: text.replace(entry["old"], entry["new"])})
+    files: dict[str, str] = {}
+    for part in (entry, *entry.get("also", [])):
+        if not (provenance.solver_folder() / part["file"]).is_file():
+            return None
+        text = files.get(part["file"]) or source(part["file"])
+        if text.count(part["old"]) != part.get("count", 1):
+            return None
+        files[part["file"]] = text.replace(part["old"], part["new"])
+    return Edit(name, files)
 
 
 def outcome(name: str, run: Results, crash_counts: bool = False) -> dict[str, Any]:
