@@ -73,8 +73,8 @@ def _serve(solver: Path) -> None:
     os.dup2(2, 1)  # What nkge prints must not mix with the answers.
     import nkge
 
-    if Path(nkge.__path__[0]).resolve() != solver.resolve():
-        raise SystemExit(f"this is the nkge in {nkge.__path__[0]}, not {solver}")
+    if Path(nkge.__file__).parent.resolve() != solver.resolve():
+        raise SystemExit(f"this is the nkge in {Path(nkge.__file__).parent}, not {solver}")
     ready: dict[tuple[str, str], dict[str, Any]] = {}
 
     def seconds(setup: str, statement: str) -> float | None:
