@@ -10,7 +10,12 @@ from nkge_verify.oracles import model
 
 
 @claim("model")
-@cases(method=model.METHODS, regime=REGIMES, **in_batches())
+@cases(
+    method=model.METHODS,
+    regime=REGIMES,
+    keep=lambda c: c.regime in plan.regimes(c.method),
+    **in_batches(),
+)
 def test_drawn_calls(
     method: str, regime: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
@@ -18,10 +23,18 @@ def test_drawn_calls(
 
 
 @claim("model")
+@cases(method=model.METHODS, forcing=plan.FORCINGS, **in_batches())
+def test_drawn_calls_on_large_grids(
+    method: str, forcing: str, batch: str, drawing: Drawing, record: Recorder
+) -> None:
+    hold(record, drawing, plan.slabbed(method, forcing, batch))
+
+
+@claim("model")
 @cases(
     method=model.METHODS,
-    grid=plan.LARGE,
-    keep=lambda c: c.grid in plan.grids(c.method),
+    grid=plan.TILINGS,
+    keep=lambda c: c.grid in plan.tilings(c.method),
     **in_batches(),
 )
 def test_tiled_calls(

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -69,7 +70,8 @@ def _stored(pick: Pick, name: str, dims: int) -> tuple[str, str]:
 def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) -> str:
     """Lines that write the case file and its data; ``changes`` replace values in its text."""
     known = model.Problem(0, 0, call.box, **call.problem)
-    lines, values = call.data_lines() if call.inputs()[:1] not in ([], ["t_eval"]) else "", {}
+    stored = any(data.style == "array" for data in call.data().values())
+    lines, values = call.data_lines() * stored, dict[str, Any]()
     for name, data in call.data().items():
         if data.style == "array":
             line, values[name] = _stored(pick, name, len(call.shape))
@@ -79,18 +81,24 @@ def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) 
         else:  # The factor is 1 if the formula knows the case's own constants.
             factor = pick.one_of(["", f" * eps / {known.eps}", f" * p / {known.p}"])
             values[name] = json.dumps(f"({data.formula}){factor}")
-    spelt = pick.one_of([repr, lambda value: f'"2 * {value / 2!r}"'])
-    listed = lambda numbers: f"[{', '.join(map(spelt, numbers))}]"  # noqa: E731
+    name, unit = pick.one_of([("", 1), ("2", 2), ("eps", known.eps), ("p", known.p)])
+
+    def spelt(value: float) -> str:
+        return f'"{name} * {value / unit!r}"' if name else repr(value)
+
+    def listed(numbers: Iterable[float]) -> str:
+        return f"[{', '.join(map(spelt, numbers))}]"
+
     pairs = [listed(pair) for pair in call.box]
     values["domain"] = pairs[0] if len(pairs) == 1 and pick.chance(0.8) else f"[{', '.join(pairs)}]"
     values["points"] = spelt(call.shape[0]) if len(set(call.shape)) == 1 else listed(call.shape)
     t_end = call.steps * call.tau
-    scalars = {"eps": known.eps, "p": known.p, "t_end": t_end, "tau": call.tau}
+    scalars = {"t_end": t_end, "tau": call.tau}
     for key, value in (call.problem | call.options | scalars).items():
         values[key] = json.dumps(value) if isinstance(value, str) else spelt(value)
     if call.kept is not None:
         values["t_eval"] = listed(t_end * share for share in call.kept)
-    values |= changes
+    values |= {"eps": f'"2 * {known.eps / 2!r}"' if name else known.eps, "p": known.p} | changes
     cased = pick.one_of([str.lower, str.upper])
     text = 'title = "A drawn case"\n'
     for section, keys in KEYS.items():

@@ -92,6 +92,8 @@ def _continued(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
     steps = max(5, math.ceil(call.steps))
     ends = [first := pick.integer(1, steps - 2), pick.integer(first + 1, steps - 1), steps]
     script, kept, start = "status = []\n", [0], 0
+    formulas = all(data.style != "array" for data in call.data().values())
+    stateless = formulas and call.options.get("method", "semi-implicit") == "semi-implicit"
     for piece, end in enumerate(ends[-pick.one_of([2, 2, 3]) :]):
         stride = pick.one_of([1, 1, 1, 2, 3])
         wanted = [*range(0, end, stride), end]
@@ -100,6 +102,14 @@ def _continued(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
         script += write(PLAINLY, own, t_eval=f"{{ every = {stride * call.tau!r} }}")
         earlier = f', "--continue", folder / "{piece - 1}/u.nc"' * bool(piece)
         script += f'status.append(solve("case.toml", out := "{piece}/u.nc"{earlier}))\n'
+        if end == steps and pick.chance(0.5):
+            script += f'if (folder / "{piece}+").exists():  # Killed while it continued\n'
+            script += f'    status.append(solve("case.toml", out := "{piece}+/u.nc"{earlier}))\n'
+        elif stateless and end - 1 in kept and pick.chance(0.5):
+            script += (
+                'with h5py.File(folder / out, "a") as file:  # As the first release wrote it\n'
+            )
+            script += '    del file["state"]\n'
         start = end
     call = replace(call, steps=steps, kept=tuple(n / steps for n in kept))
     return script + "file, as_unbroken = read(out), True\n", call
@@ -164,6 +174,9 @@ def draw_guards(pick: Pick) -> Trial:
         )
     script += write(PLAINLY, longer, "longer.toml")
     script += write(PLAINLY, call, "blow-up.toml", gamma="1e200", t_eval="[0]").splitlines(True)[-1]
+    last = '{ file = "a/u.nc", variable = "u", index = -1 }'
+    script += write(PLAINLY, call, "next.toml", phi=last).splitlines(True)[-1]
+    script += '(mine := folder / "e.nc.checkpoint").write_text("mine")\n'
     onward = '"--continue", folder / "a/u.nc"'
     expected = {
         'sorted(os.listdir(folder / "a"))': "['u.nc']",
@@ -176,6 +189,9 @@ def draw_guards(pick: Pick) -> Trial:
         'spared("mine.nc", "--overwrite", case="blow-up.toml")': "(1, True)",
         'solve("case.toml", "mine.nc", "--overwrite"), same(read("mine.nc"), read("a/u.nc"))': "(0, True)",
         'beside_checkpoint("b", "gamma.toml")': "2",
+        'solve("case.toml", "e.nc")': "2",
+        'solve("case.toml", "e.nc", "--restart"), mine.read_text()': "(0, 'mine')",
+        '(nkge.load_case(folder / "next.toml").problem.phi == read("a/u.nc")["u"][-1]).all()': "True",
         'beside_checkpoint("c", "longer.toml", "--restart"), int(read("c/u.nc")["steps"])': "(0, 8)",
         **{f'solve("{name}.toml", "d/u.nc", {onward})': "2" for name in others},
     }

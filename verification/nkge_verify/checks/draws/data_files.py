@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Any
 
 from nkge_verify.checks.draws.case_files import FOLDER, small_case
@@ -108,6 +109,8 @@ def draw_binary(pick: Pick) -> Trial:
         "        file.createDimension(axis, count)\n"
         f'    file.createVariable("v", values.dtype, {axes})[:] = stored\n'
     )
+    if dtype == "int16":  # Packed, as many climate files are
+        lines += '    file.variables["v"].scale_factor = np.float64(0.25)\n'
     shift, axis = pick.one_of([None, 0, 0.5]), pick.integer(0, dims - 1)
     if shift is not None:
         points = f"(np.arange({shape[axis]}) + {shift}) / {shape[axis]}"
@@ -115,7 +118,8 @@ def draw_binary(pick: Pick) -> Trial:
     if pick.chance(0.6):
         lines += f'    file.createVariable("other", "d", {axes})[:] = 7\n'
         options += ', variable = "v"'
-    return _trial(lines, f'{{ file = "data/a.nc"{options} }}', shape, values, bool(shift))
+    trial = _trial(lines, f'{{ file = "data/a.nc"{options} }}', shape, values, bool(shift))
+    return replace(trial, twin=trial.twin + "\nvalues = values / 4" * (dtype == "int16"))
 
 
 #: A file's text, and the case's words for it. Each has a missing value or two readings.

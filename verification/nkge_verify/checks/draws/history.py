@@ -14,7 +14,7 @@ _CALM = Regime(
     steps=(2, 3), tau=(0.02, 0.3), scales=0.5, powers=(2, 3), signs=(1, -1), styles=["function"]
 )
 PATHS = {
-    "line": replace(_CALM, dims=[1], size=(20, 60), forced=0),
+    "line": replace(_CALM, dims=[1], size=(20, 60), forced=0, backends=["auto"]),
     "forced": replace(_CALM, dims=[1], size=(6, 40), forced=1),
     "box": replace(_CALM, dims=(2, 3), size=(20, 100)),
 }
@@ -64,8 +64,6 @@ def variations(call: SolveCall) -> dict[str, SolveCall]:
 
 def draw_pairs(pick: Pick, method: str, path: str) -> list[Trial]:
     call = draw_call(pick, method, PATHS[path])
-    if path == "line":
-        call.options.pop("backend", None)
     axes = "earlier.x" if len(call.shape) == 1 else "*earlier.x"
     spoil = f"for array in (earlier.u, earlier.t, earlier.energy, {axes}):\n    array.fill(7)\n"
     watches = (

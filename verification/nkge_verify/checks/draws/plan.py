@@ -1,7 +1,7 @@
 """All that is drawn: for each kind of call, how one is made and how many a first batch has."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,35 +17,38 @@ from nkge_verify.checks.draws import (
     symmetries,
 )
 from nkge_verify.checks.draws.picking import Pick
-from nkge_verify.checks.draws.regimes import REGIMES, draw_call
+from nkge_verify.checks.draws.regimes import REGIMES, SLABBED, draw_call
 from nkge_verify.checks.draws.trial import Trial
 from nkge_verify.oracles import model
 
 #: Each tier adds a batch of draws, this many times as large as the first.
 BATCHES = {"first": 1, "second": 1.5, "many": 30}
-#: The difference schemes have more options, and get half as many again.
+#: Draws in each regime, for each of the model's methods in turn. The difference schemes have more
+#: options and more paths, and the splitting's transforms depend on the factors of each count.
 CALLS = {
-    "ordinary": 22,
-    "lines": 14,
-    "extreme": 12,
-    "stiff": 8,
-    "thrown": 2,
-    "runaway": 12,
-    "long": 1,
-    "filmed": 3,
-    "round": 4,
-    "wide": 2,
+    "ordinary": (30, 30, 16, 16),
+    "lines": (20, 20, 6, 8),
+    "extreme": (18, 18, 10, 10),
+    "stiff": (10, 14, 4, 4),
+    "thrown": (1, 8, 1, 1),
+    "runaway": (16, 16, 12, 12),
+    "long": (1, 1, 1, 1),
+    "filmed": (5, 5, 1, 1),
+    "batched": (2, 2, 0, 0),
+    "filmed-runaway": (10, 8, 0, 0),
+    "round": (2, 2, 2, 16),
+    "wide": (3, 3, 2, 2),
 }
-#: Axes, and points in all: past the caches, where grids are cut in pieces, and where threads pay.
-LARGE = {
-    "line": ([1], 135_000, 300_000),
-    "plane": ([2], 70_000, 200_000),
-    "box": ([3], 70_000, 200_000),
-    "threads": ([2, 3], 530_000, 600_000),
-    "default-threads": ([2, 3], 530_000, 600_000),
+#: Tiled grids: their axes, their points in all, their threads, and the share that is forced.
+TILINGS = {
+    "line": symmetries.Tiling([1], (135_000, 300_000), [1], forced=0),
+    "forced-line": symmetries.Tiling([1], (135_000, 200_000), [1], forced=1),
+    "threads": symmetries.Tiling([2, 3], (530_000, 600_000), [2, 3], forced=0.5),
+    "default-threads": symmetries.Tiling([2, 3], (530_000, 600_000), [None], forced=0),
 }
 #: For the operators: points in all, and draws.
 SIZES = {"small": ((2, 300), 40), "large": ((300, 20_000), 3), "huge": ((70_000, 150_000), 1)}
+FORCINGS = ("unforced", "forced")
 TROUBLES = {"semi-implicit": "blow-up", "implicit": "stiff-step"}  # Of the first batch
 
 
@@ -59,32 +62,42 @@ def _batch(make: Callable[..., Any], first: float, batch: str, **arguments: Any)
     return Draws(partial(make, **arguments), max(1, int(first * BATCHES[batch])))
 
 
+def regimes(method: str) -> dict[str, int]:
+    counts = {regime: each[model.METHODS.index(method)] for regime, each in CALLS.items()}
+    return {regime: count for regime, count in counts.items() if count}
+
+
 def calls(method: str, regime: str, batch: str) -> Draws:
-    first = CALLS[regime] * (1.5 if method in model.SCHEMES else 1)
-    if regime == "thrown":  # For the other methods it is a blow-up.
-        first = CALLS[regime] * (4 if method == "implicit" else 0.5)
-    if regime == "round":  # The splitting's transforms depend on the factors of each count.
-        first = CALLS[regime] * (4 if method == "splitting" else 0.5)
+    first = regimes(method)[regime]
     return _batch(lambda pick: draw_call(pick, method, REGIMES[regime]).trial(), first, batch)
 
 
-def grids(method: str) -> list[str]:
-    """The default number of threads is one rule for all methods."""
-    return [grid for grid in LARGE if grid != "default-threads" or method == "semi-implicit"]
+def slabbed(method: str, forcing: str, batch: str) -> Draws:
+    """Of the first two draws, one is in 2D and one in 3D."""
+    forced = forcing == "forced"
+    dims = [2 + (forced + model.METHODS.index(method) + (batch == "second")) % 2]
+    regime = replace(SLABBED, dims=(2, 3) if batch == "many" else dims, forced=forced)
+    regime = replace(regime, steps=(1, 1)) if method == "splitting" else regime
+    return _batch(
+        lambda pick: replace(draw_call(pick, method, regime), kept=(1,)).trial(), 0.3, batch
+    )
+
+
+def tilings(method: str) -> list[str]:
+    """Only the difference schemes cut a line, and the default of threads is one rule for all."""
+    own = {"forced-line": model.SCHEMES, "default-threads": ["semi-implicit"]}
+    return [name for name in TILINGS if method in own.get(name, model.METHODS)]
 
 
 def tiled(method: str, grid: str, batch: str) -> Draws:
-    dims, least, most = LARGE[grid]
-    size = (least, most * {"first": 1, "second": 2, "many": 5}[batch])
+    least, most = TILINGS[grid].size
+    tiling = replace(
+        TILINGS[grid], size=(least, most * {"first": 1, "second": 2, "many": 5}[batch])
+    )
     steps = (1, 1 + (batch == "many")) if method == "splitting" else (2, 3)
-    workers = [None] if grid == "default-threads" else [2, 3]
     if grid == "line" and method in model.SCHEMES:
         steps = (3, 12 if batch == "first" else 150)
-    return _batch(
-        lambda pick: symmetries.tiled(pick, method, pick.one_of(dims), size, steps, workers),
-        0.2,
-        batch,
-    )
+    return _batch(symmetries.tiled, 0.2, batch, method=method, tiling=tiling, steps=steps)
 
 
 def patches(method: str, trouble: str, batch: str) -> Draws:
@@ -131,9 +144,12 @@ def everything(batch: str) -> Iterator[tuple[str, Draws]]:
         yield f"operators, {size}", operators(size, batch)
     yield from (("energy", energies(batch)), ("stability", stability(batch)))
     for method in model.METHODS:
-        yield from ((f"{method}, {regime}", calls(method, regime, batch)) for regime in REGIMES)
+        yield from ((f"{method}, slabs, {f}", slabbed(method, f, batch)) for f in FORCINGS)
         yield from (
-            (f"{method}, tiled {grid}", tiled(method, grid, batch)) for grid in grids(method)
+            (f"{method}, {regime}", calls(method, regime, batch)) for regime in regimes(method)
+        )
+        yield from (
+            (f"{method}, tiled {grid}", tiled(method, grid, batch)) for grid in tilings(method)
         )
         yield from (
             (f"{method}, pairs, {path}", pairs(method, path, batch)) for path in history.PATHS

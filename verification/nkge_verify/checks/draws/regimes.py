@@ -33,16 +33,43 @@ class Regime:
     given: float = 0.5  # The share of calls that give it
     forced: float = 0.4
     displaced: bool = True  # Otherwise φ is 0, and the first step reaches the amplitude
+    aspect: float = 2.5  # How far one axis's h may be from the others'
+    backends: Sequence[str] = model.BACKENDS
     rounded: float = 0.3  # The share of axes whose count is round, or one off
     filmed: float = 0.05  # The share of calls that keep dozens of times
     sound: bool = False  # Otherwise a forcing may turn into NaN
     styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
 
 
+_RUNAWAY = Regime(
+    size=(4, 60),
+    steps=(3, 40),
+    tau=(0.03, 1),
+    courant=(0.03, 1),
+    stiffness=(0.03, 3),
+    powers=(1, 2, 3, 4),
+    signs=(-1, -1, 1),
+    given=0.7,
+    forced=0.15,
+    filmed=0.1,
+)
+_FILMED = Regime(
+    dims=[1] * 7 + [2],
+    size=(12, 300),
+    steps=(20, 70),
+    tau=(0.01, 0.1),
+    courant=(0.03, 2),
+    stiffness=(1e-6, 1e-3),
+    powers=(2, 1, 3, 4),
+    filmed=1,
+    backends=["auto"],
+)
 REGIMES = {
     "ordinary": Regime(),
     "lines": Regime(dims=[1], size=(12, 1500), courant=(0.01, 300), forced=0.15),
-    "extreme": Regime(tau=(1e-9, 100), courant=(1e-5, 2000), stiffness=(1e-9, 0.02), scales=DIGITS),
+    "extreme": Regime(
+        tau=(1e-9, 100), courant=(1e-5, 2000), stiffness=(1e-9, 0.02), scales=DIGITS, aspect=50
+    ),
     "stiff": Regime(
         size=(4, 60),
         steps=(2, 6),
@@ -66,18 +93,7 @@ REGIMES = {
         filmed=0,
         displaced=False,
     ),
-    "runaway": Regime(
-        size=(4, 60),
-        steps=(3, 40),
-        tau=(0.03, 1),
-        courant=(0.03, 1),
-        stiffness=(0.03, 3),
-        powers=(1, 2, 3, 4),
-        signs=(-1, -1, 1),
-        given=0.7,
-        forced=0.15,
-        filmed=0.4,
-    ),
+    "runaway": _RUNAWAY,
     "long": Regime(
         dims=(1, 2),
         size=(4, 40),
@@ -86,15 +102,13 @@ REGIMES = {
         stiffness=(1e-8, 1e-5),
         powers=(2, 4),
     ),
-    "filmed": Regime(
-        dims=[1] * 7 + [2],
-        size=(12, 3000),
-        steps=(20, 70),
-        tau=(0.01, 0.1),
-        courant=(0.03, 2),
-        stiffness=(1e-6, 1e-3),
-        powers=(2, 1, 3, 4),
-        filmed=1,
+    "filmed": _FILMED,
+    # So many values that the tables of levels and of the forcing are cut in batches.
+    "batched": replace(
+        _FILMED, dims=[1], size=(4000, 12_000), steps=(24, 60), forced=0.6, sound=True
+    ),
+    "filmed-runaway": replace(
+        _RUNAWAY, dims=[1], size=(16, 40), filmed=1, forced=0.3, backends=["auto"]
     ),
     "round": Regime(
         dims=(2, 1, 2, 3),
@@ -103,6 +117,7 @@ REGIMES = {
         stiffness=(1e-5, 1e-3),
         forced=0.1,
         rounded=1,
+        backends=["auto"],
     ),
     "wide": Regime(
         dims=(2, 1, 3),
@@ -112,6 +127,16 @@ REGIMES = {
         powers=(2, 1, 3, 6),
     ),
 }
+#: Grids that are cut in slabs. Noise makes every slab differ, which a tiling would not.
+SLABBED = Regime(
+    size=(67_000, 140_000),
+    steps=(2, 3),
+    stiffness=(1e-5, 1e-3),
+    powers=(2, 1, 3),
+    sound=True,
+    filmed=0,
+    backends=["auto"],
+)
 
 
 def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = ()) -> SolveCall:
@@ -130,7 +155,7 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     )
     if method in model.SCHEMES:
         options |= _some(pick, laplacian=model.LAPLACIANS, start=model.STARTS)
-    options |= _some(pick, backend=model.BACKENDS)
+    options |= _some(pick, backend=regime.backends)
     if pick.chance(0.2):
         options["workers"] = pick.one_of([1, 2, 3])
     call = SolveCall(
@@ -162,9 +187,14 @@ def draw_shape(
     """Code paths switch at round sizes, so those and their neighbours get a share of their own."""
     left, counts = pick.count(*size), []
     square = dims > 1 and pick.chance(0.25)
+    thin = pick.chance(0.25)  # The last axis drawn gets nearly all the points.
     for remaining in range(dims, 0, -1):
         even = max(2, round(left ** (1 / remaining)))
-        m = even if square or remaining == 1 else pick.count(2, min(3 * even, max(2, left // 2)))
+        m = (
+            even
+            if square or remaining == 1
+            else pick.count(2, min(5 if thin else 3 * even, max(2, left // 2)))
+        )
         if pick.chance(rounded):
             unit = 2 ** max(0, int(math.log2(m)) - pick.one_of([0, 0, 1, 1, 3]))
             m = max(2, m // unit * unit + pick.one_of([0, 1, -1]) * pick.chance(1 - 0.8 * rounded))
@@ -184,7 +214,11 @@ def _box(pick: Pick, shape: tuple[int, ...], tau: float, regime: Regime) -> tupl
     h, box = tau / pick.log(*regime.courant, simplest=0.2), list[tuple[float, float]]()
     alike = pick.one_of(["", "", "", "spacing", "length"])
     for m in shape:
-        length = h * (shape[0] if alike == "length" else m) * (1 if alike else pick.log(0.4, 2.5))
+        length = (
+            h
+            * (shape[0] if alike == "length" else m)
+            * (1 if alike else pick.log(1 / regime.aspect, regime.aspect))
+        )
         length = float(f"{length:.3g}")
         if pick.chance(0.15) and length > 2:  # Whole numbers, as a user would type them.
             start = pick.integer(-9, 9)

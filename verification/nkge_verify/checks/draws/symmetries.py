@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from nkge_verify.checks.draws.calls import Data
 from nkge_verify.checks.draws.picking import Pick
@@ -20,27 +20,34 @@ def _quietly(script: str) -> str:
     return 'import warnings; warnings.filterwarnings("ignore", "phi|gamma")\n' + script
 
 
-def tiled(
-    pick: Pick,
-    method: str,
-    dims: int,
-    size: tuple[int, int],
-    steps: tuple[int, int],
-    workers: Sequence[int | None],
-) -> Trial:
+@dataclass(frozen=True)
+class Tiling:
+    dims: Sequence[int]
+    size: tuple[int, int]
+    workers: Sequence[int | None]
+    forced: float
+
+
+def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Trial:
     """Copies of one period side by side, shifted, with the axes in another order."""
+    dims = pick.one_of(tiling.dims)
     regime = Regime(steps=steps, courant=(0.03, 60 if dims == 1 else 4), powers=(2, 1, 3, 6))
-    regime = replace(regime, styles=["array"], forced=0, filmed=0, stiffness=(1e-5, 1e-3))
+    regime = replace(
+        regime,
+        styles=["array"],
+        forced=0,
+        filmed=0,
+        stiffness=(1e-5, 1e-3),
+        backends=["auto"],
+        signs=(1, -1),
+    )
     small = draw_call(pick, method, regime, tuple(pick.one_of(TILES[dims]) for _ in range(dims)))
     arrays = {name: replace(data, style="array") for name, data in small.data().items()}
-    options = small.options | {"workers": pick.one_of(workers)}
-    if pick.chance(0.8):
-        options.pop("backend", None)
-    small = replace(small, **arrays, options=options, kept=pick.one_of([(1,), None, (0.5, 1)]))  # type: ignore[arg-type]
-    if small.kept and len(small.kept) == 2:
-        small = replace(small, kept=(math.ceil(small.steps) // 2 / math.ceil(small.steps), 1))
+    options = small.options | {"workers": pick.one_of(tiling.workers)}
+    kept = pick.one_of([(1,), None, (1 / math.ceil(small.steps), 1)])
+    small = replace(small, **arrays, options=options, kept=kept)  # type: ignore[arg-type]
 
-    left, copies = pick.count(*size) / math.prod(small.shape), []
+    left, copies = pick.count(*tiling.size) / math.prod(small.shape), []
     for remaining in range(dims, 0, -1):
         wanted = left ** (1 / remaining) * (pick.log(0.4, 2.5) if remaining > 1 else 1)
         copies.append(next(count for count in SMOOTH if count >= wanted))
@@ -57,7 +64,7 @@ def tiled(
     spread = f"spread = lambda u: np.tile({shifted}, {copies}).transpose({order})\n"
     lines = {"script": small.data_lines() + spread, "twin": small.data_lines() + spread}
     lines["script"] += "".join(f"{name} = spread({name})\n" for name in arrays)
-    if pick.chance(0.3):
+    if pick.chance(tiling.forced):
         push = f"forcing = lambda *where: phi * math.cos(where[-1] / {small.tau})"
         push += f" * {small.problem.get('eps', 1) if small.problem.get('form') == 'small-data' else 1}\n"
         lines = {name: text + push for name, text in lines.items()}
