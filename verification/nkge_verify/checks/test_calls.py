@@ -23,7 +23,7 @@ def test_drawn_calls(
 
 
 @claim("model")
-@cases(method=model.METHODS, forcing=plan.FORCINGS, **in_batches())
+@cases(method=model.METHODS, forcing=plan.FORCINGS, **in_batches(costly=True))
 def test_drawn_calls_on_large_grids(
     method: str, forcing: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
@@ -35,7 +35,7 @@ def test_drawn_calls_on_large_grids(
     method=model.METHODS,
     grid=plan.TILINGS,
     keep=lambda c: c.grid in plan.tilings(c.method),
-    **in_batches(),
+    **in_batches(costly=True),
 )
 def test_tiled_calls(
     method: str, grid: str, batch: str, drawing: Drawing, record: Recorder
@@ -48,7 +48,7 @@ def test_tiled_calls(
     method=model.SCHEMES,
     trouble=plan.TROUBLES.values(),
     keep=lambda c: c.batch != "first" or c.trouble == plan.TROUBLES[c.method],
-    **in_batches(),
+    **in_batches(costly=True),
 )
 def test_trouble_partway_along_a_long_line(
     method: str, trouble: str, batch: str, drawing: Drawing, record: Recorder

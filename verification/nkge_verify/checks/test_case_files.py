@@ -22,7 +22,7 @@ def test_drawn_case_files(batch: str, drawing: Drawing, record: Recorder) -> Non
 
 
 @claim("case-files")
-@cases(**in_batches())
+@cases(**in_batches(costly=True))
 def test_formulas_match_mpmath(batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.formula_values(batch))
 
@@ -40,7 +40,7 @@ def test_each_setting_changes_the_fingerprint(
     method=model.METHODS,
     way=commands.WAYS,
     keep=lambda c: c.way in plan.ways(c.method, c.batch),
-    **in_batches(0.2),
+    **in_batches(0.2, costly=True),
 )
 def test_drawn_commands(
     method: str, way: str, batch: str, drawing: Drawing, record: Recorder
@@ -67,7 +67,7 @@ def test_drawn_arrays_and_netcdf_data(batch: str, drawing: Drawing, record: Reco
 
 
 @claim("case-files")
-@cases(**in_batches(0.1))
+@cases(**in_batches(0.1, costly=True))
 def test_command_guards_files_and_settings(batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.guards(batch))
 

@@ -48,7 +48,7 @@ def solve(case, out, *words):
             shutil.copytree(out.parent, f"{out.parent}+")
     out = folder / out
     words = map(str, [folder / case, "--out", out, "--checkpoint-every", 0, *words])
-    watching = mock.patch.multiple(os, replace=replace, rename=replace)
+    watching = mock.patch.multiple(os, replace=replace, rename=replace, fsync=lambda file: None)
     with watching, mock.patch("sys.argv", ["nkge", "solve", *words]):
         try:
             runpy.run_module("nkge", run_name="__main__")

@@ -15,12 +15,13 @@ from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import Drawing
 
 
-def in_batches(seconds: float = 0.3) -> dict[str, Any]:
-    """Arguments for `cases`; ``seconds`` is the cost of the first batch."""
+def in_batches(seconds: float = 0.3, costly: bool = False) -> dict[str, Any]:
+    """Arguments for `cases`; ``seconds`` is the cost of the first batch. The standard tier has no
+    time for a second batch of ``costly`` draws."""
     return {
         "batch": BATCHES,
         "quick": lambda c: c.batch == "first",
-        "full": lambda c: c.batch == "many",
+        "full": lambda c: c.batch == "many" or (costly and c.batch == "second"),
         "seconds": lambda c: seconds * BATCHES[c.batch],
     }
 

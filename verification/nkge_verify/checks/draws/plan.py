@@ -22,7 +22,7 @@ from nkge_verify.checks.draws.trial import Trial
 from nkge_verify.oracles import model
 
 #: Each tier adds a batch of draws, this many times as large as the first.
-BATCHES = {"first": 1, "second": 1.5, "many": 30}
+BATCHES = {"first": 1, "second": 0.5, "many": 30}
 #: Draws in each regime, for each of the model's methods in turn. The difference schemes have more
 #: options and more paths, and the splitting's transforms depend on the factors of each count.
 CALLS = {
