@@ -81,6 +81,7 @@ def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) 
         else:  # The factor is 1 if the formula knows the case's own constants.
             factor = pick.one_of(["", f" * eps / {known.eps}", f" * p / {known.p}"])
             values[name] = json.dumps(f"({data.formula}){factor}")
+    cased = pick.one_of([str.lower, str.upper, str.title])
     name, unit = pick.one_of([("", 1), ("2", 2), ("eps", known.eps), ("p", known.p)])
 
     def spelt(value: float) -> str:
@@ -95,17 +96,17 @@ def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) 
     t_end = call.steps * call.tau
     scalars = {"t_end": t_end, "tau": call.tau}
     for key, value in (call.problem | call.options | scalars).items():
-        values[key] = json.dumps(value) if isinstance(value, str) else spelt(value)
+        values[key] = json.dumps(cased(value)) if isinstance(value, str) else spelt(value)
     if call.kept is not None:
         values["t_eval"] = listed(t_end * share for share in call.kept)
     values |= {"eps": f'"2 * {known.eps / 2!r}"' if name else known.eps, "p": known.p} | changes
-    cased = pick.one_of([str.lower, str.upper])
     text = 'title = "A drawn case"\n'
     for section, keys in KEYS.items():
         text += f"[{cased(section)}]\n"
         text += "".join(f"{cased(key)} = {values[key]}\n" for key in keys if key in values)
-    encoding = pick.one_of(["utf-8", "utf-8", "utf-8-sig", "utf-16"])
-    return f'{lines}(folder / "{file}").write_text({json.dumps(text)}, "{encoding}")\n'
+    encoding = pick.one_of(["utf-8", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+    text = text.replace("\n", pick.one_of(["\n", "\n", "\r\n", "\r", "  # a note\n"]))
+    return f'{lines}(folder / "{file}").write_bytes({json.dumps(text)}.encode("{encoding}"))\n'
 
 
 def _spaced(pick: Pick, call: SolveCall) -> tuple[SolveCall, dict[str, str]]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from nkge_verify.checks.draws import history
 from nkge_verify.checks.draws.calls import SolveCall
@@ -28,7 +29,7 @@ WAYS = {
     "streamed": replace(
         REGIME,
         dims=(1, 1, 2),
-        size=(3000, 5000),
+        size=(2500, 4000),
         steps=(20, 24),
         stiffness=(1e-6, 1e-4),
         filmed=1,
@@ -37,6 +38,20 @@ WAYS = {
     "continued": replace(
         REGIME, size=(4, 60), steps=(19, 90), tau=(0.003, 0.05), stiffness=(1e-7, 1e-4)
     ),
+}
+_LINE: dict[str, Any] = {"dims": [1], "size": (16, 60), "backends": ["auto"]}
+#: A command is costly, so the first batch has one draw of each kind. These spread those few over
+#: the forms, the code paths and the forcing.
+AIMS: dict[tuple[str, str], dict[str, Any]] = {
+    ("killed", "semi-implicit"): {"dims": [2, 3], "forms": ["small-data"], "forced": 1},
+    ("killed", "implicit"): _LINE | {"forms": ["oscillatory"], "forced": 1},
+    ("killed", "ewi"): {"dims": [2, 3], "forms": ["oscillatory"]},
+    ("killed", "splitting"): _LINE | {"forced": 0},
+    ("streamed", "semi-implicit"): {"dims": [1], "backends": ["auto"], "forms": ["small-data"]},
+    ("continued", "semi-implicit"): _LINE | {"forms": ["small-data"], "styles": ["function"]},
+    ("continued", "implicit"): {"dims": [2], "forms": ["oscillatory"], "forced": 1},
+    ("continued", "ewi"): {"forms": ["small-data"], "forced": 1},
+    ("continued", "splitting"): {"dims": [2, 3], "forms": ["oscillatory"]},
 }
 #: Runs `nkge solve` in this process. What a kill after its first checkpoint would leave is copied.
 COMMAND = """\
@@ -64,8 +79,13 @@ def same(a, b):
 """
 
 
-def draw_solved(pick: Pick, method: str, way: str) -> Trial:
-    call = draw_call(pick, method, WAYS[way])
+def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
+    call = draw_call(
+        pick, method, replace(WAYS[way], **AIMS.get((way, method), {}) if aimed else {})
+    )
+    if way == "streamed":
+        gaps = pick.integer(70, 100) | 1
+        call = replace(call, kept=tuple(n / gaps for n in range(gaps + 1)))
     script, call = _continued(pick, call) if way == "continued" else _killed(pick, call)
     return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), twin(call))
 
@@ -94,18 +114,23 @@ def _continued(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
     script, kept, start = "status = []\n", [0], 0
     formulas = all(data.style != "array" for data in call.data().values())
     stateless = formulas and call.options.get("method", "semi-implicit") == "semi-implicit"
+    stateless = stateless and pick.chance(0.8)
     for piece, end in enumerate(ends[-pick.one_of([2, 2, 3]) :]):
-        stride = pick.one_of([1, 1, 1, 2, 3])
+        stride = 1 if stateless else pick.one_of([1, 1, 1, 2, 3])
         wanted = [*range(0, end, stride), end]
-        kept = [n for n in wanted if n in kept or n >= start]
+        times = f"{{ every = {stride * call.tau!r} }}"
+        if not stateless and pick.chance(0.4):  # Some twice, and perhaps not the first or the last
+            wanted = sorted([start, end - 1, *kept[1:4], *(pick.integer(0, end) for _ in range(9))])
+            times = str([n * call.tau for n in wanted])
+        kept = [n for n in wanted if n in kept or n == 0 or n >= start]
         own = replace(call, steps=end, kept=None)
-        script += write(PLAINLY, own, t_eval=f"{{ every = {stride * call.tau!r} }}")
+        script += write(PLAINLY, own, t_eval=times)
         earlier = f', "--continue", folder / "{piece - 1}/u.nc"' * bool(piece)
         script += f'status.append(solve("case.toml", out := "{piece}/u.nc"{earlier}))\n'
         if end == steps and pick.chance(0.5):
             script += f'if (folder / "{piece}+").exists():  # Killed while it continued\n'
             script += f'    status.append(solve("case.toml", out := "{piece}+/u.nc"{earlier}))\n'
-        elif stateless and end - 1 in kept and pick.chance(0.5):
+        elif stateless and end < steps and (piece == 0 or pick.chance(0.5)):
             script += (
                 'with h5py.File(folder / out, "a") as file:  # As the first release wrote it\n'
             )

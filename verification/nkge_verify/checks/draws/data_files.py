@@ -31,7 +31,7 @@ def _trial(
 def draw_text(pick: Pick) -> Trial:
     layout = pick.one_of(["columns", "columns", "columns", "column", "row", "matrix"])
     count, width = pick.integer(3, 6), pick.integer(3, 5)
-    between = pick.one_of([",", ", ", ";", "\t", " ", "   "])
+    between = pick.one_of([",", ", ", ";", ";", "\t", " ", "   "])
     comma = "," not in between and pick.chance(0.4)
     style = pick.one_of(["{!r}", "{:.6e}", "{:+.6E}", "{:.6E}D"])
 
@@ -51,8 +51,8 @@ def draw_text(pick: Pick) -> Trial:
         shift = pick.one_of([0, 0, 0.1, 0.5])
         for j, row in enumerate(rows):
             row[0] = round((j + shift) / count, 5) + 1e-6
-        if between.strip(" ") and pick.chance(0.4):  # A spreadsheet's empty column
-            place = pick.integer(1, width)
+        if between.strip(" ") and pick.chance(0.5):  # A spreadsheet's empty column
+            place = pick.one_of([chosen, pick.integer(0, width)])
             for row in (names, *rows):
                 row.insert(place, "")
             chosen += place <= chosen
@@ -88,15 +88,17 @@ def draw_text(pick: Pick) -> Trial:
 
 def draw_binary(pick: Pick) -> Trial:
     """A NumPy array, or a NetCDF variable with its axes in any order."""
-    dims = pick.one_of([1, 2, 3, 3])
+    dims = pick.one_of([1, 2, 3, 3, 3])
     shape = pick.one_of([(3, 3, 3), (2, 3, 4), (4, 2, 3)])[:dims]
     dtype = pick.one_of(["float64", "float32", "int16"])
     values = f"(np.arange({math.prod(shape)}) ** 2 / 0.7 - 9).reshape({shape}).astype('{dtype}')"
     if pick.chance(0.2):
         stored = pick.one_of(["values", "np.asfortranarray(values)", "values.astype('>f8')"])
         return _trial(f'np.save(folder / "data/a.npy", {stored})\n', '"data/a.npy"', shape, values)
-    named = pick.chance(0.8)
-    order = pick.one_of([*itertools.permutations(range(dims))]) if named else (*range(dims),)
+    named = pick.chance(0.85)
+    orders = [*itertools.permutations(range(dims))]
+    orders += [(1, 2, 0), (2, 0, 1)] * 2 * (dims == 3)  # Only these differ from their inverses.
+    order = pick.one_of(orders) if named else orders[0]
     names = [(pick.one_of(["xyz", "XYZ"]) if named else "cba")[axis] for axis in range(dims)]
     axes, stored, options = [names[axis] for axis in order], f"values.transpose({order})", ""
     if pick.chance(0.4):

@@ -67,6 +67,8 @@ FORMULAS: dict[tuple[str, ...], dict[str, str]] = {
         "−x × y · π / ε": "-2 * x * y * mp.pi",
         "e^y * PI * eps^p * 1E-3 * 2.5e+2": "mp.exp(y) * mp.pi / 32",
         "np.cos(y) * math.pi * numpy.exp(y)": "mp.cos(y) * mp.pi * mp.exp(y)",
+        "x⁻² * 3·y – 2·π": "3 * y / x**2 - 2 * mp.pi",
+        "(x + 1)² / 2² * cos(y)² * 1.5e1": "(x + 1) ** 2 * mp.cos(y) ** 2 * 15 / 4",
         "7 / 2 * y + 2^-1": "3.5 * y + 0.5",
     },
     ("ties", "ties"): {

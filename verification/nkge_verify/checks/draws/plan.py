@@ -27,16 +27,18 @@ BATCHES = {"first": 1, "second": 0.5, "many": 30}
 #: options and more paths, and the splitting's transforms depend on the factors of each count.
 CALLS = {
     "ordinary": (30, 30, 16, 16),
-    "lines": (20, 20, 6, 8),
+    "lines": (18, 16, 4, 8),
+    "forced-lines": (12, 10, 4, 4),
+    "stiff-lines": (0, 10, 0, 0),
     "extreme": (18, 18, 10, 10),
-    "stiff": (10, 14, 4, 4),
+    "stiff": (10, 10, 3, 3),
     "thrown": (1, 8, 1, 1),
     "runaway": (16, 16, 12, 12),
     "long": (1, 1, 1, 1),
     "filmed": (5, 5, 1, 1),
     "batched": (2, 2, 0, 0),
     "filmed-runaway": (10, 8, 0, 0),
-    "round": (2, 2, 2, 16),
+    "round": (2, 2, 2, 22),
     "wide": (3, 3, 2, 2),
 }
 #: Tiled grids: their axes, their points in all, their threads, and the share that is forced.
@@ -122,7 +124,7 @@ def ways(method: str, batch: str) -> list[str]:
 
 
 def solved(method: str, way: str, batch: str) -> Draws:
-    return _batch(commands.draw_solved, 1, batch, method=method, way=way)
+    return _batch(commands.draw_solved, 1, batch, method=method, way=way, aimed=batch == "first")
 
 
 energies = partial(_batch, functions.draw_energy, 40)
@@ -132,8 +134,8 @@ bad_input = partial(_batch, refusals.draw_refusals, 4)
 loaded_cases = partial(_batch, case_files.draw_loaded, 30)
 formula_values = partial(_batch, formulas.draw_formulas, 1)
 formula_trees = partial(_batch, grammar.draw_formula, 50)
-text_data = partial(_batch, data_files.draw_text, 60)
-binary_data = partial(_batch, data_files.draw_binary, 20)
+text_data = partial(_batch, data_files.draw_text, 120)
+binary_data = partial(_batch, data_files.draw_binary, 30)
 guards = partial(_batch, commands.draw_guards, 1)
 bad_cases = Draws(lambda pick: grammar.refused_cases() + data_files.refused_files(), 1)
 fingerprints = partial(_batch, case_files.draw_fingerprints, 2)

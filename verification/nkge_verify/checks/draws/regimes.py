@@ -33,6 +33,7 @@ class Regime:
     given: float = 0.5  # The share of calls that give it
     forced: float = 0.4
     displaced: bool = True  # Otherwise φ is 0, and the first step reaches the amplitude
+    forms: Sequence[str] = ()  # By default any, or left out
     aspect: float = 2.5  # How far one axis's h may be from the others'
     backends: Sequence[str] = model.BACKENDS
     rounded: float = 0.3  # The share of axes whose count is round, or one off
@@ -64,9 +65,31 @@ _FILMED = Regime(
     filmed=1,
     backends=["auto"],
 )
+_FORCED_LINES = Regime(
+    dims=[1],
+    size=(16, 48),
+    steps=(12, 80),
+    tau=(0.01, 0.1),
+    stiffness=(1e-6, 1e-3),
+    powers=(2, 1, 3),
+    forced=1,
+    backends=["auto"],
+)
 REGIMES = {
     "ordinary": Regime(),
     "lines": Regime(dims=[1], size=(12, 1500), courant=(0.01, 300), forced=0.15),
+    # A kernel takes the forcing from a table for many steps, and may hand some steps to Newton.
+    "forced-lines": _FORCED_LINES,
+    "stiff-lines": replace(
+        _FORCED_LINES,
+        steps=(5, 16),
+        tau=(0.1, 1),
+        stiffness=(0.05, 2),
+        powers=(2, 4),
+        signs=[1],
+        forced=0.75,
+        filmed=0.2,
+    ),
     "extreme": Regime(
         tau=(1e-9, 100), courant=(1e-5, 2000), stiffness=(1e-9, 0.02), scales=DIGITS, aspect=50
     ),
@@ -146,8 +169,8 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     problem, amplitude = _equation(pick, tau, regime)
     known = model.Problem(0, 0, box, **problem)
     steps = pick.count(*regime.steps)
-    if method == "splitting" and regime.steps[0] >= 20:
-        steps //= 10  # A step has eleven stages.
+    if method == "splitting" and regime.steps[0] >= 12:
+        steps = max(4, steps // 10)  # A step has eleven stages.
     waves = Waves(pick, box, shape, tau, amplitude, regime.styles, regime.sound)
 
     options: dict[str, Any] = (
@@ -238,9 +261,13 @@ def _equation(pick: Pick, tau: float, regime: Regime) -> tuple[dict[str, Any], f
     """
     p = pick.one_of(regime.powers) or pick.count(9, HIGHEST_POWER)
     problem: dict[str, Any] = {} if p == 2 and pick.chance(0.3) else {"p": p}
-    problem |= _some(pick, form=model.FORMS)
+    problem |= (
+        {"form": pick.one_of(regime.forms)} if regime.forms else _some(pick, form=model.FORMS)
+    )
     reach = 10 ** min(regime.scales, DIGITS / (p + 2))
-    eps = pick.one_of([None, 1, *[pick.log(1 / reach, 1, simplest=0.5)] * 6])
+    eps = pick.one_of(
+        [*[None, 1] * (not regime.forms), *[pick.log(1 / reach, 1, simplest=0.5)] * 6]
+    )
     problem |= {} if eps is None else {"eps": eps}
     # A first step of τ > 1 multiplies the data by τ².
     strength = pick.log(*regime.stiffness) / tau**2 / max(1, tau) ** min(2 * p, DIGITS / 2)
@@ -263,7 +290,7 @@ def _kept(pick: Pick, steps: int, filmed: bool) -> tuple[float, ...] | None:
             pick.one_of([steps, steps, steps - steps // 4]),
         )
         return tuple((first + (last - first) * n / gaps) / steps for n in range(gaps + 1))
-    kind = pick.one_of(["default", "some", "some", "some", "all"])
+    kind = pick.one_of(["default", "default", "some", "some", "some", "all"])
     if kind == "default":
         return None
     if kind == "all":

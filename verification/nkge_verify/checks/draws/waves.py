@@ -82,6 +82,8 @@ class Waves:
                 f" * math.cos({rate:.2g} * t)",
                 f" * (t > {moment:.9g})",
                 f" * (t < {moment:.9g})",
+                *[f" * (abs(t - {moment:.9g}) < {pick.one_of([0.5, 1.5]) * tau:.9g})"]
+                * 2,  # A pulse
                 "",
                 *[f" * (1 if t < {moment:.9g} else math.nan)"]
                 * (not self.sound and pick.chance(0.5)),
