@@ -86,13 +86,15 @@ def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
     if way == "streamed":
         gaps = pick.integer(70, 100) | 1
         call = replace(call, kept=tuple(n / gaps for n in range(gaps + 1)))
-    script, call = _continued(pick, call) if way == "continued" else _killed(pick, call)
+    script, call = _continued(pick, call) if way == "continued" else _killed(pick, call, way)
     return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), twin(call))
 
 
-def _killed(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
+def _killed(pick: Pick, call: SolveCall, way: str) -> tuple[str, SolveCall]:
     """The run is resumed from its first checkpoint, and that run from its own."""
     steps = math.ceil(call.steps)
+    # A checkpoint empties the buffer of levels, which is to fill up when they are streamed.
+    rarely = ', "--checkpoint-every", 999' * (way == "streamed")
     if len(call.kept or ()) < 6:  # A short run pauses only at a kept level.
         first = pick.integer(1, steps - 2)
         call = replace(
@@ -102,7 +104,7 @@ def _killed(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
         'status = [solve("case.toml", out := "a/u.nc")]\n'
         'for name in ("a+", "a++"):\n'
         "    if (folder / name).exists():\n"
-        '        status.append(solve("case.toml", out := f"{name}/u.nc"))\n'
+        f'        status.append(solve("case.toml", out := name + "/u.nc"{rarely}))\n'
         'file = read(out)\nas_unbroken = same(file, read("a/u.nc"))\n'
     ), call
 
