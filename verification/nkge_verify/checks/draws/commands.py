@@ -29,8 +29,9 @@ WAYS = {
     "streamed": replace(
         REGIME,
         dims=(1, 1, 2),
-        size=(2500, 4000),
-        steps=(20, 24),
+        size=(4000, 6000),
+        steps=(70, 90),
+        tau=(0.003, 0.05),
         stiffness=(1e-6, 1e-4),
         filmed=1,
         forced=0.2,
@@ -84,7 +85,7 @@ def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
         pick, method, replace(WAYS[way], **AIMS.get((way, method), {}) if aimed else {})
     )
     if way == "streamed":
-        gaps = pick.integer(70, 100) | 1
+        gaps = pick.integer(80, 100) | 1
         call = replace(call, kept=tuple(n / gaps for n in range(gaps + 1)))
     script, call = _continued(pick, call) if way == "continued" else _killed(pick, call, way)
     return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), twin(call))
