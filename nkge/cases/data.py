@@ -125,14 +125,15 @@ def _variable(path: Path, dims: int, variable: Any = None, index: Any = None) ->
             )
         axes = {str(name).lower(): name for name in field.dims}
         named = [axes[axis] for axis in "xyz"[:dims] if axis in axes]
-        if len(named) == dims:  # Many files store (y, x).
-            field = field.transpose(..., *named)
+        # Many files store (y, x).
+        order = field.transpose(..., *named).dims if len(named) == dims else field.dims
         if index is not None:
-            if type(index) is not int or not -len(field) <= index < len(field):
-                raise ValueError(
-                    f"index = {index!r}; give 0 to {len(field) - 1}, or -1 for the last"
-                )
-            field = field[index]
+            count = field.sizes[order[0]]
+            if type(index) is not int or not -count <= index < count:
+                raise ValueError(f"index = {index!r}; give 0 to {count - 1}, or -1 for the last")
+            field = field.isel({order[0]: index})
+        # Older versions of xarray cannot transpose what they have not read yet.
+        field = field.load().transpose(*order[-dims:])
         # With no _FillValue, NetCDF marks what was never written by a default just below 1e37.
         values = field.to_numpy()
         if values.dtype.kind == "f" and not (abs(values) < 9.9e36).all():
