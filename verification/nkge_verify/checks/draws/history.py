@@ -48,7 +48,7 @@ def variations(call: SolveCall) -> dict[str, SolveCall]:
         "t_end": replace(call, steps=call.steps + 1, kept=None),
         "eps": replace(problem(eps=known.eps * 0.75), tau=call.tau),
         "p": problem(p=known.p - 1),
-        "nonlinearity": problem(nonlinearity=-known.coefficient / 2),
+        "nonlinearity": problem(nonlinearity=-known.coefficient / 2 or 1e-3),
         "form": problem(form="small-data" if known.form == "weak" else "weak"),
         **{name: replace(call, **{name: halved(data)}) for name, data in call.data().items()},  # type: ignore[arg-type]
     }
