@@ -79,10 +79,13 @@ def test_wrong_solver_fails_with_lines_that_show_it(monkeypatch, wrong, regime, 
     monkeypatch.setattr(nkge, "solve", wrong)
     row = held(dataclasses.replace(plan.calls("ewi", regime, "first"), count=100))[0]
     assert row["status"] == "fail" and said in f"{row['cause']}: {row['detail']}"
-    with pytest.raises((AssertionError, SystemExit)), warnings.catch_warnings(action="always"):
+    with (
+        pytest.raises((AssertionError, SystemExit)),
+        warnings.catch_warnings(record=True, action="always"),
+    ):
         exec(row["example"], {})
     monkeypatch.undo()
-    with warnings.catch_warnings(action="always"):
+    with warnings.catch_warnings(record=True, action="always"):
         exec(row["example"], {})
 
 

@@ -172,7 +172,7 @@ def test_bad_baseline_fails(run, stored, damage, message):
     [
         ({}, 1.0, " ", "empty"),
         ({"finished": False}, 1.0, "x", "did not finish"),
-        ({"kind": "check"}, 1.0, "x", "another solver"),
+        ({"kind": "check"}, 1.0, "x", "a baseline of nkge itself"),
         ({"code": {"solver": "0"}}, 1.0, "x", "other code"),
         ({}, 5.0, "x", "break a bound"),
         ({}, math.nan, "x", "break a bound"),
@@ -227,9 +227,8 @@ def test_wrong_solver_is_diagnosed_in_a_users_words(verify, solver_copy, spoil, 
     )
     assert result.exit_code == 1
     finding = diagnosis.diagnose(nkge_verify.load(tmp_path / "out"))[0]
-    assert (
-        finding.text == "space order is 2.0, expected 4 ± 0.1; time order is intact; only for odd M"
-    )
+    assert finding.text.startswith("space order is 2.0, expected 4 ± 0.1 (distances ")
+    assert finding.text.endswith("; time order is intact; only for odd M")
     assert finding.command in result.output
     assert (
         verify(
