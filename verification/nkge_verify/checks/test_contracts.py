@@ -26,3 +26,11 @@ def test_bad_input_is_refused(batch: str, drawing: Drawing, record: Recorder) ->
 @cases(**in_batches(0.05))
 def test_repeated_end_points_get_a_warning(batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.seams(batch))
+
+
+@claim("contracts")
+@cases(method=model.METHODS, **in_batches(0.2, costly=True))
+def test_callers_arrays_stay_as_they_were(
+    method: str, batch: str, drawing: Drawing, record: Recorder
+) -> None:
+    hold(record, drawing, plan.crossings(method, batch))

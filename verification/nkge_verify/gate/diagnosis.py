@@ -125,7 +125,7 @@ def _finding(run: Results, row: Any) -> Finding:
         shown = f"{row.value:.1f}" if wrong_order else readings.value(row)
         parts = [f"{row.quantity} is {shown}, expected {readings.bound(row)}"]
         if row.detail:
-            parts[0] += f" ({row.cause}: {row.detail})"
+            parts[0] += f" ({row.cause}: {row.detail})".replace("out of bounds: ", "")
 
     rows = run.results
     other = {"space order": "time order", "time order": "space order"}.get(row.quantity)

@@ -29,8 +29,8 @@ WAYS = {
     "streamed": replace(
         REGIME,
         dims=(1, 1, 2),
-        size=(4000, 6000),
-        steps=(70, 90),
+        size=(8000, 12_000),
+        steps=(36, 44),
         tau=(0.003, 0.05),
         stiffness=(1e-6, 1e-4),
         filmed=1,
@@ -85,7 +85,7 @@ def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
         pick, method, replace(WAYS[way], **AIMS.get((way, method), {}) if aimed else {})
     )
     if way == "streamed":
-        gaps = pick.integer(80, 100) | 1
+        gaps = pick.integer(56, 70) | 1
         call = replace(call, kept=tuple(n / gaps for n in range(gaps + 1)))
     script, call = _continued(pick, call) if way == "continued" else _killed(pick, call, way)
     return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), twin(call))
@@ -190,7 +190,6 @@ def draw_guards(pick: Pick) -> Trial:
     )
     longer = replace(call, steps=8, kept=None)
     others = history.variations(longer) | {
-        "unforced": replace(longer, forcing=None),
         "not longer": call,
     }
     others["off the steps"] = replace(longer, steps=7.5)
@@ -202,6 +201,17 @@ def draw_guards(pick: Pick) -> Trial:
         )
     script += write(PLAINLY, longer, "longer.toml")
     script += write(PLAINLY, call, "blow-up.toml", gamma="1e200", t_eval="[0]").splitlines(True)[-1]
+    # A run without the optional data cannot go on with it, nor the other way round.
+    bare = replace(call, forcing=None, phi_laplacian=None)
+    script += (
+        write(PLAINLY, bare, "bare.toml").splitlines(True)[-1] + 'solve("bare.toml", "f/u.nc")\n'
+    )
+    halves = {
+        "unforced": replace(longer, forcing=None),
+        "plain": replace(longer, phi_laplacian=None),
+    }
+    for name, half in halves.items():
+        script += write(PLAINLY, half, f"{name}.toml").splitlines(True)[-1]
     last = '{ file = "a/u.nc", variable = "u", index = -1 }'
     script += write(PLAINLY, call, "next.toml", phi=last).splitlines(True)[-1]
     script += '(mine := folder / "e.nc.checkpoint").write_text("mine")\n'
@@ -221,6 +231,10 @@ def draw_guards(pick: Pick) -> Trial:
         'solve("case.toml", "e.nc", "--restart"), mine.read_text()': "(0, 'mine')",
         '(nkge.load_case(folder / "next.toml").problem.phi == read("a/u.nc")["u"][-1]).all()': "True",
         'beside_checkpoint("c", "longer.toml", "--restart"), int(read("c/u.nc")["steps"])': "(0, 8)",
-        **{f'solve("{name}.toml", "d/u.nc", {onward})': "2" for name in others},
+        **{f'solve("{name}.toml", "d/u.nc", {onward})': "2" for name in [*others, *halves]},
+        **{
+            f'solve("{name}.toml", "d/u.nc", "--continue", folder / "f/u.nc")': "2"
+            for name in halves
+        },
     }
     return Trial(script, tuple(Watch(*pair) for pair in expected.items()), "pass")

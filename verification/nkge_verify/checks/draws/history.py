@@ -1,5 +1,6 @@
 """Pairs of calls that differ in one argument. Whatever is kept from the first must not reach the second."""
 
+import itertools
 import textwrap
 from dataclasses import replace
 from typing import Any
@@ -93,3 +94,22 @@ def draw_pairs(pick: Pick, method: str, path: str) -> list[Trial]:
     again = "phi *= 0.5\n" + stored.solve_lines()
     alone = f"{stored.data_lines()}problem = {stored.problem_text()}\n{again}"
     return [*trials, after(stored, again, alone)]
+
+
+def draw_crossing(pick: Pick, method: str) -> list[Trial]:
+    """Every form, code path and kind of forcing together, on arrays that the caller keeps."""
+    paths: list[dict[str, Any]] = [
+        {"dims": [1], "size": (16, 40), "backends": ["auto"]},
+        {"dims": [1], "size": (4, 12)},
+        {"dims": [2, 3], "size": (8, 60)},
+    ]
+    trials = []
+    for form, path, course in itertools.product(model.FORMS, paths, [None, "", " * cos(t / {})"]):
+        regime = replace(_CALM, forms=[form], styles=["table", "array"], forced=0, filmed=0, **path)
+        call = draw_call(pick, method, regime)
+        if course is not None:
+            size = call.problem["eps"] if form == "small-data" else 1
+            formula = f"{size} * ({call.phi.formula} + 0.1){course.format(call.tau)}"
+            call = replace(call, forcing=Data(formula, "table"))
+        trials.append(call.trial())
+    return trials

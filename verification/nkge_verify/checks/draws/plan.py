@@ -43,7 +43,9 @@ CALLS = {
 }
 #: Tiled grids: their axes, their points in all, their threads, and the share that is forced.
 TILINGS = {
-    "line": symmetries.Tiling([1], (135_000, 300_000), [1], forced=0),
+    "line": symmetries.Tiling([1], (135_000, 300_000), [1], forced=0, courant=(0.03, 60)),
+    # Waves cross many cells a step, so a window's false seam is felt far inside it.
+    "fast-line": symmetries.Tiling([1], (135_000, 150_000), [1], forced=0, courant=(4, 12)),
     "forced-line": symmetries.Tiling([1], (135_000, 200_000), [1], forced=1),
     "threads": symmetries.Tiling([2, 3], (530_000, 600_000), [2, 3], forced=0.5),
     "default-threads": symmetries.Tiling([2, 3], (530_000, 600_000), [None], forced=0),
@@ -87,7 +89,9 @@ def slabbed(method: str, forcing: str, batch: str) -> Draws:
 
 def tilings(method: str) -> list[str]:
     """Only the difference schemes cut a line, and the default of threads is one rule for all."""
-    own = {"forced-line": model.SCHEMES, "default-threads": ["semi-implicit"]}
+    own = dict.fromkeys(["fast-line", "default-threads"], model.SCHEMES[:1]) | {
+        "forced-line": model.SCHEMES
+    }
     return [name for name in TILINGS if method in own.get(name, model.METHODS)]
 
 
@@ -99,6 +103,7 @@ def tiled(method: str, grid: str, batch: str) -> Draws:
     steps = (1, 1 + (batch == "many")) if method == "splitting" else (2, 3)
     if grid == "line" and method in model.SCHEMES:
         steps = (3, 12 if batch == "first" else 150)
+    steps = (66, 130) if grid == "fast-line" else steps
     return _batch(symmetries.tiled, 0.2, batch, method=method, tiling=tiling, steps=steps)
 
 
@@ -123,8 +128,16 @@ def ways(method: str, batch: str) -> list[str]:
     return [way for way in commands.WAYS if way != "streamed" or streams]
 
 
+def crossings(method: str, batch: str) -> Draws:
+    return _batch(history.draw_crossing, 1, batch, method=method)
+
+
 def solved(method: str, way: str, batch: str) -> Draws:
-    return _batch(commands.draw_solved, 1, batch, method=method, way=way, aimed=batch == "first")
+    # Whether a batch of levels straddles the end of a buffer is a matter of chance.
+    first = 3 if (way, method) == ("streamed", "semi-implicit") else 1
+    return _batch(
+        commands.draw_solved, first, batch, method=method, way=way, aimed=batch == "first"
+    )
 
 
 energies = partial(_batch, functions.draw_energy, 40)
@@ -146,6 +159,7 @@ def everything(batch: str) -> Iterator[tuple[str, Draws]]:
         yield f"operators, {size}", operators(size, batch)
     yield from (("energy", energies(batch)), ("stability", stability(batch)))
     for method in model.METHODS:
+        yield f"{method}, crossed", crossings(method, batch)
         yield from ((f"{method}, slabs, {f}", slabbed(method, f, batch)) for f in FORCINGS)
         yield from (
             (f"{method}, {regime}", calls(method, regime, batch)) for regime in regimes(method)

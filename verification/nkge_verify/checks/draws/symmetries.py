@@ -26,12 +26,13 @@ class Tiling:
     size: tuple[int, int]
     workers: Sequence[int | None]
     forced: float
+    courant: tuple[float, float] = (0.03, 4)
 
 
 def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Trial:
     """Copies of one period side by side, shifted, with the axes in another order."""
     dims = pick.one_of(tiling.dims)
-    regime = Regime(steps=steps, courant=(0.03, 60 if dims == 1 else 4), powers=(2, 1, 3, 6))
+    regime = Regime(steps=steps, courant=tiling.courant, powers=(2, 1, 3, 6))
     regime = replace(
         regime,
         styles=["array"],
