@@ -10,6 +10,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from nkge_verify.checks.draws.trial import HEADER, Outcome, Trial, observe
 
 # No drawn call takes a tenth of this, with its kernels' compilation.
@@ -68,6 +70,17 @@ class Player(contextlib.AbstractContextManager["Player"]):
         return self._ask("time", setup, statement)
 
 
+def _timed(code: Any, names: dict[str, Any]) -> float:
+    """CPU time, which leaves out other programs' turns; but wall time for a run that waits."""
+    process = psutil.Process()
+    waits = process.num_ctx_switches().voluntary
+    wall, cpu = time.perf_counter(), time.process_time()
+    exec(code, names)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    waited = process.num_ctx_switches().voluntary > waits
+    return wall if waited or os.name == "nt" else cpu  # Windows counts CPU time in steps of 16 ms.
+
+
 def _serve(solver: Path) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What nkge prints must not mix with the answers.
@@ -82,9 +95,7 @@ def _serve(solver: Path) -> None:
             if (setup, statement) not in ready:
                 exec(f"{HEADER}{setup}\n{statement}", names := {})  # type: ignore[var-annotated]
                 ready[setup, statement] = names
-            code, began = compile(statement, "<timed>", "exec"), time.perf_counter()
-            exec(code, ready[setup, statement])
-            return time.perf_counter() - began
+            return _timed(compile(statement, "<timed>", "exec"), ready[setup, statement])
         return None
 
     with contextlib.suppress(EOFError):
