@@ -17,7 +17,7 @@ NARROW = 1e-4  # Ticks this close, relative to their size, would need too many d
 def against_bound(rows: Sequence[Row], label: str = "", baseline: bool = False) -> Plot | None:
     rows = [row for row in rows if not math.isnan(row.lower)]
     rows.sort(key=lambda row: (row.lower, row.upper))
-    if not any(math.isfinite(row.value) for row in rows):  # An axis with no mark says nothing.
+    if not rows:
         return None
     values = [row.value for row in rows]
     old = [_baseline(row) if baseline else math.nan for row in rows]
