@@ -105,9 +105,10 @@ def coverage(session: nox.Session) -> None:
     run = "coverage", "run", "--append", "-m", "pytest", "-q", "--tier", "quick"
     env = {"OMP_NUM_THREADS": "1"}
     session.run("coverage", "erase")
-    session.run(*run, checks, env=env)
+    with tempfile.TemporaryDirectory() as cache:  # Some code runs only while a kernel compiles.
+        session.run(*run, checks, env=env | {"NUMBA_CACHE_DIR": cache})
     # Compiled code cannot be traced. The small drawn calls go through the kernels as Python.
-    small = "drawn_calls and (ordinary or stiff or runaway)"
+    small = "drawn_calls and (ordinary or stiff or runaway or implicit-lines)"
     session.run(*run, f"{checks}/test_calls.py", "-k", small, env=env | {"NUMBA_DISABLE_JIT": "1"})
     session.run("coverage", "report")
 
