@@ -72,7 +72,3 @@ def conclude(run: Results, out: Folder) -> None:
     terminal.verdict(View(run, out.path))
     terminal.say(f"Report: {out.path / 'report.html'}")
     raise typer.Exit({"pass": 0, "fail": 1, "interrupted": 2}[run.verdict])
-
-
-def judge_and_report(request: Request, about: Facts, against: Path | None, out: Folder) -> None:
-    conclude(judge_with_progress(request, about, against), out)

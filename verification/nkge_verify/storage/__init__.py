@@ -7,7 +7,6 @@ from nkge_verify.storage.files import (
     read_csv,
     read_json,
     write_bytes,
-    write_csv,
     write_json,
     write_text,
 )
@@ -21,7 +20,6 @@ __all__ = [
     "read_csv",
     "read_json",
     "write_bytes",
-    "write_csv",
     "write_json",
     "write_text",
 ]

@@ -67,10 +67,6 @@ def csv_text(table: "pd.DataFrame") -> str:
     return table.map(protect).to_csv(index=False, lineterminator="\n")
 
 
-def write_csv(path: Path, table: "pd.DataFrame") -> None:
-    write_text(path, csv_text(table))
-
-
 def read_csv(path: Path, columns: dict[str, type], added: Iterable[str] = ()) -> "pd.DataFrame":
     """Read a table with these columns. Those ``added`` since its first version may be absent."""
     import pandas as pd
