@@ -7,7 +7,22 @@ from pathlib import Path
 
 import psutil
 
+from nkge.grid import Grid
+
 MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def refuse_if_too_large(grid: Grid, work_arrays: int, levels: int) -> None:
+    needed = 8 * grid.size * (work_arrays + levels)
+    if needed < 2**26:  # Less than the interpreter itself; asking the system would cost more.
+        return
+    available, where = available_memory()
+    if needed > available:
+        raise ValueError(
+            f"points={grid.shape} needs about {needed // 2**20:,} MiB of memory and "
+            f"{available // 2**20:,} MiB is free {where}; use fewer points"
+            f"{' or keep fewer times' if levels > 2 else ''}."
+        )
 
 
 def available_memory() -> tuple[int, str]:

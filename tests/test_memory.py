@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import nkge
-from nkge import driver, memory
+from nkge import memory
+from nkge.cases import streaming
 
 MIB = 2**20
 V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
@@ -41,7 +42,7 @@ def test_quota_is_respected(paper, tmp_path, monkeypatch, membership, group, nam
 @pytest.mark.parametrize("method", nkge.METHODS)
 @pytest.mark.parametrize("rows", [1, 3])
 def test_sink_gets_every_level_once_and_in_order(paper, monkeypatch, method, rows):
-    monkeypatch.setattr(driver, "BATCH_BYTES", 8 * 16 * rows)
+    monkeypatch.setattr(streaming, "BATCH_BYTES", 8 * 16 * rows)
     options = {"method": method, "t_eval": [0, 0, 0.1, 0.2, 0.2, 0.2, 0.2, 0.3, 0.7, 0.8, 0.9]}
     fields, energies = [], []
 
@@ -50,7 +51,8 @@ def test_sink_gets_every_level_once_and_in_order(paper, monkeypatch, method, row
         fields.extend(u.copy())
         energies.extend(energy)
 
-    run = driver.Run(paper, 1, 16, 0.1, **options, sink=sink)
+    run = streaming.StreamedRun(paper, 1, 16, 0.1, **options)
+    run.sink = sink
     while not run.finished:
         run.advance()
     run.flush()

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import nkge
-from nkge import driver, slabs
+from nkge import slabs
+from nkge.cases import streaming
 from nkge.driver import Run
 from nkge.grid import Grid
 
@@ -145,9 +146,10 @@ def test_many_kept_levels_match_single_ones(method, forcing, tau, monkeypatch):
 
 
 def test_batches_reach_a_small_sink_in_order(monkeypatch):
-    monkeypatch.setattr(driver, "BATCH_BYTES", 3 * 8 * 19)
+    monkeypatch.setattr(streaming, "BATCH_BYTES", 3 * 8 * 19)
     arguments, times, levels = (waves(1), 1, 19, 0.02), np.arange(51) / 50, {}
-    run = Run(*arguments, t_eval=times, sink=lambda i, u, _: levels.update(enumerate(u.copy(), i)))
+    run = streaming.StreamedRun(*arguments, t_eval=times)
+    run.sink = lambda i, u, _: levels.update(enumerate(u.copy(), i))
     run.advance()
     run.flush()
     assert run.finished and list(levels) == list(range(51))

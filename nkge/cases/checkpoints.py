@@ -12,14 +12,14 @@ import numpy as np
 from nkge.cases.case import Case
 from nkge.cases.drafts import Output, sync
 from nkge.cases.solutions import SolutionFile, lay_out
-from nkge.driver import Run
+from nkge.cases.streaming import StreamedRun
 
 FORMAT = 2  # Format 1 held the kept levels itself.
 DAMAGE = (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile)
 
 
 class Checkpoints:
-    def __init__(self, output: Output, case: Case, run: Run) -> None:
+    def __init__(self, output: Output, case: Case, run: StreamedRun) -> None:
         self.output, self.case, self.run = output, case, run
         self.usual = Path(f"{output.path}.checkpoint")
         self.spare = output.folder / "checkpoint"  # For when another's file has the usual name.

@@ -15,7 +15,7 @@ import numpy as np
 from nkge.cases import solutions
 from nkge.cases.case import squeezed
 from nkge.cases.data import names_a_file
-from nkge.driver import Run
+from nkge.cases.streaming import StreamedRun
 from nkge.grid import Array
 from nkge.schedule import ROUNDING
 
@@ -25,7 +25,7 @@ AFRESH = "Solve the longer case without --continue"
 class Origin:
     """A finished run that ``run`` can carry on. This drops the times that neither can supply."""
 
-    def __init__(self, path: Path, file: Any, run: Run) -> None:
+    def __init__(self, path: Path, file: Any, run: StreamedRun) -> None:
         self.file, self.run = file, run
         if file.attrs["format"] != solutions.FORMAT:
             raise ValueError(f"it has format {file.attrs['format']}. Upgrade nkge")
@@ -125,7 +125,7 @@ class Origin:
 
 
 @contextlib.contextmanager
-def open_origin(path: Path, run: Run) -> Iterator[Origin]:
+def open_origin(path: Path, run: StreamedRun) -> Iterator[Origin]:
     with contextlib.ExitStack() as stack:
         try:
             path.open("rb").close()  # The system's message is plainer than HDF5's.

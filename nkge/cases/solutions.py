@@ -16,7 +16,7 @@ import numpy as np
 
 from nkge.cases.case import Case, identify
 from nkge.cases.drafts import reserve
-from nkge.driver import Run
+from nkge.cases.streaming import StreamedRun
 from nkge.grid import Array
 
 FORMAT = 1
@@ -32,7 +32,7 @@ LONG_NAMES = {
 DATA = ("phi", "gamma", "phi_laplacian", "forcing")
 
 
-def equation_and_scheme(run: Run) -> dict[str, Any]:
+def equation_and_scheme(run: StreamedRun) -> dict[str, Any]:
     problem, setup = run.problem, run.method.setup
     return {
         "form": problem.form,
@@ -45,14 +45,14 @@ def equation_and_scheme(run: Run) -> dict[str, Any]:
     }
 
 
-def data_identity(run: Run) -> dict[str, str]:
+def data_identity(run: StreamedRun) -> dict[str, str]:
     return {key: identify(data) for key in DATA if (data := getattr(run.problem, key)) is not None}
 
 
 class SolutionFile:
     """A draft for the levels of ``run``, which it becomes the sink of. `lay_out` makes it first."""
 
-    def __init__(self, path: Path, run: Run) -> None:
+    def __init__(self, path: Path, run: StreamedRun) -> None:
         self.path, self.run = path, run
         names = ["t", "u", "energy", *(f"state/{name}" for name in run.method.state)]
         with h5py.File(path, "r") as file:
@@ -82,7 +82,7 @@ class SolutionFile:
                 stream.write(np.ascontiguousarray(rows, DOUBLE).data)
 
 
-def lay_out(path: Path, case: Case, run: Run) -> None:
+def lay_out(path: Path, case: Case, run: StreamedRun) -> None:
     """Make the whole file but for its levels and state, or refuse a disk that is too small."""
     axes = dict(zip("xyz", run.grid.axes(), strict=False))
     levels, state = len(run.schedule.kept), run.method.state
