@@ -12,7 +12,7 @@ import numpy as np
 
 from nkge.grid import Array, Grid, laplacian_symbol
 from nkge.kernels import compiled
-from nkge.kernels.pointwise import Equation, Value, power
+from nkge.kernels.pointwise import Value, power
 from nkge.kernels.simd import LANES, aligned, load, splat, store
 from nkge.slabs import cut
 
@@ -77,20 +77,19 @@ def _solve(w: Array, tables: Array, first: int, last: int, reach: int) -> None:
             s, z = above, new
 
 
-def energies(states: Array, tau: float, h: float, laplacian: str, equation: Equation) -> Array:
-    """Lemma 2.5's Eⁿ for rows of uⁿ and of increments, which are overwritten.
+def energies(states: Array, tau: float, h: float, laplacian: str, p: int, c: float) -> Array:
+    """Lemma 2.5's Eⁿ for rows of uⁿ and of increments, which are overwritten; c is the coefficient.
 
     A factors too, so ‖v‖_* = (1 − ρ)‖v/(1 − ρE⁻¹)‖ needs one recurrence and no transform.
     """
     rho = factor(h, laplacian, 1.0, math.inf)[0]
-    _densities(states, (1 / tau, (1 - rho) / h, rho, reach_of(rho)), equation)
+    _densities(states, (1 / tau, (1 - rho) / h, rho, reach_of(rho)), p, 2 * c / (p + 2))
     return h * states[1].sum(axis=1)
 
 
 @compiled
-def _densities(states: Array, constants: tuple, equation: Equation) -> None:
-    (rate, steepness, rho, reach), (_, p, coefficient) = constants, equation
-    size, strength = states.shape[2], 2 * coefficient / (p + 2)
+def _densities(states: Array, constants: tuple, p: int, strength: float) -> None:
+    (rate, steepness, rho, reach), size = constants, states.shape[2]
     for level in range(states.shape[1]):
         a = b = slope_a = slope_b = 0.0
         for point in range(-reach - 1, size):

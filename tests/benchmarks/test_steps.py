@@ -240,8 +240,8 @@ def test_load_store_limit(race):
 
 def test_kernel_uses_vector_instructions(results):
     nkge.solve(TASK.problem, TAU, 64, TAU)
-    (signature,) = sweeps.semi_implicit.signatures
-    fresh = numba.njit(signature, fastmath={"contract"})(sweeps.semi_implicit.py_func)
+    (signature,) = (each for each in sweeps.steps.signatures if each[1] == numba.none)
+    fresh = numba.njit(signature, fastmath={"contract"})(sweeps.steps.py_func)
     assembly = fresh.inspect_asm(signature)
     packed = len(re.findall(r"(?:add|sub|mul)\d*pd\b|\bf(?:mla|add|sub|mul)\b.*\.2d", assembly))
     scalar = len(re.findall(r"(?:add|sub|mul)\d*sd\b", assembly))
