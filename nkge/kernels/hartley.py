@@ -18,7 +18,7 @@ import numpy as np
 from nkge.grid import Array
 from nkge.kernels import compiled, inlined
 from nkge.kernels.pointwise import Arrays, flow, power
-from nkge.kernels.simd import LANES, aligned, element, load, splat, store
+from nkge.kernels.simd import LANES, aligned, load, splat, store
 
 SMALLEST_FACTORED = 32  # A shorter axis is quicker as one dense product.
 LONGEST_AXIS = 512  # The factors are found from dense matrices.
@@ -141,14 +141,14 @@ def _group(work: Array, terms: tuple, read: tuple, write: tuple, across: bool) -
         place = np.intp(sources[np.uintp(term)])
         vector = load(weights, term) if across else load(work, origin + place * pitch)
         at = LANES * origin + place if across else LANES * term
-        a = a + element(numbers, at) * vector
-        b = b + element(numbers, at + gap) * vector
-        c = c + element(numbers, at + 2 * gap) * vector
-        d = d + element(numbers, at + 3 * gap) * vector
-        e = e + element(numbers, at + 4 * gap) * vector
-        f = f + element(numbers, at + 5 * gap) * vector
-        g = g + element(numbers, at + 6 * gap) * vector
-        h = h + element(numbers, at + 7 * gap) * vector
+        a = a + numbers.flat[at] * vector
+        b = b + numbers.flat[at + gap] * vector
+        c = c + numbers.flat[at + 2 * gap] * vector
+        d = d + numbers.flat[at + 3 * gap] * vector
+        e = e + numbers.flat[at + 4 * gap] * vector
+        f = f + numbers.flat[at + 5 * gap] * vector
+        g = g + numbers.flat[at + 6 * gap] * vector
+        h = h + numbers.flat[at + 7 * gap] * vector
     results = a, b, c, d, e, f, g, h
     for row in range(LANES):
         store(work, target + row * step, results[row])
@@ -175,7 +175,7 @@ def transform(work: Array, matrices: Arrays) -> None:
             else:
                 total = splat(0.0)
                 for term in range(terms[2], terms[3]):
-                    number = element(work, LANES * origin + sources[np.uintp(term)])
+                    number = work.flat[LANES * origin + sources[np.uintp(term)]]
                     total = total + number * load(weights, term)
                 store(work, target + g, total)
 

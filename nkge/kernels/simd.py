@@ -83,17 +83,6 @@ def splat(_: Any, value: Any) -> Any:
     return _lanes(types.float64), lambda _c, builder, _s, args: _widen(builder, args[0])
 
 
-@_intrinsic(twin=lambda array, index: array.flat[index])
-def element(_: Any, array: Any, index: Any) -> Any:
-    """One number of the array, by its flat index."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        return builder.load(builder.gep(data, [args[1]]))
-
-    return types.float64(array, types.intp), emit
-
-
 @_intrinsic(twin=lambda vector: np.roll(vector, 1))
 def rotate(_: Any, vector: Any) -> Any:
     """Give each lane the value of the lane before it, cyclically."""
