@@ -1,6 +1,7 @@
-"""Workers divide the compilation of nkge's kernels, which each would otherwise do in full."""
+"""What makes a worker process quick: it shares the compilation of nkge's kernels, above all."""
 
 import contextlib
+import gc
 import warnings
 from pathlib import Path
 
@@ -13,7 +14,14 @@ CALLS = [
     ("implicit", (4, 4)),
     ("semi-implicit", (16,)),
     ("ewi", (4, 4)),
+    ("splitting", (601,)),
+    ("semi-implicit", (4, 4)),
 ]
+
+
+def collect_seldom() -> None:
+    """Numba and SymPy make many objects and little garbage: collections would take 6% of a run."""
+    gc.set_threshold(20_000, 10, 1000)
 
 
 def compile_a_share(scratch: Path) -> None:

@@ -30,6 +30,7 @@ WAYS = {
         REGIME,
         dims=(1, 1, 2),
         size=(8000, 12_000),
+        smooth=True,
         steps=(36, 44),
         tau=(0.003, 0.05),
         stiffness=(1e-6, 1e-4),

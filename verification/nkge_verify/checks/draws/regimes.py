@@ -1,5 +1,6 @@
 """What is drawn for `solve`: every option, crossed, in regimes that aim at each kind of trouble."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -37,6 +38,7 @@ class Regime:
     aspect: float = 2.5  # How far one axis's h may be from the others'
     backends: Sequence[str] = model.BACKENDS
     rounded: float = 0.3  # The share of axes whose count is round, or one off
+    smooth: bool = False  # Long axes have no large prime factor, which would slow every transform
     filmed: float = 0.05  # The share of calls that keep dozens of times
     sound: bool = False  # Otherwise a forcing may turn into NaN
     styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
@@ -128,7 +130,7 @@ REGIMES = {
     "filmed": _FILMED,
     # So many values that the tables of levels and of the forcing are cut in batches.
     "batched": replace(
-        _FILMED, dims=[1], size=(4000, 12_000), steps=(24, 60), forced=0.6, sound=True
+        _FILMED, dims=[1], size=(4000, 12_000), steps=(24, 60), forced=0.6, sound=True, smooth=True
     ),
     "filmed-runaway": replace(
         _RUNAWAY, dims=[1], size=(16, 40), filmed=1, forced=0.3, backends=["auto"]
@@ -153,6 +155,7 @@ REGIMES = {
 #: Grids that are cut in slabs. Noise makes every slab differ, which a tiling would not.
 SLABBED = Regime(
     size=(67_000, 140_000),
+    smooth=True,
     steps=(2, 3),
     stiffness=(1e-5, 1e-3),
     powers=(2, 1, 3),
@@ -164,6 +167,7 @@ SLABBED = Regime(
 
 def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = ()) -> SolveCall:
     shape = shape or draw_shape(pick, pick.one_of(regime.dims), regime.size, regime.rounded)
+    shape = tuple(map(_smooth, shape)) if regime.smooth else shape
     tau = pick.log(*regime.tau, simplest=0.1)
     box = _box(pick, shape, tau, regime)
     problem, amplitude = _equation(pick, tau, regime)
@@ -225,6 +229,12 @@ def draw_shape(
         left = max(2, left // m)
     turn = pick.integer(0, dims - 1)
     return (counts[0],) * dims if square else (*counts[turn:], *counts[:turn])
+
+
+def _smooth(count: int) -> int:
+    """The next count with no prime factor over 31, and the same remainder in a vector of eight."""
+    primes = math.prod([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])
+    return next(m for m in itertools.count(count, 8) if m < 100 or pow(primes, 20, m) == 0)
 
 
 def _some(pick: Pick, **values: Sequence[Any]) -> dict[str, Any]:

@@ -46,9 +46,9 @@ class Outcome:
     message: str = ""
 
 
-@functools.cache
-def _compiled(expression: str) -> Any:
-    return compile(expression, "<watch>", "eval")
+@functools.lru_cache(maxsize=1024)
+def _compiled(text: str, mode: str = "eval") -> Any:
+    return compile(text, "<drawn call>", mode)
 
 
 def observe(trial: Trial, nkge: Any, as_model: bool = False) -> Outcome:
@@ -60,7 +60,7 @@ def observe(trial: Trial, nkge: Any, as_model: bool = False) -> Outcome:
         warnings.simplefilter("ignore", DeprecationWarning)  # These are about libraries,
         warnings.simplefilter("ignore", ResourceWarning)  # and these about earlier calls.
         try:
-            exec(compile(script, "<drawn call>", "exec"), names)
+            exec(_compiled(script, "exec"), names)
             for watch in trial.watches:
                 expression = (as_model and watch.expected) or watch.expression
                 outcome.values[watch.expression] = eval(_compiled(expression), names)
@@ -74,5 +74,6 @@ def observe(trial: Trial, nkge: Any, as_model: bool = False) -> Outcome:
                         residual and residual > 0
                     ),
                 }
+    names.clear()  # Its functions refer back to it, which would keep its arrays alive.
     outcome.warnings = sorted({(each.category.__name__, str(each.message)) for each in caught})
     return outcome

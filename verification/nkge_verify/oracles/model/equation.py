@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.model import rounding
@@ -24,9 +25,14 @@ def eigenvalues(shape: Sequence[int], h: Sequence[float], kind: str) -> Array:
 def multiply(factors: Array, u: Array) -> Array:
     """Multiply each Fourier mode by its factor; the factors are even in the wavenumber."""
     half = factors[..., : u.shape[-1] // 2 + 1]
-    if u.ndim == 1:
+    if u.ndim == 1 and u.size < 256:  # NumPy's calls are cheaper, but it keeps no plans.
         return np.fft.irfft(half * np.fft.rfft(u), u.size)
-    return np.fft.irfftn(half * np.fft.rfftn(u), u.shape, range(u.ndim))
+    return scipy.fft.irfftn(half * scipy.fft.rfftn(u), u.shape)
+
+
+def power(u: Array, n: int) -> Array:
+    """uⁿ. The library's power is many times slower for a negative base."""
+    return np.copysign(np.abs(u) ** n, u if n % 2 else 1)
 
 
 @dataclass
@@ -41,12 +47,13 @@ class Equation:
     f: Callable[[float], Array | float] = lambda t: 0.0
 
     def force(self, u: Array, t: float) -> Array:
-        return rounding.field(self.f(t) - self.c * u ** (self.p + 1))
+        return rounding.field(self.f(t) - self.c * power(u, self.p + 1))
 
     def potential(self, u: Array) -> float:
         if rounding.overflows(u, self.p + 2, self.c):
             return math.inf
-        terms = [u * multiply(self.symbol, u), u**2, 2 * self.c / (self.p + 2) * u ** (self.p + 2)]
+        top = 2 * self.c / (self.p + 2) * power(u, self.p + 2)
+        terms = [u * multiply(self.symbol, u), u**2, top]
         return math.prod(self.h) * sum(rounding.each(term.sum()) for term in terms)
 
     def energy(self, u: Array, velocity: Array) -> float:
