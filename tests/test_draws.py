@@ -21,7 +21,7 @@ SOLVE = nkge.solve
 
 
 def held(draws, shrink=False):
-    hold(record := Recorder(), Drawing("0", shrink), draws)
+    hold(record := Recorder(), Drawing(0, shrink), draws)
     return record.rows
 
 
@@ -120,7 +120,7 @@ def test_seed_alone_fixes_the_draws(tmp_path, monkeypatch):
 
 def test_lemma_gives_a_counterexample(monkeypatch):
     monkeypatch.setattr(nkge.operators, "inverse_average", nkge.operators.average)
-    lemmas.test_star_norm_is_equivalent(40, Drawing("0", True), record := Recorder())
+    lemmas.test_star_norm_is_equivalent(40, Drawing(0, True), record := Recorder())
     with pytest.raises(AssertionError):
         exec(record.rows[0]["example"], {})
     monkeypatch.undo()

@@ -54,3 +54,9 @@ def test_trouble_partway_along_a_long_line(
     method: str, trouble: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
     hold(record, drawing, plan.patches(method, trouble, batch))
+
+
+@claim("model")
+@cases(method=model.SCHEMES, **in_batches(0.1, costly=True))
+def test_activity_in_one_slab(method: str, batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.bands(method, batch))

@@ -42,7 +42,7 @@ def bounded(
             largest = max(largest, value)
         return not value <= bound
 
-    search(make, fails, drawing.seed + quantity, count, drawing.shrink)
+    search(make, fails, f"{drawing.seed} {drawing.case} {quantity}", count, drawing.shrink)
     record.round_off(quantity, largest, bound)
     record.explain(example=example)
 

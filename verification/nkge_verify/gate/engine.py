@@ -24,6 +24,8 @@ PATIENCE_SECONDS, PATIENCE_FACTOR = 120, 10
 SLOW_SECONDS = 5
 #: A folder with this file is ours, to be removed if the runner is killed.
 SCRATCH_MARK = ".nkge-scratch"
+# Otherwise glibc hands each large array back to the system, and the next is faulted in afresh.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Request:
     shrink: bool = False
     first: Sequence[str] = ()  # Families to run before the others
     subject: dict[str, Any] | None = None
+    outcomes: Path | None = None  # Where to keep what the drawn calls give
 
 
 @dataclass
@@ -103,6 +106,7 @@ def environment(solver: Path) -> dict[str, str]:
     inherited = {name: text for name, text in os.environ.items() if not name.startswith("PYTEST_")}
     paths = [str(solver.parent), *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
     return {
+        **_KEEP_MEMORY,
         **inherited,
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
@@ -176,6 +180,7 @@ def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subpro
         request.stop,
         [*request.first],
         request.subject,
+        str(request.outcomes) if request.outcomes else None,
     )
     settings.write(scratch / "settings.json")
     command += [f"--seed={request.seed}", f"--settings={scratch / 'settings.json'}"]

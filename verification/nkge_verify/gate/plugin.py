@@ -1,5 +1,6 @@
 """The pytest plugin: selects by tier, fails closed, and logs each check for the runner."""
 
+import gc
 import json
 import os
 import shutil
@@ -19,7 +20,7 @@ from nkge_verify.gate.engine import SCRATCH_MARK, alive
 from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import SETTINGS, Drawing, Settings
-from nkge_verify.gate.warming import compile_a_share
+from nkge_verify.gate.warming import collect_seldom, compile_a_share
 
 # A solver that only raises is given this many checks in which to show a wrong number too.
 MOST_CRASHES = 3
@@ -42,12 +43,17 @@ def pytest_configure(config: pytest.Config) -> None:
     settings = config.stash[SETTINGS] = Settings.read(config.getoption("settings"))
     if settings.scratch and settings.runner and settings.solver:
         share_in(Path(settings.scratch))
+        collect_seldom()
         config.pluginmanager.register(Journal(Path(settings.scratch)))
         if settings.stop:
             config.pluginmanager.register(Stopper(settings.stop))
         copy = [path.parent for path in Path(settings.solver).parent.glob(SCRATCH_MARK)]
         watch = settings.runner, settings.scratch, *copy
         threading.Thread(target=_end_with_the_runner, args=watch, daemon=True).start()
+
+
+def pytest_sessionfinish() -> None:
+    gc.freeze()  # pytest and Python would each go through every object before the process ends.
 
 
 def _end_with_the_runner(runner: int, *folders: str | Path) -> None:
@@ -76,7 +82,9 @@ def seed(pytestconfig: pytest.Config) -> int:
 
 @pytest.fixture
 def drawing(request: pytest.FixtureRequest, seed: int) -> Drawing:
-    return Drawing(f"{seed} {request.node.name}", request.config.stash[SETTINGS].shrink)
+    settings = request.config.stash[SETTINGS]
+    folder = Path(settings.outcomes) if settings.outcomes else None
+    return Drawing(seed, settings.shrink, request.node.name, folder)
 
 
 def _describe(item: pytest.Item) -> dict[str, Any]:

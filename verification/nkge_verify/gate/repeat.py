@@ -41,6 +41,7 @@ def repeatable(row: Any) -> bool:
 def alone(row: Any, run: Results, request: Request) -> Any:
     """The same measurement from a run of its check alone, if it fails again; otherwise None."""
     request = replace(request, select=diagnosis.selection(row), family=row.family, workers=0)
+    request = replace(request, outcomes=None)  # It may judge another version, as in a trace.
     again = Results.from_log(engine.execute(request), run.facts).results
     again = again[(again[KEY[:2]] == list(row[KEY[:2]])).all(axis=1) | (again.family == "gate")]
     drifted = (again.quantity == row.quantity) & ((again.value - row.baseline).abs() > row.allowed)

@@ -17,6 +17,7 @@ class Settings:
     stop: str = ""  # What a failed measurement ends: nothing, its "family" or the "run"
     first: list[str] = field(default_factory=list)  # Families to run before the others
     subject: dict[str, Any] | None = None  # An outside solver, to be judged in place of nkge
+    outcomes: str | None = None  # Where to keep what the drawn calls give
 
     def write(self, path: Path) -> None:
         path.write_text(json.dumps(asdict(self)), encoding="utf-8")
@@ -28,10 +29,12 @@ class Settings:
 
 @dataclass(frozen=True)
 class Drawing:
-    """How one case of a check draws: ``seed`` joins the run's seed with the case's name."""
+    """How one case of a check draws."""
 
-    seed: str
+    seed: int  # The run's
     shrink: bool
+    case: str = ""
+    outcomes: Path | None = None
 
 
 #: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.

@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import nkge
+from nkge_verify.checks.draws import outcomes
 from nkge_verify.checks.draws.judging import Verdict, judge
 from nkge_verify.checks.draws.picking import search
-from nkge_verify.checks.draws.plan import BATCHES, Draws
+from nkge_verify.checks.draws.plan import BATCHES, COMPARED, Draws
 from nkge_verify.checks.draws.trial import HISTORY, WRONG, Outcome, Trial, observe
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import Drawing
@@ -35,7 +36,10 @@ def hold(record: Recorder, drawing: Drawing, draws: Draws) -> None:
         nonlocal worst, culprit
         told = None
         for trial in [drawn] if isinstance(drawn, Trial) else drawn:
-            verdict = judge(trial, seen := observe(trial, nkge))
+            seen = observe(trial, nkge)
+            if drawing.outcomes and draws.batch in COMPARED:
+                outcomes.keep(drawing.outcomes, trial, seen)
+            verdict = judge(trial, seen)
             if verdict.failed:
                 if not worst.failed or len(verdict.example) <= len(worst.example):
                     worst, culprit = verdict, (trial, seen)
@@ -44,7 +48,7 @@ def hold(record: Recorder, drawing: Drawing, draws: Draws) -> None:
                 worst, told = max(worst, verdict, key=lambda each: each.excess or 0.0), False
         return told
 
-    passed = search(draws.make, fails, drawing.seed, draws.count, drawing.shrink)
+    passed = search(draws.make, fails, draws.seed(drawing.seed), draws.count, drawing.shrink)
     if culprit and worst.cause == HISTORY:
         worst = _unless_wrong_alone(worst, *culprit)
     record.round_off("largest error / allowed", worst.excess or 0.0, 1)

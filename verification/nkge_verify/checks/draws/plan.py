@@ -23,6 +23,7 @@ from nkge_verify.oracles import model
 
 #: Each tier adds a batch of draws, this many times as large as the first.
 BATCHES = {"first": 1, "second": 0.5, "many": 30}
+COMPARED = ("first", "second")  # By --against
 #: Draws in each regime, for each of the model's methods in turn. The difference schemes have more
 #: options and more paths, and the splitting's transforms depend on the factors of each count.
 CALLS = {
@@ -60,10 +61,15 @@ TROUBLES = {"semi-implicit": "blow-up", "implicit": "stiff-step"}  # Of the firs
 class Draws:
     make: Callable[[Pick], Trial | Sequence[Trial]]
     count: int
+    name: str = ""
+    batch: str = "first"
+
+    def seed(self, of_run: int) -> str:
+        return f"{of_run} {self.name} {self.batch}"
 
 
-def _batch(make: Callable[..., Any], first: float, batch: str, **arguments: Any) -> Draws:
-    return Draws(partial(make, **arguments), max(1, int(first * BATCHES[batch])))
+def _batch(name: str, make: Callable[..., Any], first: float, batch: str, **given: Any) -> Draws:
+    return Draws(partial(make, **given), max(1, int(first * BATCHES[batch])), name, batch)
 
 
 def regimes(method: str) -> dict[str, int]:
@@ -72,8 +78,8 @@ def regimes(method: str) -> dict[str, int]:
 
 
 def calls(method: str, regime: str, batch: str) -> Draws:
-    first = regimes(method)[regime]
-    return _batch(lambda pick: draw_call(pick, method, REGIMES[regime]).trial(), first, batch)
+    name, first = f"{method}, {regime}", regimes(method)[regime]
+    return _batch(name, lambda pick: draw_call(pick, method, REGIMES[regime]).trial(), first, batch)
 
 
 def slabbed(method: str, forcing: str, batch: str) -> Draws:
@@ -83,7 +89,10 @@ def slabbed(method: str, forcing: str, batch: str) -> Draws:
     regime = replace(SLABBED, dims=(2, 3) if batch == "many" else dims, forced=forced)
     regime = replace(regime, steps=(1, 1)) if method == "splitting" else regime
     return _batch(
-        lambda pick: replace(draw_call(pick, method, regime), kept=(1,)).trial(), 0.3, batch
+        f"{method}, slabs, {forcing}",
+        lambda pick: replace(draw_call(pick, method, regime), kept=(1,)).trial(),
+        0.3,
+        batch,
     )
 
 
@@ -104,22 +113,31 @@ def tiled(method: str, grid: str, batch: str) -> Draws:
     if grid == "line" and method in model.SCHEMES:
         steps = (3, 12 if batch == "first" else 150)
     steps = (66, 130) if grid == "fast-line" else steps
-    return _batch(symmetries.tiled, 0.2, batch, method=method, tiling=tiling, steps=steps)
+    name = f"{method}, tiled {grid}"
+    return _batch(name, symmetries.tiled, 0.2, batch, method=method, tiling=tiling, steps=steps)
 
 
 def patches(method: str, trouble: str, batch: str) -> Draws:
     size = (135_000, 270_000 if batch == "many" else 150_000)
-    return _batch(
-        symmetries.patch, 0.15, batch, method=method, size=size, hard=trouble == "blow-up"
-    )
+    name = f"{method}, {trouble} on a long line"
+    return _batch(name, symmetries.patch, 0.15, batch, method=method, size=size, trouble=trouble)
+
+
+def bands(method: str, batch: str) -> Draws:
+    """Only one slab of three or more has anything to do, so no other may speak for it."""
+    name, size = f"{method}, active in one slab", (140_000, 200_000)
+    trouble = "blow-up" if method == "semi-implicit" else "slow-step"
+    return _batch(name, symmetries.band, 0.15, batch, method=method, size=size, trouble=trouble)
 
 
 def operators(size: str, batch: str) -> Draws:
-    return _batch(functions.draw_operators, SIZES[size][1], batch, size=SIZES[size][0])
+    points, first = SIZES[size]
+    return _batch(f"operators, {size}", functions.draw_operators, first, batch, size=points)
 
 
 def pairs(method: str, path: str, batch: str) -> Draws:
-    return _batch(history.draw_pairs, 1, batch, method=method, path=path)
+    name = f"{method}, pairs, {path}"
+    return _batch(name, history.draw_pairs, 1, batch, method=method, path=path)
 
 
 def ways(method: str, batch: str) -> list[str]:
@@ -129,53 +147,44 @@ def ways(method: str, batch: str) -> list[str]:
 
 
 def crossings(method: str, batch: str) -> Draws:
-    return _batch(history.draw_crossing, 1, batch, method=method)
+    return _batch(f"{method}, crossed", history.draw_crossing, 1, batch, method=method)
 
 
 def solved(method: str, way: str, batch: str) -> Draws:
     # Whether a batch of levels straddles the end of a buffer is a matter of chance.
     first = 3 if (way, method) == ("streamed", "semi-implicit") else 1
-    return _batch(
-        commands.draw_solved, first, batch, method=method, way=way, aimed=batch == "first"
-    )
+    name, aimed = f"{method}, {way}", batch == "first"
+    return _batch(name, commands.draw_solved, first, batch, method=method, way=way, aimed=aimed)
 
 
-energies = partial(_batch, functions.draw_energy, 40)
-stability = partial(_batch, functions.draw_stability, 50)
-seams = partial(_batch, functions.draw_seam, 16)
-bad_input = partial(_batch, refusals.draw_refusals, 4)
-loaded_cases = partial(_batch, case_files.draw_loaded, 30)
-formula_values = partial(_batch, formulas.draw_formulas, 1)
-formula_trees = partial(_batch, grammar.draw_formula, 50)
-text_data = partial(_batch, data_files.draw_text, 120)
-binary_data = partial(_batch, data_files.draw_binary, 30)
-guards = partial(_batch, commands.draw_guards, 1)
-bad_cases = Draws(lambda pick: grammar.refused_cases() + data_files.refused_files(), 1)
-fingerprints = partial(_batch, case_files.draw_fingerprints, 2)
+energies = partial(_batch, "energy", functions.draw_energy, 40)
+stability = partial(_batch, "stability", functions.draw_stability, 50)
+seams = partial(_batch, "seams", functions.draw_seam, 16)
+bad_input = partial(_batch, "bad input", refusals.draw_refusals, 4)
+loaded_cases = partial(_batch, "case files", case_files.draw_loaded, 30)
+formula_values = partial(_batch, "formulas", formulas.draw_formulas, 1)
+formula_trees = partial(_batch, "formula trees", grammar.draw_formula, 50)
+text_data = partial(_batch, "text data", data_files.draw_text, 120)
+binary_data = partial(_batch, "binary data", data_files.draw_binary, 30)
+guards = partial(_batch, "guards", commands.draw_guards, 1)
+bad_cases = Draws(
+    lambda pick: grammar.refused_cases() + data_files.refused_files(), 1, "bad case files"
+)
+fingerprints = partial(_batch, "fingerprints", case_files.draw_fingerprints, 2)
 
 
-def everything(batch: str) -> Iterator[tuple[str, Draws]]:
-    for size in SIZES:
-        yield f"operators, {size}", operators(size, batch)
-    yield from (("energy", energies(batch)), ("stability", stability(batch)))
+def everything(batch: str) -> Iterator[Draws]:
+    yield from (operators(size, batch) for size in SIZES)
+    for kind in (energies, stability, formula_values, formula_trees, text_data, binary_data):
+        yield kind(batch)
+    yield from (kind(batch) for kind in (fingerprints, loaded_cases, seams, bad_input, guards))
+    yield from [bad_cases] * (batch == "first")
     for method in model.METHODS:
-        yield f"{method}, crossed", crossings(method, batch)
-        yield from ((f"{method}, slabs, {f}", slabbed(method, f, batch)) for f in FORCINGS)
-        yield from (
-            (f"{method}, {regime}", calls(method, regime, batch)) for regime in regimes(method)
-        )
-        yield from (
-            (f"{method}, tiled {grid}", tiled(method, grid, batch)) for grid in tilings(method)
-        )
-        yield from (
-            (f"{method}, pairs, {path}", pairs(method, path, batch)) for path in history.PATHS
-        )
-        yield from ((f"{method}, {way}", solved(method, way, batch)) for way in ways(method, batch))
+        yield crossings(method, batch)
+        yield from (slabbed(method, forcing, batch) for forcing in FORCINGS)
+        yield from (tiled(method, grid, batch) for grid in tilings(method))
+        yield from (pairs(method, path, batch) for path in history.PATHS)
+        yield from (solved(method, way, batch) for way in ways(method, batch))
+        yield from (calls(method, regime, batch) for regime in regimes(method))
     for method, trouble in TROUBLES.items():
-        yield f"{method}, {trouble} on a long line", patches(method, trouble, batch)
-    yield from (("formula trees", formula_trees(batch)), ("guards", guards(batch)))
-    yield from (("text data", text_data(batch)), ("binary data", binary_data(batch)))
-    yield "bad case files", bad_cases
-    yield "seams", seams(batch)
-    yield from (("bad input", bad_input(batch)), ("case files", loaded_cases(batch)))
-    yield from (("formulas", formula_values(batch)), ("fingerprints", fingerprints(batch)))
+        yield from (patches(method, trouble, batch), bands(method, batch))

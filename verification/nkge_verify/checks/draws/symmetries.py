@@ -80,35 +80,46 @@ def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Tr
     return Trial(_quietly(lines["script"]), watches, _quietly(lines["twin"]))
 
 
-def patch(pick: Pick, method: str, size: tuple[int, int], hard: bool) -> Trial:
+def patch(
+    pick: Pick, method: str, size: tuple[int, int], trouble: str, across: tuple[int, ...] = ()
+) -> Trial:
     """A bump that grows until it is in trouble, somewhere on a long line that is otherwise at rest.
 
     Nothing reaches the ends of its patch in so few steps, so the model needs the patch alone. The
-    trouble is a blow-up if ``hard``, and otherwise a step too stiff for plain iteration.
+    trouble is a blow-up, a step too stiff for plain iteration, or one that it takes slowly. The
+    line is repeated along further axes of ``across`` points, and of length 1.
     """
-    tau, h, rise = 0.125, pick.log(0.3, 1), pick.integer(3, 5)
+    tau, h, rise, hard = 0.125, pick.log(0.3, 1), pick.integer(3, 5), trouble == "blow-up"
     p, sign = (pick.one_of([3, 2]), -1) if hard else (pick.one_of([4, 2]), 1)
     # u grows like γt, until τ²·u^p is about 1 after `rise` steps.
     speed = pick.log(0.9, 1.3) * tau ** (-2 / p) / (rise * tau)
-    steps = rise + (14 if hard else 1)
+    steps = {"blow-up": rise + 14, "stiff-step": rise + 1, "slow-step": 1}[trouble]
+    speed *= 0.3 if trouble == "slow-step" else 1
     kept = pick.one_of([[steps], [1, steps]])
 
-    def script(points: int, place: int) -> str:
+    def script(shape: tuple[int, ...], place: int) -> str:
+        box = [(0, shape[0] * h), *[(0, 1)] * (len(shape) - 1)]
         return _quietly(
             f"j = np.arange({PATCH}) - {PATCH // 2}\n"
             f"bump = {speed:.3g} * exp(-((j / 4) ** 2)) * (1 + j / 20)\n"
-            f"embed = lambda u, points, place: np.roll(np.pad(u, (0, points - {PATCH})), place)\n"
-            f"gamma = embed(bump, {points}, {place})\n"
-            f"problem = nkge.Problem(0, gamma, (0, {points} * {h}), p={p}, nonlinearity={sign})\n"
-            f"solution = nkge.solve(problem, {steps * tau}, {points}, {tau}, {method!r}, "
+            "embed = lambda u, shape, place: np.multiply.outer(\n"
+            f"    np.roll(np.pad(u, (0, shape[0] - {PATCH})), place), np.ones(shape[1:]))\n"
+            f"gamma = embed(bump, {shape}, {place})\n"
+            f"problem = nkge.Problem(0, gamma, {box}, p={p}, nonlinearity={sign})\n"
+            f"solution = nkge.solve(problem, {steps * tau}, {shape}, {tau}, {method!r}, "
             f"t_eval={[n * tau for n in kept]})\n"
         )
 
-    points = pick.count(*size)
-    points = next(count for count in SMOOTH if count >= points)
-    place = points * pick.integer(50, 99) // 100
+    points = pick.count(*size) / math.prod(across)
+    shape = (next(count for count in SMOOTH if count >= points), *across)
+    place = shape[0] * (pick.integer(40, 50) if across else pick.integer(50, 99)) // 100
     watches = (
-        Watch("solution.u", f"np.array([embed(u, {points}, {place}) for u in solution.u])", True),
+        Watch("solution.u", f"np.array([embed(u, {shape}, {place}) for u in solution.u])", True),
         Watch("solution.energy", by_level=True),
     )
-    return Trial(script(points, place), watches, script(PATCH, 0))
+    return Trial(script(shape, place), watches, script((PATCH,), 0))
+
+
+def band(pick: Pick, method: str, size: tuple[int, int], trouble: str) -> Trial:
+    """A patch in the middle of the first axis of a 2D or 3D grid."""
+    return patch(pick, method, size, trouble, pick.one_of([(16,), (4, 4), (32,)]))
