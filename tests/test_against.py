@@ -1,15 +1,20 @@
 """`run --against`: a real repository and real processes, with few calls and no kernels."""
 
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nkge_verify
+from nkge_verify.checks.draws import outcomes
 from nkge_verify.checks.draws.trial import Outcome, Trial, Watch
-from nkge_verify.gate.against import calls, culprit, speed
+from nkge_verify.gate.against import calls, changes, culprit, review, speed
 from nkge_verify.gate.against.hunks import Difference
+from nkge_verify.gate.against.player import Player
 from nkge_verify.gate.against.revision import Revision
+from nkge_verify.gate.results import frame
 from nkge_verify.storage import UsageError
 
 NORM = "nkge.operators.l2_norm([1.0, 2.0], 0.5)"
@@ -109,14 +114,14 @@ VALUE = Outcome({NORM: 2.5**0.5})
     ],
 )
 def test_outcomes(before, now, outcome):
-    assert calls.compare(Trial("", (Watch(NORM),)), before, now)["outcome"] == outcome
+    assert changes.compare(Trial("", (Watch(NORM),)), before, now)["outcome"] == outcome
 
 
 def test_another_kind_of_refusal_is_a_change():
     trial = Trial("", (), raises=("ValueError", "TypeError"))
     for now, outcome in [("TypeError", "changed"), ("", "changed"), ("ValueError", "identical")]:
         before = Outcome(error="ValueError", message="other words")
-        assert calls.compare(trial, before, Outcome(error=now))["outcome"] == outcome
+        assert changes.compare(trial, before, Outcome(error=now))["outcome"] == outcome
 
 
 @pytest.mark.parametrize(
@@ -125,6 +130,7 @@ def test_another_kind_of_refusal_is_a_change():
         ([1.1], "same"),
         ([1.3, 1.27, 1.33], "slower"),
         ([2.0, 1.0, 1.9], "same"),
+        ([2.0, 1.1], "same"),
         ([0.5, 0.5, 0.6], "faster"),
         ([1.5, None, 1.5], "not comparable"),
     ],
@@ -136,6 +142,36 @@ def test_noise_is_no_slowdown(ratios, outcome):
 @pytest.mark.parametrize("needed", [{0}, {12}, {3, 4}, {0, 7, 12}])
 def test_smallest_group_is_found(needed):
     assert set(culprit.smallest([*range(13)], lambda parts: needed <= set(parts))) == needed
+
+
+@pytest.mark.parametrize(
+    ("needs", "named"), [(["ab", "b"], "b"), (["ab", "bc", "ab"], "ba"), (["", "c"], "c")]
+)
+def test_edit_that_only_changes_roundings_is_not_named_first(tmp_path, needs, named):
+    difference = Difference(*({f"{n}.py": text for n in "abc"} for text in (b"0\n", b"1\n")))
+
+    def probe(files):
+        return lambda folder: all((folder / f"{n}.py").read_bytes() == b"1\n" for n in files)
+
+    _, hunks = culprit.clearest(difference, [(files, probe(files)) for files in needs], tmp_path)
+    assert "".join(hunk.file[0] for hunk in hunks) == named
+
+
+def test_kept_outcomes_stand_in_for_calls_and_a_dead_revision_is_no_pass(repository, tmp_path):
+    trial, solver = Trial("", (Watch(NORM),)), repository / "nkge"
+
+    def compared(count=1):
+        with Player(solver) as old, Player(solver) as new:
+            rows = calls.compare_all([("", trial)] * count, [(old, new)], tmp_path, lambda *_: None)
+        return frame("changes", rows)
+
+    same = compared()
+    assert same.outcome.tolist() == ["identical"]
+    outcomes.keep(tmp_path, trial, Outcome({NORM: 1.0}))
+    assert compared().outcome.tolist() == ["changed"]
+    (solver / "__init__.py").write_text("raise SystemExit")
+    run = SimpleNamespace(changes=pd.concat([same, compared(review.MOST_LOST + 1)]))
+    assert review._results_row(run)["cause"] == "no data"
 
 
 def test_hunks_rebuild_either_version():

@@ -57,6 +57,9 @@ def run(
             about.command += ["--baseline", str(baseline)]
         with report.begun(out, about, evidence) as folder, engine.fresh_copy() as solver:
             request = replace(request, solver=solver)
+            if revision is not None:
+                (outcomes := solver.with_name("outcomes")).mkdir()
+                request = replace(request, outcomes=outcomes)
             terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
             results = judge_with_progress(request, about, baseline)
             if results.verdict == "fail":

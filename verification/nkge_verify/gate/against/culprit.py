@@ -2,7 +2,8 @@
 
 import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,14 +15,36 @@ T = TypeVar("T")
 Probe = Callable[[Path], bool | None]
 # After this long, the group that is left is named as it stands.
 SEARCH_SECONDS = 180
+MOST_GROUPS = 3
 
 
-def trace(difference: Difference, probe: Probe, folder: Path) -> list[Hunk]:
+def clearest(
+    difference: Difference, failures: Iterable[tuple[str, Probe]], folder: Path
+) -> tuple[str, list[Hunk]]:
+    """Trace named failures in turn, until one leads to a single file; return its name and hunks.
+
+    An ill-conditioned call may fail only with the roundings of a harmless edit. So if every group
+    spans files, the smallest stands, led by the hunks that most groups have.
+    """
+    deadline = time.monotonic() + SEARCH_SECONDS
+    found: list[tuple[str, list[Hunk]]] = []
+    for what, probe in failures:
+        if group := trace(difference, probe, folder, deadline):
+            if len({hunk.file for hunk in group}) == 1:
+                return what, group
+            found.append((what, group))
+        if len(found) == MOST_GROUPS or time.monotonic() > deadline:
+            break
+    counts = Counter(hunk for _, group in found for hunk in group)
+    what, group = min(found, key=lambda each: len(each[1]), default=("", []))
+    return what, sorted(group, key=lambda hunk: -counts[hunk])
+
+
+def trace(difference: Difference, probe: Probe, folder: Path, deadline: float) -> list[Hunk]:
     """The smallest group of hunks that brings the failure, or none if the difference does not.
 
     A hunk without which the failure goes away comes before one that it merely needs, as an import.
     """
-    deadline = time.monotonic() + SEARCH_SECONDS
     known: dict[frozenset[Hunk], bool | None] = {}
 
     def fails(hunks: Sequence[Hunk]) -> bool | None:

@@ -7,16 +7,19 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from nkge_verify.checks.draws import outcomes
 from nkge_verify.checks.draws.trial import HEADER, Outcome, Trial, observe
+from nkge_verify.gate import warming
+from nkge_verify.gate.against import changes
 
 # No drawn call takes a tenth of this, with its kernels' compilation.
 PATIENCE_SECONDS = 90
-LOST = "Lost"
 
 
 class Player(contextlib.AbstractContextManager["Player"]):
@@ -33,10 +36,8 @@ class Player(contextlib.AbstractContextManager["Player"]):
             self.process.communicate()
             self.process = None
 
-    def _ask(self, *request: Any) -> Any:
-        """The answer, or None if the process died or hung. It is then replaced, a few times."""
-        if self.losses >= 3:
-            return None
+    def start(self) -> "Player":
+        """A request starts the process too, but then waits for it."""
         if self.process is None:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(self.solver)],
@@ -45,6 +46,13 @@ class Player(contextlib.AbstractContextManager["Player"]):
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
             )
+        return self
+
+    def _ask(self, *request: Any) -> Any:
+        """The answer, or None if the process died or hung. It is then replaced, a few times."""
+        if self.losses >= 3:
+            return None
+        self.start()
         alarm = threading.Timer(PATIENCE_SECONDS, self.process.kill)
         alarm.daemon = True
         alarm.start()
@@ -62,8 +70,16 @@ class Player(contextlib.AbstractContextManager["Player"]):
             alarm.cancel()
 
     def observe(self, trial: Trial) -> Outcome:
-        lost = Outcome(error=LOST, message="nkge cannot be imported, or its process died or hung")
-        return self._ask("observe", trial) or lost
+        return self._ask("observe", trial) or changes.LOST
+
+    def compare(self, trial: Trial, now: Outcome | Path) -> dict[str, Any]:
+        """Hold a later version's outcome, or the file with it, to this one's."""
+        lost = changes.LOST
+        return self._ask("compare", trial, now) or changes.compare(trial, lost, lost)
+
+    def compile_a_share(self) -> None:
+        """Divide the kernels with the other players of this version."""
+        self._ask("compile")
 
     def seconds(self, setup: str, statement: str) -> float | None:
         """None if the statement fails. The set-up and a first call are run once, and not timed."""
@@ -84,6 +100,7 @@ def _timed(code: Any, names: dict[str, Any]) -> float:
 def _serve(solver: Path) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What nkge prints must not mix with the answers.
+    warming.collect_seldom()
     import nkge
 
     if Path(nkge.__file__).parent.resolve() != solver.resolve():
@@ -98,12 +115,18 @@ def _serve(solver: Path) -> None:
             return _timed(compile(statement, "<timed>", "exec"), ready[setup, statement])
         return None
 
+    jobs: dict[str, Callable[..., Any]] = {
+        "observe": lambda trial: observe(trial, nkge),
+        "compare": lambda trial, now: changes.with_earlier(
+            trial, outcomes.read(now) if isinstance(now, Path) else now, nkge
+        ),
+        "compile": lambda: warming.compile_a_share(solver.parent),
+        "time": seconds,
+    }
     with contextlib.suppress(EOFError):
         while True:
             kind, *arguments = pickle.load(sys.stdin.buffer)
-            pickle.dump(
-                observe(arguments[0], nkge) if kind == "observe" else seconds(*arguments), answers
-            )
+            pickle.dump(jobs[kind](*arguments), answers)
             answers.flush()
 
 

@@ -6,11 +6,13 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from nkge_verify.gate import diagnosis, repeat
 from nkge_verify.gate.against import calls, culprit, speed
+from nkge_verify.gate.against.changes import CHANGED, LOST, UNCOMPARED
 from nkge_verify.gate.against.hunks import Difference
 from nkge_verify.gate.against.player import Player
 from nkge_verify.gate.against.revision import Revision, read_tree, write_tree
@@ -22,6 +24,8 @@ from nkge_verify.storage import UsageError
 
 # A failure may need earlier calls, or be there at the revision too. Then the next is tried.
 MOST_ATTEMPTS = 6
+# The revision may crash on a few calls, as that may be what the change repairs.
+MOST_LOST = 3
 
 
 def review(run: Results, revision: Revision, request: Request, baseline: Path) -> None:
@@ -40,13 +44,12 @@ def review(run: Results, revision: Revision, request: Request, baseline: Path) -
                 tempfile.TemporaryDirectory(prefix="nkge-", ignore_cleanup_errors=True)
             )
         )
-        old = stack.enter_context(Player(write_tree(scratch / "old/nkge", revision.files)))
-        with Player(request.solver) as new:
-            with terminal.progress(f"calls against {revision.name}") as update:
-                trials = calls.drawn(request.tier, request.seed)
-                run.changes = frame("changes", calls.compare_all(trials, old, new, update))
-            with terminal.progress("timed paths") as update:
-                run.timings = frame("timings", speed.time_all(old, new, update))
+        earlier = write_tree(scratch / "old/nkge", revision.files)
+        run.changes = frame("changes", _changes(earlier, request))
+        # In new processes, so that both have the same past.
+        old, new = (stack.enter_context(Player(each).start()) for each in (earlier, request.solver))
+        with terminal.progress("timed paths") as update:
+            run.timings = frame("timings", speed.time_all(old, new, update))
         rows = [_results_row(run), *_speed_rows(run)]
         if reason and any(row["cause"] in ("changed", "slower") for row in rows):
             run.facts.against["reason"] = reason
@@ -56,6 +59,20 @@ def review(run: Results, revision: Revision, request: Request, baseline: Path) -
         if run.verdict == "fail" and difference.hunks:
             terminal.say("Looking for the edit behind the failure.")
             _blame(run, difference, request, old, scratch / "part/nkge")
+
+
+def _changes(earlier: Path, request: Request) -> list[dict[str, Any]]:
+    assert request.solver is not None and request.outcomes is not None
+    with contextlib.ExitStack() as stack, terminal.progress("calls compared") as update:
+        pairs = [
+            (
+                stack.enter_context(Player(earlier).start()),
+                stack.enter_context(Player(request.solver)),
+            )
+            for _ in range(max(1, request.workers))
+        ]
+        trials = calls.drawn(request.tier, request.seed)
+        return calls.compare_all(trials, pairs, request.outcomes, update)
 
 
 def _accepted(baseline: Path, patch: str) -> str:
@@ -81,13 +98,12 @@ def _row(
 
 def _results_row(run: Results) -> dict[str, Any]:
     changes, check = run.changes, "results_match_the_revision"
-    if (changes.outcome == calls.UNCOMPARED).all():
-        return failure(
-            "no data",
-            f"no call could be compared; {changes.detail.iloc[0]}",
-            family="against",
-            check=check,
-        )
+    uncompared = changes[changes.outcome == UNCOMPARED]
+    lost = uncompared[uncompared.detail.str.contains(LOST.message, regex=False)]
+    if len(uncompared) == len(changes) or len(lost) > MOST_LOST:
+        example = (lost if len(lost) else uncompared).detail.iloc[0]
+        detail = f"{len(uncompared):,} of {len(changes):,} calls could not be compared; {example}"
+        return failure("no data", detail, family="against", check=check)
     changed = _smallest_first(run)
     if not changed:
         return _row(check, "calls that changed", 0, 0, "", detail="")
@@ -104,7 +120,7 @@ def _results_row(run: Results) -> dict[str, Any]:
 
 
 def _smallest_first(run: Results) -> list[Any]:
-    changed = run.changes[run.changes.outcome == calls.CHANGED].itertuples()
+    changed = run.changes[run.changes.outcome == CHANGED].itertuples()
     return sorted(changed, key=lambda call: len(call.example))
 
 
@@ -133,10 +149,8 @@ def _blame(
 ) -> None:
     rows = []
     for kind in (_wrong_results(run, request), _slow_paths(run, old)):
-        for _, (what, probe) in zip(range(MOST_ATTEMPTS), kind, strict=False):
-            if hunks := culprit.trace(difference, probe, folder):
-                rows += [{"failure": what} | difference.describe(hunk) for hunk in hunks]
-                break
+        what, hunks = culprit.clearest(difference, islice(kind, MOST_ATTEMPTS), folder)
+        rows += [{"failure": what} | difference.describe(hunk) for hunk in hunks]
     run.culprits = frame("culprits", rows)
 
 
@@ -149,7 +163,7 @@ def _wrong_results(run: Results, request: Request) -> Iterator[tuple[str, culpri
     ]
     if (run.failures.cause == "changed").any():
         scripts = scripts[:2] + [
-            (f"a result changed ({c.call})", c.example) for c in _smallest_first(run)[:2]
+            (f"a result changed ({c.call})", c.example) for c in _smallest_first(run)[:3]
         ]
     if run.failed_to_load:
         scripts = [("nkge cannot be imported", "import nkge")]
@@ -166,7 +180,7 @@ def _wrong_results(run: Results, request: Request) -> Iterator[tuple[str, culpri
             else (again.quantity == row.quantity and again.family == row.family) or None
         )
 
-    for what, script in scripts[:4]:
+    for what, script in scripts[:5]:
         if ending := repeat.ending(script, request.solver):
             yield what, partial(ends_alike, script, ending)
     for row in filter(repeat.repeatable, leading):

@@ -10,9 +10,9 @@ from nkge_verify.gate.against.player import Player
 
 # A slowdown of 30% must fail, and the median of the sittings is good to a few per cent.
 SLOWER = 1.25
-# A ratio beyond this gets two more sittings, and a slowdown must pass it in all three.
+# A ratio beyond this gets up to two more sittings, and a slowdown must pass it in all three.
 SUSPECT = 1.12
-ROUNDS = 6
+FEWEST_ROUNDS, MOST_ROUNDS = 4, 12
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,24 @@ PATHS = {
 
 
 def sitting(work: Work, old: Player, new: Player) -> tuple[float, float] | None:
-    """The least time of each. Disturbances only add time, and the order changes every round."""
+    """The least time of each. Disturbances only add time, and the order changes every round.
+
+    It goes on for longer while the two differ, since that is mostly chance.
+    """
     times: dict[Player, list[Any]] = {old: [], new: []}
-    for turn in range(ROUNDS):
+    for turn in range(MOST_ROUNDS):
         for player in (old, new)[:: (-1) ** turn]:
             times[player].append(player.seconds(work.setup, work.statement))
-    return None if None in times[old] + times[new] else (min(times[old]), min(times[new]))
+        if None in times[old] + times[new]:
+            return None
+        least = min(times[old]), min(times[new])
+        if turn + 1 >= FEWEST_ROUNDS and _alike(*least):
+            break
+    return least
+
+
+def _alike(old: float, new: float) -> bool:
+    return 1 / SLOWER < new / old < SUSPECT
 
 
 def time_all(old: Player, new: Player, update: Callable[[int, int], None]) -> list[dict[str, Any]]:
@@ -84,14 +96,12 @@ def time_all(old: Player, new: Player, update: Callable[[int, int], None]) -> li
     for name, work in PATHS.items():
         sittings[name] = [sitting(work, old, new)]
         update(len(sittings), len(PATHS))
-    suspects = [
-        name for name, (s,) in sittings.items() if s and not 1 / SLOWER < s[1] / s[0] < SUSPECT
-    ]
-    for _ in range(2 * bool(suspects)):
-        # In new processes, since where a process has its arrays can favour it throughout.
-        with Player(old.solver) as first, Player(new.solver) as second:
-            for name in suspects:
-                sittings[name].append(sitting(PATHS[name], first, second))
+    for _ in range(2):
+        if suspects := [name for name, own in sittings.items() if own[-1] and not _alike(*own[-1])]:
+            # In new processes, since where a process has its arrays can favour it throughout.
+            with Player(old.solver).start() as first, Player(new.solver).start() as second:
+                for name in suspects:
+                    sittings[name].append(sitting(PATHS[name], first, second))
     return [{"path": name} | verdict(each) for name, each in sittings.items()]
 
 
@@ -100,7 +110,9 @@ def verdict(sittings: list[tuple[float, float] | None]) -> dict[str, Any]:
     if len(timed) < len(sittings):
         return {"outcome": "not comparable"}
     ratios = sorted(new / old for old, new in timed)
-    ratio, outcome = statistics.median(ratios), "same"
+    ratio, outcome = ratios[len(ratios) // 2], "same"
+    if len(ratios) == 2:  # The second sitting did not bear out the first.
+        ratio = min(ratios, key=lambda each: abs(each - 1))
     if ratio >= SLOWER and ratios[0] >= SUSPECT:
         outcome = "slower"
     elif ratio <= 1 / SLOWER and ratios[-1] <= 1 / SUSPECT:
