@@ -195,19 +195,19 @@ def multiply_adds(block, count):
 
 @numba.njit
 def loads_and_stores(u, v, w, count):
-    """The kernel's five loads and three stores a point, with as little else as possible."""
+    """The kernel's four loads and four stores a point, with as little else as possible."""
     for _ in range(count):
         for row in range(len(u)):
             now = load(u, row) + load(v, row)
             store(u, row, now)
+            store(v, row, now)
             store(w, row, now)
         for row in range(len(u) - 1, -1, -1):
-            store(v, row, load(w, row) + load(u, row) + load(v, row))
+            store(v, row, load(w, row) + load(v, row))
 
 
-MULTIPLIES = (
-    9  # Multiplies and multiply-adds per point-step for p = 2; four additions go with them.
-)
+# Multiplies and multiply-adds per point-step for p = 2; four additions go with them.
+MULTIPLIES = 7
 
 
 def test_arithmetic_limit(race):
