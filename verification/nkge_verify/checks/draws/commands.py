@@ -1,6 +1,7 @@
 """A drawn case file through `nkge solve`: killed and resumed, carried further, or refused."""
 
 import math
+import textwrap
 from dataclasses import replace
 from typing import Any
 
@@ -89,7 +90,10 @@ def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
         gaps = pick.integer(56, 70) | 1
         call = replace(call, kept=tuple(n / gaps for n in range(gaps + 1)))
     script, call = _continued(pick, call) if way == "continued" else _killed(pick, call, way)
-    return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), twin(call))
+    # A run that fails leaves no file to read. `draw_guards` has such a run.
+    modelled = f"try:\n{textwrap.indent(twin(call), '    ')}except nkge.SolverError:\n"
+    modelled += "    raise nkge.Undecided\n"
+    return Trial(FOLDER + COMMAND + script, _in_the_file(call, method), modelled)
 
 
 def _killed(pick: Pick, call: SolveCall, way: str) -> tuple[str, SolveCall]:
