@@ -157,10 +157,21 @@ def test_batches_reach_a_small_sink_in_order(monkeypatch):
 
 
 @pytest.mark.parametrize("method", SCHEMES)
-def test_many_kept_levels_fail_and_warn_at_the_same_times(method):
-    arguments = nkge.Problem(-3, 0, (0, 50), 1, 3), 2, 16, 0.01, method
-    options = {"t_eval": np.arange(201) / 100}
+@pytest.mark.parametrize(("points", "first"), [(16, 0), (19, 0), (19, 150)])
+def test_many_kept_levels_fail_and_warn_at_the_same_times(method, points, first):
+    arguments = nkge.Problem(-3, 0, (0, 50), 1, 3), 2, points, 0.01, method
+    options = {"t_eval": np.arange(first, 201) / 100}
     assert outcome(*arguments, **options) == outcome(*arguments, **options, backend="fft")
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+@pytest.mark.parametrize("courant", [1e3, 3e3, 1e5])
+def test_short_line_loses_no_digits_to_a_long_step(method, courant):
+    velocity = 0.4 + np.cos(2 * np.pi * np.arange(33) / 33 + 1)
+    arguments = nkge.Problem(0, velocity, (0, 3.3 / courant)), 0.4, 33, 0.1, method
+    quick, plain = (nkge.solve(*arguments, backend=each).u for each in ("auto", "fft"))
+    # Each of four steps may lose a hundred roundings of values near 0.1.
+    assert np.abs(quick - plain).max() <= 4 * 100 * 0.1 * np.finfo(float).eps
 
 
 @pytest.mark.parametrize("method", SCHEMES)

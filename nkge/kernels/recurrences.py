@@ -23,8 +23,8 @@ def factor(h: float, laplacian: str, mass: float, shifted: Value) -> tuple[Value
     """ρ and the gain, for m′ = ``shifted``."""
     coupling = (1 / 12 if laplacian == "compact" else 0.0) - 1 / (2 * shifted * h**2)
     root = np.sqrt(1 - 4 * coupling)
-    rho = (root - 1) / (root + 1)
-    return rho, (1 - rho) ** 2 / (shifted * h**2) * (mass / shifted)
+    gap = 2 / (root + 1)  # 1 − ρ, which as a difference would lose τ/h roundings.
+    return (root - 1) / (root + 1), gap**2 / (shifted * h**2) * (mass / shifted)
 
 
 def reach_of(rho: float) -> int:
