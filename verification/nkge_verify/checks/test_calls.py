@@ -60,3 +60,9 @@ def test_trouble_partway_along_a_long_line(
 @cases(method=model.SCHEMES, **in_batches(0.1, costly=True))
 def test_activity_in_one_slab(method: str, batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.bands(method, batch))
+
+
+@claim("model")
+@cases(**in_batches(0.1))
+def test_kept_levels_of_long_runs(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.long_levels(batch))

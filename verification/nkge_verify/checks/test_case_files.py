@@ -22,6 +22,17 @@ def test_drawn_case_files(batch: str, drawing: Drawing, record: Recorder) -> Non
 
 
 @claim("case-files")
+@cases(**in_batches(0.1))
+def test_drawn_spacings_of_times(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.spacings(batch))
+
+
+@claim("case-files")
+def test_title_study_and_doubtful_capitals(drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.extras("first"))
+
+
+@claim("case-files")
 @cases(**in_batches(costly=True))
 def test_formulas_match_mpmath(batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.formula_values(batch))

@@ -9,7 +9,7 @@ import numpy as np
 from nkge_verify.checks.draws.trial import ALIASED, INPUT_CHANGED, Trial, Watch
 
 DATA = ("phi", "gamma", "phi_laplacian", "forcing")
-SPELLINGS = ("tuple", "list", "numpy", "arrays")
+SPELLINGS = ("tuple", "list", "numpy", "arrays", "narrow")
 #: Ways to hand over the array {0}.
 LAYOUTS = {
     "array": "{0}",
@@ -93,7 +93,11 @@ class SolveCall:
             self.box[0] if len(self.box) == 1 and self.spelling != "list" else self.box
         )
         words = ["phi, gamma" if with_data else "0, 0", domain]
-        words += [f"{name}={self._spelt(value)}" for name, value in self.problem.items()]
+        for name, value in self.problem.items():
+            single = (
+                self.spelling == "narrow" and type(value) is float and 1e-30 < abs(value) < 1e30
+            )
+            words.append(f"{name}={f'np.float32({value})' if single else self._spelt(value)}")
         words += [f"{name}={name}" for name in self.data() if with_data and name in DATA[2:]]
         return f"nkge.Problem({', '.join(words)})"
 
@@ -102,6 +106,10 @@ class SolveCall:
             real = "np.float64" if self.spelling == "numpy" else "np.array"
             kind = {int: "np.int64", float: real, tuple: "np.array"}.get(type(value))
             return f"{kind}({value})" if kind else repr(value)
+        if self.spelling == "narrow" and type(value) is int:
+            return f"np.{np.min_scalar_type(value)}({value})"
+        if self.spelling == "narrow" and value == self.shape:
+            return f"np.array({value}, np.{np.min_scalar_type(max(value))})"
         as_list = isinstance(value, tuple) and self.spelling == "list"
         return repr(value).replace("(", "[").replace(")", "]") if as_list else repr(value)
 

@@ -35,7 +35,7 @@ REGIME = Regime(
     powers=(2, 1, 3, 4),
     styles=["function"] * 3 + ["array"],
     forced=0.5,
-    sound=True,
+    spoilt=0,
 )
 FOLDER = """\
 import pathlib, tempfile, warnings
@@ -104,7 +104,9 @@ def write(pick: Pick, call: SolveCall, file: str = "case.toml", **changes: Any) 
     for section, keys in KEYS.items():
         text += f"[{cased(section)}]\n"
         text += "".join(f"{cased(key)} = {values[key]}\n" for key in keys if key in values)
-    encoding = pick.one_of(["utf-8", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+    encoding = pick.one_of(
+        ["utf-8", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+    )
     text = text.replace("\n", pick.one_of(["\n", "\n", "\r\n", "\r", "  # a note\n"]))
     return f'{lines}(folder / "{file}").write_bytes({json.dumps(text)}.encode("{encoding}"))\n'
 
@@ -128,7 +130,8 @@ def _spaced(pick: Pick, call: SolveCall) -> tuple[SolveCall, dict[str, str]]:
 
 def twin(call: SolveCall) -> str:
     """The same call in Python, for the model."""
-    return 'import warnings; warnings.simplefilter("ignore", UserWarning)\n' + call.script()
+    plain = replace(call, spelling="tuple")  # A case file has no single precision.
+    return 'import warnings; warnings.simplefilter("ignore", UserWarning)\n' + plain.script()
 
 
 def draw_loaded(pick: Pick) -> Trial:
@@ -144,14 +147,46 @@ def draw_loaded(pick: Pick) -> Trial:
     return Trial(script, tuple(watches), twin(call))
 
 
+def draw_extras(pick: Pick) -> list[Trial]:
+    """What `load_case` gives besides the call, and what it warns of."""
+    ratio, letter = pick.one_of([2, 1.5]), pick.one_of(["E", "P"])
+    study = f'[study]\neps = [1, "eps / 2"]\nlevels = "p + 1"\nratio = {ratio}\ntolerance = "10^-p"'
+    given = {"eps": [1.0, 0.25], "levels": 4, "ratio": ratio, "tolerance": 10.0**-3}
+    watches = (
+        Watch("case.title", '"case"'),
+        Watch("case.study", repr(given)),
+        Watch("json.loads(case.settings)['problem']['phi']", '"Cos(x)"'),
+        Watch("sorted(case.options)", '["points", "t_end", "tau"]'),
+    )
+    plain = Trial(
+        f"import json\n{FOLDER}" + small_case(last=study, phi='"Cos(x)"'), watches, "pass"
+    )
+    script = FOLDER.replace('"ignore"', '"always"') + small_case(phi=f'"cos(x) / {letter}"')
+    return [plain, Trial(script, (), f"import warnings; warnings.warn({letter!r})")]
+
+
 def draw_fingerprints(pick: Pick) -> list[Trial]:
     """A checkpoint or a study's cell is reused if the fingerprint is the same."""
     call = draw_call(
         pick, pick.one_of(model.METHODS), replace(REGIME, size=(6, 20), dims=(1, 2), powers=(2, 3))
     )
     call = replace(call, kept=(0, 1))
-    others = history.variations(call) | {"t_eval": replace(call, kept=(0, 0.5, 1))}
+    others = history.variations(call) | history.nudged(call)
+    others["t_eval"] = replace(call, kept=(0, 0.5, 1))
+    pairs = [(write(PLAINLY, call), write(PLAINLY, each)) for each in others.values()]
+    # Long values, which differ slightly and far from their ends
+    place, name = pick.integer(300, 4700), pick.one_of(["phi", "gamma", "phi_laplacian"])
+    saved = 'np.save(folder / "a.npy", values)\n' + small_case(**{name: '"a.npy"'})  # type: ignore[arg-type]
+    values = f"values = np.linspace(1, 2, 5000)\n{saved}"
+    pairs += [
+        (values, f"values[{place}] += 1e-15\n{saved}"),
+        (values, f"values = values[::-1]\n{saved}"),
+    ]
+    pairs.append(
+        (small_case(t_eval="{ every = 1e-4 }"), small_case(t_eval="{ every = 1.0000000001e-4 }"))
+    )
+    long = ('"' + "x + " * 60 + each + " + x" * 60 + '"' for each in ("1.5 - x", "1.5 + x"))
+    pairs.append((small_case(phi=next(long)), small_case(phi=next(long))))
     fingerprint = 'nkge.load_case(folder / "case.toml").fingerprint'
-    first = f"{FOLDER}{write(PLAINLY, call)}before = {fingerprint}\n"
     watch = Watch(f"{fingerprint} == before", "False")
-    return [Trial(first + write(PLAINLY, each), (watch,), "pass") for each in others.values()]
+    return [Trial(f"{FOLDER}{a}before = {fingerprint}\n{b}", (watch,), "pass") for a, b in pairs]

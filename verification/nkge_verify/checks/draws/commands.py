@@ -7,7 +7,7 @@ from typing import Any
 
 from nkge_verify.checks.draws import history
 from nkge_verify.checks.draws.calls import SolveCall
-from nkge_verify.checks.draws.case_files import FOLDER, REGIME, twin, write
+from nkge_verify.checks.draws.case_files import FOLDER, REGIME, small_case, twin, write
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
 from nkge_verify.checks.draws.regimes import draw_call
 from nkge_verify.checks.draws.trial import Trial, Watch
@@ -42,6 +42,9 @@ WAYS = {
         REGIME, size=(4, 60), steps=(19, 90), tau=(0.003, 0.05), stiffness=(1e-7, 1e-4)
     ),
 }
+WAYS["stateless"] = replace(
+    WAYS["continued"], styles=["function"]
+)  # From a file of the first release
 _LINE: dict[str, Any] = {"dims": [1], "size": (16, 60), "backends": ["auto"]}
 #: A command is costly, so the first batch has one draw of each kind. These spread those few over
 #: the forms, the code paths and the forcing.
@@ -51,7 +54,8 @@ AIMS: dict[tuple[str, str], dict[str, Any]] = {
     ("killed", "ewi"): {"dims": [2, 3], "forms": ["oscillatory"]},
     ("killed", "splitting"): _LINE | {"forced": 0},
     ("streamed", "semi-implicit"): {"dims": [1], "backends": ["auto"], "forms": ["small-data"]},
-    ("continued", "semi-implicit"): _LINE | {"forms": ["small-data"], "styles": ["function"]},
+    ("stateless", "semi-implicit"): {"forms": ["small-data"], "forced": 1},
+    ("continued", "semi-implicit"): _LINE | {"forms": ["small-data"]},
     ("continued", "implicit"): {"dims": [2], "forms": ["oscillatory"], "forced": 1},
     ("continued", "ewi"): {"forms": ["small-data"], "forced": 1},
     ("continued", "splitting"): {"dims": [2, 3], "forms": ["oscillatory"]},
@@ -80,6 +84,39 @@ def read(out):
 def same(a, b):
     return all(np.array_equal(a[name], b[name]) for name in a)
 """
+#: Its implicit steps soon have no solution.
+DEAD_END = {"phi": "-3", "p": "1", "eps": "1", "tau": "0.125", "t_end": "9", "method": '"implicit"'}
+MISHAPS = """\
+import filelock, json
+def name_taken_meanwhile():
+    def take(*names, real=os.replace):
+        real(*names), (folder / "g.nc").write_text("mine")
+    with mock.patch("os.replace", take):
+        status = solve("case.toml", "g.nc")
+    return status, (folder / "g.nc").read_text(), same(read("g-1.nc"), read("a/u.nc"))
+def while_locked():
+    with filelock.FileLock(folder / "h.nc.nkge-draft/lock"):
+        return solve("case.toml", "h.nc")
+def from_first_checkpoint_format():
+    stored, whole = dict(np.load(folder / "a+/u.nc.checkpoint")), read("a/u.nc")
+    header = json.loads(str(stored["header"]))
+    stored |= {name: whole[name][: header["filled"]] for name in ("u", "energy")}
+    header = {key: header[key] for key in ("case", "step", "counters")} | {"format": 1}
+    with open(folder / "i.nc.checkpoint", "wb") as stream:
+        np.savez(stream, **stored | {"header": json.dumps(header)})
+    return solve("case.toml", "i.nc"), same(read("i.nc"), whole)
+def without_state():
+    with h5py.File(shutil.copy(folder / "a/u.nc", folder / "j.nc"), "a") as file:
+        del file["state"]
+    return solve("longer.toml", "d/u.nc", "--continue", folder / "j.nc")
+def past_a_dead_end():
+    case, text = nkge.load_case(folder / "end.toml"), (folder / "end.toml").read_text()
+    try:
+        nkge.solve(case.problem, **case.options)
+    except nkge.SolverError as error:
+        (folder / "last.toml").write_text(text.replace("= 9", f"= {error.time - 0.125}"))
+    return solve("last.toml", "k.nc"), solve("end.toml", "l.nc", "--continue", folder / "k.nc") > 0
+"""
 
 
 def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
@@ -89,7 +126,10 @@ def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
     if way == "streamed":
         gaps = pick.integer(56, 70) | 1
         call = replace(call, kept=tuple(n / gaps for n in range(gaps + 1)))
-    script, call = _continued(pick, call) if way == "continued" else _killed(pick, call, way)
+    carried = way in ("continued", "stateless")
+    script, call = (
+        _continued(pick, call, way == "stateless") if carried else _killed(pick, call, way)
+    )
     # A run that fails leaves no file to read. `draw_guards` has such a run.
     modelled = f"try:\n{textwrap.indent(twin(call), '    ')}except nkge.SolverError:\n"
     modelled += "    raise nkge.Undecided\n"
@@ -115,14 +155,11 @@ def _killed(pick: Pick, call: SolveCall, way: str) -> tuple[str, SolveCall]:
     ), call
 
 
-def _continued(pick: Pick, call: SolveCall) -> tuple[str, SolveCall]:
+def _continued(pick: Pick, call: SolveCall, stateless: bool) -> tuple[str, SolveCall]:
     """Three runs, each longer than the last. An earlier time survives if all later runs keep it."""
     steps = max(5, math.ceil(call.steps))
     ends = [first := pick.integer(1, steps - 2), pick.integer(first + 1, steps - 1), steps]
     script, kept, start = "status = []\n", [0], 0
-    formulas = all(data.style != "array" for data in call.data().values())
-    stateless = formulas and call.options.get("method", "semi-implicit") == "semi-implicit"
-    stateless = stateless and pick.chance(0.8)
     for piece, end in enumerate(ends[-pick.one_of([2, 2, 3]) :]):
         stride = 1 if stateless else pick.one_of([1, 1, 1, 2, 3])
         wanted = [*range(0, end, stride), end]
@@ -157,6 +194,8 @@ def _in_the_file(call: SolveCall, method: str) -> tuple[Watch, ...]:
         "nonlinearity": "problem.coefficient",
         "domain": "np.ravel(problem.domain) * 1.0",
         "method": repr(method),
+        "format": "1",
+        "backend": "solution.stats['backend']",
         "title": '"A drawn case"',
         "tau": "solution.tau",
         "t_end": "float(t_end)",
@@ -194,9 +233,7 @@ def draw_guards(pick: Pick) -> Trial:
         '    return solve(case, f"{name}/u.nc", *words)\n'
     )
     longer = replace(call, steps=8, kept=None)
-    others = history.variations(longer) | {
-        "not longer": call,
-    }
+    others = history.variations(longer) | history.nudged(longer) | {"not longer": call}
     others["off the steps"] = replace(longer, steps=7.5)
     del others["t_end"]
     for name, other in others.items():
@@ -220,6 +257,7 @@ def draw_guards(pick: Pick) -> Trial:
     last = '{ file = "a/u.nc", variable = "u", index = -1 }'
     script += write(PLAINLY, call, "next.toml", phi=last).splitlines(True)[-1]
     script += '(mine := folder / "e.nc.checkpoint").write_text("mine")\n'
+    script += MISHAPS + small_case(**DEAD_END).splitlines(True)[0].replace("case.toml", "end.toml")  # type: ignore[arg-type]
     onward = '"--continue", folder / "a/u.nc"'
     expected = {
         'sorted(os.listdir(folder / "a"))': "['u.nc']",
@@ -231,6 +269,11 @@ def draw_guards(pick: Pick) -> Trial:
         f'spared("a+/../a/u.nc", "--overwrite", {onward}, case="longer.toml")': "(2, True)",
         'spared("mine.nc", "--overwrite", case="blow-up.toml")': "(1, True)",
         'solve("case.toml", "mine.nc", "--overwrite"), same(read("mine.nc"), read("a/u.nc"))': "(0, True)",
+        "name_taken_meanwhile()": "(2, 'mine', True)",
+        "while_locked()": "2",
+        "from_first_checkpoint_format()": "(0, True)",
+        "without_state()": "2",
+        "past_a_dead_end()": "(0, True)",
         'beside_checkpoint("b", "gamma.toml")': "2",
         'solve("case.toml", "e.nc")': "2",
         'solve("case.toml", "e.nc", "--restart"), mine.read_text()': "(0, 'mine')",

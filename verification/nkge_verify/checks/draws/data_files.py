@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from nkge_verify.checks.draws.trial import Trial, Watch
 
 _WATCH = Watch("case.problem.phi", "np.array(values, float)")
 OFF_GRID = "is put at"
+BOX = [[-1, 2], [3, 4], [0, 8]]
 
 
 def _number(pick: Pick) -> float:
@@ -23,7 +25,7 @@ def _trial(
     lines: str, value: str, shape: tuple[int, ...], values: Any, warns: bool = False
 ) -> Trial:
     script = FOLDER.replace('"ignore"', '"always"') + '(folder / "data").mkdir()\n'
-    script += f"values = {values}\n{lines}{small_case(phi=value, dims=len(shape))}"
+    script += f"values = {values}\n{lines}{small_case(phi=value, domain=str(BOX[: len(shape)]))}"
     twin = f"values = {values}\n" + f"import warnings; warnings.warn({OFF_GRID!r})" * warns
     return Trial(script, (_WATCH,), twin)
 
@@ -34,12 +36,16 @@ def draw_text(pick: Pick) -> Trial:
     between = pick.one_of([",", ", ", ";", ";", "\t", " ", "   "])
     comma = "," not in between and pick.chance(0.4)
     style = pick.one_of(["{!r}", "{:.6e}", "{:+.6E}", "{:.6E}D"])
+    quirk = pick.one_of(["", "", "", "lower", "minus", "bare"])
 
     def cell(value: float | str) -> str:
         if isinstance(value, str):
             return value
         text = style.format(value)
         text = text[:-1].replace("E", "D") if text.endswith("D") else text
+        text = text.lower() if quirk == "lower" else text
+        text = text.replace("-", "−") if quirk == "minus" else text
+        text = re.sub(r"^([-+]?)0\.", r"\1.", text) if quirk == "bare" and not comma else text
         return text.replace(".", ",") if comma else text
 
     rows: list[list[Any]] = [[_number(pick) + 0.0 for _ in range(width)] for _ in range(count)]
@@ -48,9 +54,9 @@ def draw_text(pick: Pick) -> Trial:
     values: Any = [row[0] for row in rows]
     if layout == "columns":
         names, chosen = ["x", "U", "u", "phi", "w"][:width], pick.integer(1, width - 1)
-        shift = pick.one_of([0, 0, 0.1, 0.5])
+        shift = pick.one_of([0, 0, 0.2, -0.2, 0.3, -0.3])
         for j, row in enumerate(rows):
-            row[0] = round((j + shift) / count, 5) + 1e-6
+            row[0] = round(3 * (j + shift) / count - 1, 5) + 1e-6
         if between.strip(" ") and pick.chance(0.5):  # A spreadsheet's empty column
             place = pick.one_of([chosen, pick.integer(0, width)])
             for row in (names, *rows):
@@ -64,7 +70,7 @@ def draw_text(pick: Pick) -> Trial:
             ]
         by_name = names[chosen].upper() if names[chosen] in ("phi", "w") else names[chosen]
         options["column"] = f'"{by_name}"' if headed and pick.chance(0.5) else str(chosen + 1)
-        warns = headed and shift > 0.25
+        warns = headed and abs(shift) > 0.25
     elif layout == "matrix":
         values = rows
     else:
@@ -113,9 +119,10 @@ def draw_binary(pick: Pick) -> Trial:
     )
     if dtype == "int16":  # Packed, as many climate files are
         lines += '    file.variables["v"].scale_factor = np.float64(0.25)\n'
-    shift, axis = pick.one_of([None, 0, 0.5]), pick.integer(0, dims - 1)
+    shift, axis = pick.one_of([None, 0, 0, 0.3, -0.3]), pick.integer(0, dims - 1)
     if shift is not None:
-        points = f"(np.arange({shape[axis]}) + {shift}) / {shape[axis]}"
+        a, b = BOX[axis]
+        points = f"{a} + {b - a} * (np.arange({shape[axis]}) + {shift}) / {shape[axis]}"
         lines += f'    file.createVariable("{names[axis]}", "d", "{names[axis]}")[:] = {points}\n'
     if pick.chance(0.6):
         lines += f'    file.createVariable("other", "d", {axes})[:] = 7\n'
@@ -152,8 +159,12 @@ def refused_files() -> list[Trial]:
         '    file.createDimension("t", 2), file.createDimension("x", 2)\n'
         '    file.createVariable("u", "d", "tx")[:] = [[1, np.nan], [3, 9.96921e36]]\n'
         '    file.createVariable("v", "d", "tx")[:] = 1\n'
+        '    file.createVariable("f", "d", "x")[:] = [1, -999]\n'
+        '    file.variables["f"]._FillValue = np.float64(-999)\n'
+        '    file.createVariable("g", "f", "x")[:] = [1, 9.96921e36]\n'
     )
     bad = ['"u", index = 0', '"u", index = 1', '"v"', '"v", index = 2', '"v", index = -3', '"w"']
+    bad += ['"f"', '"g"', '"v", index = 0.5', '"v", index = true']
     trials += [refused(netcdf, f'{{ file = "a.nc", variable = {words} }}') for words in bad]
     trials.append(refused(netcdf, '{ file = "a.nc", index = 0 }'))
     return [

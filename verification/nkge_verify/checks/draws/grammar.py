@@ -150,7 +150,7 @@ REFUSED = {
     "tau": ["x", "t", "1/0"],
     "p": ["2.5", "0", "1001"],
     "eps": ["2", "0"],
-    "points": ["4.5"],
+    "points": ["4.5", "4.001"],
 }
 _LINES = [
     "t_eval = { count = 1 }",
@@ -164,6 +164,8 @@ _LINES += [
     "TAU = 1",
     "step = 1",
     "eps = 1",
+    "t_eval = { count = 10000001 }",
+    "t_eval = { every = -1 }",
 ]
 
 

@@ -63,6 +63,39 @@ def variations(call: SolveCall) -> dict[str, SolveCall]:
     return changed
 
 
+def look_alikes(call: SolveCall) -> list[SolveCall]:
+    """Calls that differ in two arguments, so that a product, a ratio or a set of them is the same."""
+    known = model.Problem(0, 0, call.box, **call.problem)
+    doubled = tuple((a, 2 * b - a) for a, b in call.box)
+    same_coefficient = {"p": 2 * known.p, "eps": known.eps**0.5}
+    alike = [
+        replace(call, box=doubled, shape=tuple(2 * m for m in call.shape)),
+        replace(call, box=doubled, tau=2 * call.tau),
+        replace(call, problem=call.problem | same_coefficient),
+    ]
+    if len(call.shape) > 1:
+        (a, b), (c, d), *rest = call.box
+        alike += [
+            replace(call, box=((a, 2 * b - a), (c, (c + d) / 2), *rest)),
+            replace(call, shape=call.shape[::-1]),
+        ]
+    return alike
+
+
+def nudged(call: SolveCall) -> dict[str, SolveCall]:
+    """The call with each number changed in its tenth digit."""
+    known, less = model.Problem(0, 0, call.box, **call.problem), 1 - 1e-10
+    (a, b), *rest = call.box
+    problems = {"eps": known.eps * less, "nonlinearity": known.coefficient * less or 1e-30}
+    return {
+        **{
+            f"nudged {k}": replace(call, problem=call.problem | {k: v}) for k, v in problems.items()
+        },
+        "nudged domain": replace(call, box=((a, a + (b - a) * less), *rest)),
+        "nudged tau": replace(call, tau=call.tau * less),
+    }
+
+
 def draw_pairs(pick: Pick, method: str, path: str) -> list[Trial]:
     call = draw_call(pick, method, PATHS[path])
     axes = "earlier.x" if len(call.shape) == 1 else "*earlier.x"
@@ -87,7 +120,8 @@ def draw_pairs(pick: Pick, method: str, path: str) -> list[Trial]:
         )
 
     changed = variations(call)
-    trials = [after(call, each.script(), each.script()) for each in changed.values()]
+    others = [*changed.values(), *look_alikes(call)]
+    trials = [after(call, each.script(), each.script()) for each in others]
     # One Problem serves again: on another grid, and after its data was edited in place.
     trials.append(after(call, changed["points"].solve_lines(), changed["points"].script()))
     stored = replace(call, phi=replace(call.phi, style="array"))

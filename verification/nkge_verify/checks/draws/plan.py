@@ -15,6 +15,7 @@ from nkge_verify.checks.draws import (
     history,
     refusals,
     symmetries,
+    times,
 )
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.regimes import REGIMES, SLABBED, draw_call
@@ -35,6 +36,8 @@ CALLS = {
     "stiff": (10, 10, 3, 3),
     "thrown": (1, 8, 1, 1),
     "runaway": (16, 16, 12, 12),
+    "doomed": (10, 6, 2, 2),
+    "balanced": (5, 3, 0, 0),
     "long": (1, 1, 1, 1),
     "filmed": (5, 5, 1, 1),
     "batched": (2, 2, 0, 0),
@@ -143,7 +146,9 @@ def pairs(method: str, path: str, batch: str) -> Draws:
 def ways(method: str, batch: str) -> list[str]:
     """The first batch streams the two methods whose levels take different ways to the disk."""
     streams = batch != "first" or method in ("semi-implicit", "ewi")
-    return [way for way in commands.WAYS if way != "streamed" or streams]
+    # Without its state, an implicit run counts its iterations twice for a step.
+    offered = {"streamed": streams, "stateless": method == "semi-implicit"}
+    return [way for way in commands.WAYS if offered.get(way, True)]
 
 
 def crossings(method: str, batch: str) -> Draws:
@@ -170,6 +175,9 @@ guards = partial(_batch, "guards", commands.draw_guards, 1)
 bad_cases = Draws(
     lambda pick: grammar.refused_cases() + data_files.refused_files(), 1, "bad case files"
 )
+long_levels = partial(_batch, "levels of long runs", times.draw_levels, 24)
+spacings = partial(_batch, "spaced times", times.draw_spacing, 40)
+extras = partial(_batch, "a case's other content", case_files.draw_extras, 1)
 fingerprints = partial(_batch, "fingerprints", case_files.draw_fingerprints, 2)
 
 
@@ -178,6 +186,7 @@ def everything(batch: str) -> Iterator[Draws]:
     for kind in (energies, stability, formula_values, formula_trees, text_data, binary_data):
         yield kind(batch)
     yield from (kind(batch) for kind in (fingerprints, loaded_cases, seams, bad_input, guards))
+    yield from (kind(batch) for kind in (long_levels, spacings, extras))
     yield from [bad_cases] * (batch == "first")
     for method in model.METHODS:
         yield crossings(method, batch)

@@ -14,11 +14,14 @@ PROBLEM = {
     "nonlinearity": "np.nan | -np.inf | 1j | '1'",
     "domain": "[*box[1:], (1, 1)] | [*box[1:], (1, 0)] | [*box[1:], (0, np.inf)] | [*box[1:], (0, 1e-61)]"
     " | [*box[1:], (0, 1e61)] | [*box[1:], (0, 1, 2)] | [(0, 1)] * 4 | 3",
-    "phi": "one(np.nan) | one(-np.inf) | one(1j) | lambda *x: one(np.inf) | np.ones(np.add(shape, 1))"
-    " | np.ones(shape)[..., :1] | np.ones(shape)[None] | np.ma.masked_equal(one(2), 2) | 'cos(x)' | None",
-    "gamma": "one(np.nan) | np.inf | lambda *x: one(1j) | np.ones(shape[1:] or 1) | lambda: 0",
-    "forcing": "1 | lambda *x: one(np.nan) | lambda *x: 1j | lambda *x: np.ones(np.add(shape, 1))",
+    "forcing": "1 | one(1) | lambda: 0",
+    "gamma": "lambda: 0",
 }
+#: Each is given as every kind of data, both as it is and as a function's value.
+DATA = (
+    "one(np.nan) | one(-np.inf) | np.inf | one(1j) | 1j | np.ones(np.add(shape, 1)) | one(1)[..., :1]"
+    " | one(1)[None] | np.ones(shape[1:] or 1) | np.ma.masked_equal(one(2), 2) | 'cos(x)' | None"
+)
 SOLVE = {
     "t_end": "0 | -1 | np.inf | np.nan | 1e-61 | 2e11 | '1'",
     "tau": "0 | -0.1 | np.nan | np.inf | 2e-13 | None",
@@ -29,12 +32,15 @@ SOLVE = {
     "backend": "'compiled' | None",
     "workers": "0 | 1.5",
     "t_eval": "[-1e-9] | [0, 0.3 + 1e-9] | [0, np.nan] | [0, 0.21, 0.2] | [] | [[0, 0.3]]"
-    " | [0, [0.1]] | ['0.1'] | [1j]",
+    " | [0, [0.1]] | ['0.1'] | [1j] | [True] | [0, np.inf] | [0.1, 0.3, 0.3, 0.2]",
 }
 FUNCTIONS = [
     "nkge.solve(good, 0.3, shape, 0.1, 'ewi', laplacian='compact')",
     "nkge.solve(good, 0.3, shape, 0.1, 'splitting', start='taylor')",
     "nkge.solve(nkge.Problem(0, 0, box, phi_laplacian=one(np.nan)), 0.3, shape, 0.1, start='taylor')",
+    "nkge.solve(good, 3, shape, 0.1, t_eval=np.array([2, 1], np.uint8))",
+    # Eight terabytes of kept levels, on a grid that is small by itself
+    "nkge.solve(nkge.Problem(0, 0, (0, 1)), 1, 2**18, 1, t_eval=np.zeros(2**22), progress=stop)",
     "nkge.solve((0, 0, box), 0.3, shape, 0.1)",
     "nkge.solve(nkge.Problem(np.ones((4, 6)), 0, [(0, 6)] * 2), 0.3, (6, 4), 0.1)",
     "nkge.Problem(0, 0, box, 1e-31, 2, form='oscillatory')",
@@ -64,6 +70,7 @@ def draw_refusals(pick: Pick) -> list[Trial]:
     place = pick.one_of([0, size - 1, 2])
     head = (
         f"shape, box = {shape}, {[(0, 6)] * len(shape)}\n"
+        "stop = lambda *steps: 1 / 0\n"
         f"one = lambda value: np.where(np.arange({size}) == {place}, value, 1).reshape(shape)\n"
     )
     problem = {"phi": "0.5", "gamma": "0", "domain": "box"}
@@ -73,7 +80,7 @@ def draw_refusals(pick: Pick) -> list[Trial]:
         "tau": "0.1",
         "method": repr(pick.one_of(model.METHODS)),
     }
-    options["progress"] = "lambda *steps: 1 / 0"  # No step may be taken.
+    options["progress"] = "stop"  # No step may be taken.
 
     def call(problem: dict[str, str], options: dict[str, str]) -> str:
         own, other = (", ".join(map("=".join, each.items())) for each in (problem, options))
@@ -87,6 +94,12 @@ def draw_refusals(pick: Pick) -> list[Trial]:
     calls += [
         call(problem, options | {k: bad}) for k, text in SOLVE.items() for bad in text.split(" | ")
     ]
+    schemes = options | {"method": repr(pick.one_of(model.SCHEMES)), "start": "'taylor'"}
+    for bad in DATA.split(" | "):
+        name = pick.one_of(["phi", "gamma", "phi_laplacian"] if bad != "None" else ["phi", "gamma"])
+        own = schemes if name == "phi_laplacian" else options
+        calls += [call(problem | {name: each}, own) for each in (bad, f"lambda *x: {bad}")]
+        calls.append(call(problem | {"forcing": f"lambda *x: {bad}"}, options))
     calls += [f"good = nkge.Problem(0, 0, box)\n{line}" for line in FUNCTIONS]
     trials = [Trial(f"{head}{line}\n", (), raises=("ValueError", "TypeError")) for line in calls]
     # The data is finite, but its force or its energy is not. No such number may be returned.

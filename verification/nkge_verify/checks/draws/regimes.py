@@ -40,7 +40,8 @@ class Regime:
     rounded: float = 0.3  # The share of axes whose count is round, or one off
     smooth: bool = False  # Long axes have no large prime factor, which would slow every transform
     filmed: float = 0.05  # The share of calls that keep dozens of times
-    sound: bool = False  # Otherwise a forcing may turn into NaN
+    spoilt: float = 0.05  # The share of forcings that turn into NaN
+    balanced: bool = False  # τ/h is near 1/√6 on the first axis, and the data is rough
     styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
 
 
@@ -119,6 +120,20 @@ REGIMES = {
         displaced=False,
     ),
     "runaway": _RUNAWAY,
+    # The run may fail in two ways, and the earlier one counts.
+    "doomed": replace(_RUNAWAY, dims=(1, 1, 1, 2), size=(14, 40), signs=[-1], forced=1, spoilt=1),
+    # There the compact scheme's matrix is diagonal along that axis, for one mode of the others.
+    "balanced": Regime(
+        dims=(2, 2, 1, 3),
+        size=(4, 40),
+        steps=(4, 12),
+        tau=(0.003, 0.05),
+        courant=(0.5, 4),
+        balanced=True,
+        styles=["array"],
+        backends=["auto"],
+        spoilt=0,
+    ),
     "long": Regime(
         dims=(1, 2),
         size=(4, 40),
@@ -130,7 +145,7 @@ REGIMES = {
     "filmed": _FILMED,
     # So many values that the tables of levels and of the forcing are cut in batches.
     "batched": replace(
-        _FILMED, dims=[1], size=(4000, 12_000), steps=(24, 60), forced=0.6, sound=True, smooth=True
+        _FILMED, dims=[1], size=(4000, 12_000), steps=(24, 60), forced=0.6, spoilt=0, smooth=True
     ),
     "filmed-runaway": replace(
         _RUNAWAY, dims=[1], size=(16, 40), filmed=1, forced=0.3, backends=["auto"]
@@ -159,7 +174,7 @@ SLABBED = Regime(
     steps=(2, 3),
     stiffness=(1e-5, 1e-3),
     powers=(2, 1, 3),
-    sound=True,
+    spoilt=0,
     filmed=0,
     backends=["auto"],
 )
@@ -170,12 +185,16 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     shape = tuple(map(_smooth, shape)) if regime.smooth else shape
     tau = pick.log(*regime.tau, simplest=0.1)
     box = _box(pick, shape, tau, regime)
+    if regime.balanced:
+        shape = (pick.count(16, 50), *shape[1:])
+        length = shape[0] * tau * math.sqrt(6) * pick.one_of([1, 1.002, 0.998])
+        box = ((0, float(f"{length:.9g}")), *box[1:])
     problem, amplitude = _equation(pick, tau, regime)
     known = model.Problem(0, 0, box, **problem)
     steps = pick.count(*regime.steps)
     if method == "splitting" and regime.steps[0] >= 12:
         steps = max(4, steps // 10)  # A step has eleven stages.
-    waves = Waves(pick, box, shape, tau, amplitude, regime.styles, regime.sound)
+    waves = Waves(pick, box, shape, tau, amplitude, regime.styles, regime.spoilt)
 
     options: dict[str, Any] = (
         {} if method == "semi-implicit" and pick.chance(0.5) else {"method": method}
@@ -198,6 +217,8 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         spelling=pick.one_of(("tuple", "tuple", *SPELLINGS)),
         progress=pick.chance(0.2),
     )
+    if regime.balanced:
+        call = replace(call, phi=Data("0", "array", float(f"{amplitude / 9:.2g}")))
     if not regime.displaced:
         return replace(call, phi=Data("0", "number"), gamma=waves.data(size=1 / tau))
     if pick.chance(0.3):  # Any values will do, and others than Δφ show that they are used.
@@ -296,7 +317,7 @@ def _kept(pick: Pick, steps: int, filmed: bool) -> tuple[float, ...] | None:
     if filmed:  # With an odd number of gaps, no time lies halfway between two levels.
         gaps = pick.count(20, 3 * steps + 60) | 1
         first, last = (
-            pick.one_of([0, 0, steps // 3]),
+            pick.one_of([0, 0, steps // 3, 2 * steps // 3]),
             pick.one_of([steps, steps, steps - steps // 4]),
         )
         return tuple((first + (last - first) * n / gaps) / steps for n in range(gaps + 1))

@@ -83,28 +83,30 @@ def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Tr
 def patch(
     pick: Pick, method: str, size: tuple[int, int], trouble: str, across: tuple[int, ...] = ()
 ) -> Trial:
-    """A bump that grows until it is in trouble, somewhere on a long line that is otherwise at rest.
+    """A bump that grows until it is in trouble, late on a long line, and a mild one early on.
 
-    Nothing reaches the ends of its patch in so few steps, so the model needs the patch alone. The
+    Nothing reaches the ends of a patch in so few steps, so the model needs the two patches alone. The
     trouble is a blow-up, a step too stiff for plain iteration, or one that it takes slowly. The
-    line is repeated along further axes of ``across`` points, and of length 1.
+    line is repeated along further axes of ``across`` points and of length 1, with no mild bump.
     """
     tau, h, rise, hard = 0.125, pick.log(0.3, 1), pick.integer(3, 5), trouble == "blow-up"
     p, sign = (pick.one_of([3, 2]), -1) if hard else (pick.one_of([4, 2]), 1)
     # u grows like γt, until τ²·u^p is about 1 after `rise` steps.
     speed = pick.log(0.9, 1.3) * tau ** (-2 / p) / (rise * tau)
-    steps = {"blow-up": rise + 14, "stiff-step": rise + 1, "slow-step": 1}[trouble]
+    steps = {"blow-up": rise + 14, "stiff-step": rise, "slow-step": 1}[trouble]
     speed *= 0.3 if trouble == "slow-step" else 1
     kept = pick.one_of([[steps], [1, steps]])
 
-    def script(shape: tuple[int, ...], place: int) -> str:
+    def script(shape: tuple[int, ...], places: tuple[int, int]) -> str:
         box = [(0, shape[0] * h), *[(0, 1)] * (len(shape) - 1)]
         return _quietly(
             f"j = np.arange({PATCH}) - {PATCH // 2}\n"
             f"bump = {speed:.3g} * exp(-((j / 4) ** 2)) * (1 + j / 20)\n"
-            "embed = lambda u, shape, place: np.multiply.outer(\n"
-            f"    np.roll(np.pad(u, (0, shape[0] - {PATCH})), place), np.ones(shape[1:]))\n"
-            f"gamma = embed(bump, {shape}, {place})\n"
+            "def embed(u, shape, places):\n"
+            "    line = np.zeros(shape[0])\n"
+            f"    line[np.add.outer(places, np.arange({PATCH})).ravel() % shape[0]] = u\n"
+            "    return np.multiply.outer(line, np.ones(shape[1:]))\n"
+            f"gamma = embed(np.append({0 if across else 0.05} * bump, bump), {shape}, {places})\n"
             f"problem = nkge.Problem(0, gamma, {box}, p={p}, nonlinearity={sign})\n"
             f"solution = nkge.solve(problem, {steps * tau}, {shape}, {tau}, {method!r}, "
             f"t_eval={[n * tau for n in kept]})\n"
@@ -112,12 +114,13 @@ def patch(
 
     points = pick.count(*size) / math.prod(across)
     shape = (next(count for count in SMOOTH if count >= points), *across)
-    place = shape[0] * (pick.integer(40, 50) if across else pick.integer(50, 99)) // 100
+    late = pick.integer(40, 50) if across else pick.integer(50, 99)
+    places = shape[0] * pick.integer(1, 20) // 100, shape[0] * late // 100
     watches = (
-        Watch("solution.u", f"np.array([embed(u, {shape}, {place}) for u in solution.u])", True),
+        Watch("solution.u", f"np.array([embed(u, {shape}, {places}) for u in solution.u])", True),
         Watch("solution.energy", by_level=True),
     )
-    return Trial(script(shape, place), watches, script((PATCH,), 0))
+    return Trial(script(shape, places), watches, script((2 * PATCH,), (0, PATCH)))
 
 
 def band(pick: Pick, method: str, size: tuple[int, int], trouble: str) -> Trial:

@@ -18,7 +18,7 @@ class Waves:
     tau: float
     amplitude: float
     styles: Sequence[str]  # Of `Data`
-    sound: bool  # Otherwise a forcing may turn into NaN
+    spoilt: float  # The share of forcings that turn into NaN
 
     def _wave(self, size: float, modes: Sequence[int], phase: float) -> str:
         lengths = [b - a for a, b in self.box]
@@ -85,10 +85,12 @@ class Waves:
                 *[f" * (abs(t - {moment:.9g}) < {pick.one_of([0.5, 1.5]) * tau:.9g})"]
                 * 2,  # A pulse
                 "",
-                *[f" * (1 if t < {moment:.9g} else math.nan)"]
-                * (not self.sound and pick.chance(0.5)),
             ]
         )
+        if pick.chance(self.spoilt):
+            course = f" * (1 if t < {moment:.9g} else math.{pick.one_of(['nan', 'inf'])})"
+        elif self.spoilt and pick.chance(0.15):  # Its first value has another type and shape.
+            course = f" if t > {moment:.9g} else 0"
         if pick.chance(0.15):
             profile = f"{size * self.amplitude:.2g}"
         style = "table" if "table" in self.styles and pick.chance(0.3) else "function"
