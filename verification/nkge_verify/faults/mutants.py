@@ -9,6 +9,7 @@ from typing import Any
 from nkge_verify import storage
 from nkge_verify.faults.trials import (
     FIRST,
+    HANG_SECONDS,
     Edit,
     by_theory,
     evidence_folder,
@@ -34,8 +35,6 @@ CORE = (
     "kernels/*.py",
 )
 NOT_CORE = ("methods/__init__.py", "kernels/__init__.py", "kernels/simd.py")
-# Mutants often loop for ever. No quick check takes a tenth of this on a sound solver.
-HANG_SECONDS = 20
 RAISED, BROKEN = "killed by an error or a hang", "crashed at import"
 
 

@@ -23,6 +23,8 @@ from nkge_verify.storage import Folder, UsageError
 
 # These families see most slips, so running them first saves time. The rest still follow.
 FIRST = ["functions", "calls", "contracts", "case_files"]
+# An edit may loop for ever. No quick check takes a tenth of this on a sound solver.
+HANG_SECONDS = 20
 
 
 @dataclass(frozen=True)
