@@ -66,3 +66,9 @@ def test_activity_in_one_slab(method: str, batch: str, drawing: Drawing, record:
 @cases(**in_batches(0.1))
 def test_kept_levels_of_long_runs(batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.long_levels(batch))
+
+
+@claim("model")
+@cases(**in_batches(0.1))
+def test_one_level_past_the_limit_warns(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.lone_spikes(batch))

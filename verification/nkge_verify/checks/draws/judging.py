@@ -122,14 +122,21 @@ def _compare(expectation: Expectation, watch: Watch, value: Any) -> tuple[Verdic
 
 def _judge_warnings(expectation: Expectation, seen: Outcome) -> Verdict | None:
     """The model's warnings are phrases that the solver's must contain."""
-    said, phrases = [text for _, text in seen.warnings], expectation.outcome.warnings
-    missing = [
-        p for kind, p in phrases if kind != "Optional" and not any(p in text for text in said)
-    ]
-    extra = [text for text in said if not any(phrase in text for _, phrase in phrases)]
-    if not (missing or extra):
+    said = [text for _, text in seen.warnings]
+
+    def faults(truth: Outcome) -> tuple[set[str], set[str]]:
+        due = [phrase for kind, phrase in truth.warnings if kind != "Optional"]
+        return (
+            {phrase for phrase in due if not any(phrase in text for text in said)},
+            {text for text in said if not any(phrase in text for _, phrase in truth.warnings)},
+        )
+
+    if not any(faults(expectation.outcome)):
         return None
-    if not expectation.robust or any(o.warnings != phrases for o in expectation.shaken):
+    # Only a warning that is missing, or uncalled for, however the model is rounded
+    every = zip(*map(faults, [expectation.outcome, *expectation.shaken]), strict=True)
+    missing, extra = (sorted(set.intersection(*each)) for each in every)
+    if not (expectation.robust and (missing or extra)):
         return Verdict(None)
     phrase = missing[0] if missing else extra[0][:60]
     assertion = f"{'not ' * (not missing)}any({phrase!r} in str(w.message) for w in caught)"

@@ -14,6 +14,7 @@ from nkge_verify.checks.draws import (
     grammar,
     history,
     refusals,
+    spikes,
     symmetries,
     times,
 )
@@ -31,7 +32,8 @@ CALLS = {
     "ordinary": (30, 30, 16, 16),
     "lines": (18, 16, 4, 8),
     "forced-lines": (12, 10, 4, 4),
-    "stiff-lines": (0, 10, 0, 0),
+    "stiff-lines": (0, 8, 0, 0),
+    "swinging": (0, 3, 0, 0),
     "extreme": (18, 18, 10, 10),
     "stiff": (10, 10, 3, 3),
     "thrown": (1, 8, 1, 1),
@@ -49,7 +51,7 @@ CALLS = {
 TILINGS = {
     "line": symmetries.Tiling([1], (135_000, 300_000), [1], forced=0, courant=(0.03, 60)),
     # Waves cross many cells a step, so a window's false seam is felt far inside it.
-    "fast-line": symmetries.Tiling([1], (135_000, 150_000), [1], forced=0, courant=(4, 12)),
+    "fast-line": symmetries.Tiling([1], (135_000, 150_000), [1], forced=0, courant=(3, 5)),
     "forced-line": symmetries.Tiling([1], (135_000, 200_000), [1], forced=1),
     "threads": symmetries.Tiling([2, 3], (530_000, 600_000), [2, 3], forced=0.5),
     "default-threads": symmetries.Tiling([2, 3], (530_000, 600_000), [None], forced=0),
@@ -176,6 +178,7 @@ bad_cases = Draws(
     lambda pick: grammar.refused_cases() + data_files.refused_files(), 1, "bad case files"
 )
 long_levels = partial(_batch, "levels of long runs", times.draw_levels, 24)
+lone_spikes = partial(_batch, "spikes", spikes.draw_spikes, 1)
 spacings = partial(_batch, "spaced times", times.draw_spacing, 40)
 extras = partial(_batch, "a case's other content", case_files.draw_extras, 1)
 fingerprints = partial(_batch, "fingerprints", case_files.draw_fingerprints, 2)
@@ -186,7 +189,7 @@ def everything(batch: str) -> Iterator[Draws]:
     for kind in (energies, stability, formula_values, formula_trees, text_data, binary_data):
         yield kind(batch)
     yield from (kind(batch) for kind in (fingerprints, loaded_cases, seams, bad_input, guards))
-    yield from (kind(batch) for kind in (long_levels, spacings, extras))
+    yield from (kind(batch) for kind in (long_levels, lone_spikes, spacings, extras))
     yield from [bad_cases] * (batch == "first")
     for method in model.METHODS:
         yield crossings(method, batch)

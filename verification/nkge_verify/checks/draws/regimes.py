@@ -41,6 +41,7 @@ class Regime:
     smooth: bool = False  # Long axes have no large prime factor, which would slow every transform
     filmed: float = 0.05  # The share of calls that keep dozens of times
     spoilt: float = 0.05  # The share of forcings that turn into NaN
+    swinging: bool = False  # The field is nearly uniform, and the forcing is never steady
     balanced: bool = False  # τ/h is near 1/√6 on the first axis, and the data is rough
     styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
 
@@ -92,6 +93,19 @@ REGIMES = {
         signs=[1],
         forced=0.75,
         filmed=0.2,
+    ),
+    # Steps go to Newton and back as the field swings, with no stop in between.
+    "swinging": replace(
+        _FORCED_LINES,
+        size=(16, 24),
+        steps=(10, 16),
+        tau=(0.2, 0.5),
+        courant=(0.03, 0.3),
+        stiffness=(0.8, 2),
+        powers=[2],
+        signs=[1],
+        styles=["function"],
+        swinging=True,
     ),
     "extreme": Regime(
         tau=(1e-9, 100), courant=(1e-5, 2000), stiffness=(1e-9, 0.02), scales=DIGITS, aspect=50
@@ -219,6 +233,10 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     )
     if regime.balanced:
         call = replace(call, phi=Data("0", "array", float(f"{amplitude / 9:.2g}")))
+    if regime.swinging:
+        sway = f"{0.1 * amplitude * known.field_scale:.2g} * cos(t / {call.tau})"
+        phi = Data(f"{amplitude:.2g} + {waves.formula(0.05 * amplitude)}")
+        return replace(call, phi=phi, forcing=Data(sway), kept=None)
     if not regime.displaced:
         return replace(call, phi=Data("0", "number"), gamma=waves.data(size=1 / tau))
     if pick.chance(0.3):  # Any values will do, and others than Δφ show that they are used.

@@ -40,6 +40,7 @@ def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Tr
         filmed=0,
         stiffness=(1e-5, 1e-3),
         backends=["auto"],
+        aspect=1 if dims == 1 else regime.aspect,
         signs=(1, -1),
     )
     small = draw_call(pick, method, regime, tuple(pick.one_of(TILES[dims]) for _ in range(dims)))
