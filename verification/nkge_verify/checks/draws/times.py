@@ -15,7 +15,8 @@ def draw_levels(pick: Pick) -> Trial:
     t_end, steps, kind = pick.integer(1, 100), pick.count(30, 100_000) | 1, pick.one_of(_TYPES)
     unit = 1 if "int" in kind else 4  # Quarters are exact in every type of float.
     times = sorted(Fraction(pick.integer(0, unit * t_end), unit) for _ in range(pick.count(1, 50)))
-    times = [t for t in times if 2 * t != t_end] or [Fraction(0)]  # No time is halfway between two.
+    # A time halfway between two levels may get either.
+    times = [t for t in times if (t * steps / t_end).denominator != 2] or [Fraction(0)]
     shrunk = pick.one_of([0, 0, 0.5, 1e-4])
     script = (
         f"t_eval = np.array({[*map(float, times)]}).astype(np.{kind})\n"
