@@ -109,13 +109,17 @@ def without_state():
     with h5py.File(shutil.copy(folder / "a/u.nc", folder / "j.nc"), "a") as file:
         del file["state"]
     return solve("longer.toml", "d/u.nc", "--continue", folder / "j.nc")
+def with_gaps_and_repeats():
+    solve("every.toml", "m.nc")
+    status = solve("some.toml", "n.nc", "--continue", folder / "m.nc")
+    return status, np.array_equal(read("n.nc")["u"][:4], read("m.nc")["u"][[0, 1, 1, 3]])
 def past_a_dead_end():
     case, text = nkge.load_case(folder / "end.toml"), (folder / "end.toml").read_text()
     try:
         nkge.solve(case.problem, **case.options)
     except nkge.SolverError as error:
         (folder / "last.toml").write_text(text.replace("= 9", f"= {error.time - 0.125}"))
-    return solve("last.toml", "k.nc"), solve("end.toml", "l.nc", "--continue", folder / "k.nc") > 0
+    return solve("last.toml", "k.nc"), solve("end.toml", "l.nc", "--continue", folder / "k.nc")
 """
 
 
@@ -257,6 +261,9 @@ def draw_guards(pick: Pick) -> Trial:
     last = '{ file = "a/u.nc", variable = "u", index = -1 }'
     script += write(PLAINLY, call, "next.toml", phi=last).splitlines(True)[-1]
     script += '(mine := folder / "e.nc.checkpoint").write_text("mine")\n'
+    for name, end, kept in [("every", "4", "{ count = 5 }"), ("some", "5", "[0, 1, 1, 3, 5]")]:
+        text = small_case(phi="0.1", t_end=end, t_eval=kept).splitlines(True)[0]
+        script += text.replace("case.toml", f"{name}.toml")
     script += MISHAPS + small_case(**DEAD_END).splitlines(True)[0].replace("case.toml", "end.toml")  # type: ignore[arg-type]
     onward = '"--continue", folder / "a/u.nc"'
     expected = {
@@ -273,7 +280,8 @@ def draw_guards(pick: Pick) -> Trial:
         "while_locked()": "2",
         "from_first_checkpoint_format()": "(0, True)",
         "without_state()": "2",
-        "past_a_dead_end()": "(0, True)",
+        "past_a_dead_end()": "(0, 2)",
+        "with_gaps_and_repeats()": "(0, True)",
         'beside_checkpoint("b", "gamma.toml")': "2",
         'solve("case.toml", "e.nc")': "2",
         'solve("case.toml", "e.nc", "--restart"), mine.read_text()': "(0, 'mine')",

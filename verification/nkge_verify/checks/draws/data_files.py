@@ -68,6 +68,8 @@ def draw_text(pick: Pick) -> Trial:
             above = [
                 pick.one_of(["", "", "# "]) + between.join(n and quoted.format(n) for n in names)
             ]
+            if pick.chance(0.3):  # A title that could pass for the heading
+                above.insert(0, "# " + between.join(n or "-" for n in names[1:] + names[:1]))
         by_name = names[chosen].upper() if names[chosen] in ("phi", "w") else names[chosen]
         options["column"] = f'"{by_name}"' if headed and pick.chance(0.5) else str(chosen + 1)
         warns = headed and abs(shift) > 0.25

@@ -44,7 +44,9 @@ CALLS = {
     "filmed": (5, 5, 1, 1),
     "batched": (2, 2, 0, 0),
     "filmed-runaway": (10, 8, 0, 0),
-    "round": (2, 2, 2, 22),
+    "slow-runaway": (3, 0, 0, 0),
+    "factored": (0, 0, 0, 14),
+    "round": (2, 2, 2, 16),
     "wide": (3, 3, 2, 2),
 }
 #: Tiled grids: their axes, their points in all, their threads, and the share that is forced.
@@ -53,6 +55,7 @@ TILINGS = {
     # Waves cross many cells a step, so a window's false seam is felt far inside it.
     "fast-line": symmetries.Tiling([1], (135_000, 150_000), [1], forced=0, courant=(3, 5)),
     "forced-line": symmetries.Tiling([1], (135_000, 200_000), [1], forced=1),
+    "blow-up": symmetries.Tiling([2, 3], (67_000, 80_000), [1], forced=0, stiffness=(1e6, 1e9)),
     "threads": symmetries.Tiling([2, 3], (530_000, 600_000), [2, 3], forced=0.5),
     "default-threads": symmetries.Tiling([2, 3], (530_000, 600_000), [None], forced=0),
 }
@@ -104,7 +107,8 @@ def slabbed(method: str, forcing: str, batch: str) -> Draws:
 def tilings(method: str) -> list[str]:
     """Only the difference schemes cut a line, and the default of threads is one rule for all."""
     own = dict.fromkeys(["fast-line", "default-threads"], model.SCHEMES[:1]) | {
-        "forced-line": model.SCHEMES
+        "forced-line": model.SCHEMES,
+        "blow-up": model.METHODS[2:],  # The schemes have `bands`.
     }
     return [name for name in TILINGS if method in own.get(name, model.METHODS)]
 
@@ -117,7 +121,7 @@ def tiled(method: str, grid: str, batch: str) -> Draws:
     steps = (1, 1 + (batch == "many")) if method == "splitting" else (2, 3)
     if grid == "line" and method in model.SCHEMES:
         steps = (3, 12 if batch == "first" else 150)
-    steps = (66, 130) if grid == "fast-line" else steps
+    steps = {"fast-line": (66, 130), "blow-up": (12, 14)}.get(grid, steps)
     name = f"{method}, tiled {grid}"
     return _batch(name, symmetries.tiled, 0.2, batch, method=method, tiling=tiling, steps=steps)
 

@@ -4,7 +4,7 @@ import math
 import sys
 
 from nkge_verify.checks.draws.picking import Pick
-from nkge_verify.checks.draws.trial import Trial
+from nkge_verify.checks.draws.trial import Trial, Watch
 from nkge_verify.oracles import model
 
 #: An argument of Problem, and its bad values. `one(value)` is an array with that at one point.
@@ -72,6 +72,14 @@ try:
     nkge.solve(nkge.Problem(0, 0, (0, 1)), 1, 2**12, 1, t_eval=np.zeros(2**15), progress=stop)
 finally:
     resource.setrlimit(resource.{0}, before)"""
+#: As a pool of processes returns an error.
+HANDED_OVER = """\
+import pickle
+try:
+    nkge.solve(nkge.Problem(-3, 0, (0, 1), p=1), 9, 4, 0.25, "implicit")
+except nkge.SolverError as error:
+    first, again = error, pickle.loads(pickle.dumps(error))
+"""
 
 
 def draw_refusals(pick: Pick) -> list[Trial]:
@@ -124,4 +132,8 @@ def draw_refusals(pick: Pick) -> list[Trial]:
             | {"method": repr(method), "t_eval": kept},
         )
         trials.append(Trial(f"{head}{line}\n", (), raises=("SolverError",)))
-    return trials
+    kept = Watch(
+        "(again.time, again.residual, again.args) == (first.time, first.residual, first.args)",
+        "True",
+    )
+    return [*trials, Trial(HANDED_OVER, (kept,), "pass")]

@@ -40,6 +40,8 @@ class Regime:
     rounded: float = 0.3  # The share of axes whose count is round, or one off
     smooth: bool = False  # Long axes have no large prime factor, which would slow every transform
     filmed: float = 0.05  # The share of calls that keep dozens of times
+    gaps: tuple[int, int] | None = None  # Between those times; by default up to three a step
+    counts: Sequence[int] = ()  # If any, each axis has one of them
     spoilt: float = 0.05  # The share of forcings that turn into NaN
     swinging: bool = False  # The field is nearly uniform, and the forcing is never steady
     balanced: bool = False  # τ/h is near 1/√6 on the first axis, and the data is rough
@@ -164,6 +166,34 @@ REGIMES = {
     "filmed-runaway": replace(
         _RUNAWAY, dims=[1], size=(16, 40), filmed=1, forced=0.3, backends=["auto"]
     ),
+    # The failure comes many steps after a kept level, and some lanes are a point short.
+    "slow-runaway": replace(
+        _RUNAWAY,
+        dims=[1],
+        size=(17, 23),
+        steps=(200, 400),
+        tau=(0.003, 0.02),
+        stiffness=(0.003, 0.01),
+        signs=[-1],
+        given=1,
+        forced=0,
+        filmed=1,
+        gaps=(33, 45),
+        rounded=0,
+        backends=["auto"],
+    ),
+    # Transforms are factored, and cut in panels, by the counts of all the axes.
+    "factored": Regime(
+        dims=(2, 2, 3),
+        counts=(3, 8, 12, 16, 20, 32, 40, 48, 64, 72, 80, 96, 112, 128, 160),
+        size=(300, 9000),
+        steps=(1, 1),
+        stiffness=(1e-5, 1e-3),
+        forced=0,
+        filmed=0,
+        styles=["array"],
+        backends=["auto"],
+    ),
     "round": Regime(
         dims=(2, 1, 2, 3),
         size=(32, 6000),
@@ -195,6 +225,9 @@ SLABBED = Regime(
 
 
 def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = ()) -> SolveCall:
+    if regime.counts:
+        shapes = itertools.product(regime.counts, repeat=pick.one_of(regime.dims))
+        shape = pick.one_of([s for s in shapes if regime.size[0] <= math.prod(s) <= regime.size[1]])
     shape = shape or draw_shape(pick, pick.one_of(regime.dims), regime.size, regime.rounded)
     shape = tuple(map(_smooth, shape)) if regime.smooth else shape
     tau = pick.log(*regime.tau, simplest=0.1)
@@ -225,7 +258,7 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         steps=steps - pick.one_of([0] * 7 + [0.3, 0.7, 1e-8, 1 - 1e-8 if steps > 1 else 0.9]),
         phi=waves.data(),
         gamma=waves.data(size=1 / max(1, tau) / max(1, known.p / 4)),
-        kept=_kept(pick, steps, pick.chance(regime.filmed)),
+        kept=_kept(pick, steps, pick.chance(regime.filmed), regime.gaps),
         problem=problem,
         options=options,
         spelling=pick.one_of(("tuple", "tuple", *SPELLINGS)),
@@ -330,10 +363,12 @@ def _equation(pick: Pick, tau: float, regime: Regime) -> tuple[dict[str, Any], f
     return problem, amplitude
 
 
-def _kept(pick: Pick, steps: int, filmed: bool) -> tuple[float, ...] | None:
+def _kept(
+    pick: Pick, steps: int, filmed: bool, range_of_gaps: tuple[int, int] | None
+) -> tuple[float, ...] | None:
     """Times on and between the levels, repeated, with and without the ends."""
     if filmed:  # With an odd number of gaps, no time lies halfway between two levels.
-        gaps = pick.count(20, 3 * steps + 60) | 1
+        gaps = pick.count(*range_of_gaps or (20, 3 * steps + 60)) | 1
         first, last = (
             pick.one_of([0, 0, steps // 3, 2 * steps // 3]),
             pick.one_of([steps, steps, steps - steps // 4]),

@@ -27,6 +27,7 @@ class Tiling:
     workers: Sequence[int | None]
     forced: float
     courant: tuple[float, float] = (0.03, 4)
+    stiffness: tuple[float, float] = (1e-5, 1e-3)
 
 
 def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Trial:
@@ -38,7 +39,7 @@ def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Tr
         styles=["array"],
         forced=0,
         filmed=0,
-        stiffness=(1e-5, 1e-3),
+        stiffness=tiling.stiffness,
         backends=["auto"],
         aspect=1 if dims == 1 else regime.aspect,
         signs=(1, -1),
@@ -47,6 +48,7 @@ def tiled(pick: Pick, method: str, tiling: Tiling, steps: tuple[int, int]) -> Tr
     arrays = {name: replace(data, style="array") for name, data in small.data().items()}
     options = small.options | {"workers": pick.one_of(tiling.workers)}
     kept = pick.one_of([(1,), None, (1 / math.ceil(small.steps), 1)])
+    kept = None if tiling.stiffness[0] > 1 else kept  # A stop would look for the overflow itself.
     small = replace(small, **arrays, options=options, kept=kept)  # type: ignore[arg-type]
 
     left, copies = pick.count(*tiling.size) / math.prod(small.shape), []
