@@ -29,6 +29,7 @@ class Regime:
     #: Below 1e-9 it would not show, and from about 0.2 plain iteration is slow.
     stiffness: tuple[float, float] = (1e-5, 0.02)
     scales: float = 2  # Decades that ε, the amplitude and the origin may lie from 1
+    farthest: bool = False  # The amplitude lies at one end of that range
     powers: Sequence[int] = (2, 1, 3, 4, 5, 6, 7, 8, 0)  # 0 stands for a higher one
     signs: Sequence[int] = (1, 1, -1, 0)  # Of a coefficient that is given
     given: float = 0.5  # The share of calls that give it
@@ -211,6 +212,17 @@ REGIMES = {
         powers=(2, 1, 3, 6),
     ),
 }
+# An iteration's tolerances must scale with the field.
+REGIMES["stiff-extreme"] = replace(
+    REGIMES["stiff"],
+    size=(4, 24),
+    stiffness=(1, 30),
+    scales=DIGITS,
+    farthest=True,
+    powers=[2],
+    given=1,
+    filmed=0,
+)
 #: Grids that are cut in slabs. Noise makes every slab differ, which a tiling would not.
 SLABBED = Regime(
     size=(67_000, 140_000),
@@ -355,7 +367,7 @@ def _equation(pick: Pick, tau: float, regime: Regime) -> tuple[dict[str, Any], f
     strength = pick.log(*regime.stiffness) / tau**2 / max(1, tau) ** min(2 * p, DIGITS / 2)
     if not pick.chance(regime.given):
         return problem, strength ** (1 / p) / (eps or 1)
-    amplitude = pick.log(1 / reach, reach)
+    amplitude = pick.one_of([reach, 1 / reach]) if regime.farthest else pick.log(1 / reach, reach)
     coefficient = pick.one_of(regime.signs) * float(f"{strength / amplitude**p:.2g}")
     problem["nonlinearity"] = round(coefficient) if 5 < abs(coefficient) < 1e6 else coefficient
     if regime.scales == DIGITS and "form" not in problem and pick.chance(0.3):
