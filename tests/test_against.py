@@ -52,6 +52,7 @@ def repository(solver_copy):
 
 def test_change_is_traced_and_fails_until_accepted(verify, repository, tmp_path, monkeypatch):
     monkeypatch.setattr(calls, "drawn", lambda *_: [("norm", Trial("", (Watch(NORM),)))])
+    monkeypatch.setattr(Player, "compile_a_share", lambda _: None)
     monkeypatch.setattr(speed, "PATHS", {"norm": speed.Work("", NORM)})
     monkeypatch.setattr(speed, "sitting", lambda *_: (1.0, 1.0))  # No test depends on a clock.
     edited = EXTRA.replace("import nkge", "import nkge\n\nFACTOR = 1 + 1e-9").replace(

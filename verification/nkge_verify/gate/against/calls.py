@@ -12,8 +12,6 @@ from nkge_verify.checks.draws.trial import Trial
 from nkge_verify.gate import TIERS
 from nkge_verify.gate.against.player import Player
 
-MANY_CALLS = 100  # So many will need every kernel.
-
 
 def drawn(tier: str, seed: int) -> list[tuple[str, Trial]]:
     named = []
@@ -35,10 +33,7 @@ def compare_all(
 ) -> list[dict[str, Any]]:
     """Pairs of an old and a new player share the calls. The checks have ``kept`` most new outcomes."""
     idle: queue.SimpleQueue[tuple[Player, Player]] = queue.SimpleQueue()
-
-    def prepare(pair: tuple[Player, Player]) -> None:
-        if len(trials) >= MANY_CALLS:
-            pair[0].compile_a_share()
+    for pair in pairs:
         idle.put(pair)
 
     def row(name: str, trial: Trial) -> dict[str, Any]:
@@ -53,7 +48,6 @@ def compare_all(
 
     pool, rows = ThreadPoolExecutor(len(pairs)), []
     try:
-        list(pool.map(prepare, pairs))
         for each in pool.map(lambda named: row(*named), trials):
             rows.append(each)
             update(len(rows), len(trials))

@@ -36,8 +36,10 @@ class Player(contextlib.AbstractContextManager["Player"]):
             self.process.communicate()
             self.process = None
 
-    def start(self) -> "Player":
-        """A request starts the process too, but then waits for it."""
+    def _ask(self, *request: Any) -> Any:
+        """The answer, or None if the process died or hung. It is then replaced, a few times."""
+        if self.losses >= 3:
+            return None
         if self.process is None:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(self.solver)],
@@ -46,13 +48,6 @@ class Player(contextlib.AbstractContextManager["Player"]):
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
             )
-        return self
-
-    def _ask(self, *request: Any) -> Any:
-        """The answer, or None if the process died or hung. It is then replaced, a few times."""
-        if self.losses >= 3:
-            return None
-        self.start()
         alarm = threading.Timer(PATIENCE_SECONDS, self.process.kill)
         alarm.daemon = True
         alarm.start()

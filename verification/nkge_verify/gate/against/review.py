@@ -4,6 +4,7 @@ import contextlib
 import math
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -47,7 +48,7 @@ def review(run: Results, revision: Revision, request: Request, baseline: Path) -
         earlier = write_tree(scratch / "old/nkge", revision.files)
         run.changes = frame("changes", _changes(earlier, request))
         # In new processes, so that both have the same past.
-        old, new = (stack.enter_context(Player(each).start()) for each in (earlier, request.solver))
+        old, new = (stack.enter_context(Player(each)) for each in (earlier, request.solver))
         with terminal.progress("timed paths") as update:
             run.timings = frame("timings", speed.time_all(old, new, update))
         rows = [_results_row(run), *_speed_rows(run)]
@@ -66,12 +67,14 @@ def _changes(earlier: Path, request: Request) -> list[dict[str, Any]]:
     with contextlib.ExitStack() as stack, terminal.progress("calls compared") as update:
         pairs = [
             (
-                stack.enter_context(Player(earlier).start()),
+                stack.enter_context(Player(earlier)),
                 stack.enter_context(Player(request.solver)),
             )
             for _ in range(max(1, request.workers))
         ]
-        trials = calls.drawn(request.tier, request.seed)
+        with ThreadPoolExecutor(len(pairs)) as pool:  # The revision compiles during the drawing.
+            pool.map(Player.compile_a_share, [old for old, _ in pairs])
+            trials = calls.drawn(request.tier, request.seed)
         return calls.compare_all(trials, pairs, request.outcomes, update)
 
 

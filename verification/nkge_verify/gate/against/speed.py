@@ -1,7 +1,8 @@
 """Did it get slower? Both versions are timed in alternation, on short runs of each code path."""
 
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -91,7 +92,19 @@ def _alike(old: float, new: float) -> bool:
     return 1 / SLOWER < new / old < SUSPECT
 
 
+def _warm_up(names: Collection[str], *players: Player) -> None:
+    """Side by side, since loading the kernels takes longer than a sitting."""
+
+    def run(player: Player) -> None:
+        for name in names:
+            player.seconds(PATHS[name].setup, PATHS[name].statement)
+
+    with ThreadPoolExecutor(len(players)) as pool:
+        list(pool.map(run, players))
+
+
 def time_all(old: Player, new: Player, update: Callable[[int, int], None]) -> list[dict[str, Any]]:
+    _warm_up(PATHS, old, new)
     sittings = {}
     for name, work in PATHS.items():
         sittings[name] = [sitting(work, old, new)]
@@ -99,7 +112,8 @@ def time_all(old: Player, new: Player, update: Callable[[int, int], None]) -> li
     for _ in range(2):
         if suspects := [name for name, own in sittings.items() if own[-1] and not _alike(*own[-1])]:
             # In new processes, since where a process has its arrays can favour it throughout.
-            with Player(old.solver).start() as first, Player(new.solver).start() as second:
+            with Player(old.solver) as first, Player(new.solver) as second:
+                _warm_up(suspects, first, second)
                 for name in suspects:
                     sittings[name].append(sitting(PATHS[name], first, second))
     return [{"path": name} | verdict(each) for name, each in sittings.items()]
