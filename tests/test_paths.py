@@ -204,15 +204,18 @@ def test_3d_run_holds_ten_fields_at_most(method):
     assert peak - u.nbytes <= 10 * u[0].nbytes
 
 
-def test_newton_keeps_the_digits_beside_very_stiff_points():
+@pytest.mark.parametrize("strength", np.arange(1, 9) * 1e11)
+def test_newton_keeps_the_digits_beside_very_stiff_points(strength):
     def gamma(x, y, z):
-        return 1.6 * np.cos(1 - y) + 0.78 + 0.26 * np.cos(x + y + z + 0.5)
+        return 1.6 * np.cos(1.9425 - y) + 0.78 + 0.26 * np.cos(x + y + z - 0.4425)
 
     x = np.meshgrid(*(2 * np.pi * np.arange(m) / m for m in (2, 3, 3)), indexing="ij")
     data = 0, gamma(*x), [(0, 81.2), (0, 206), (0, 103)]
     with warnings.catch_warnings(action="ignore"):
         ours, truth = (
-            each.solve(each.Problem(*data, p=6, nonlinearity=9.7e10), 3, (2, 3, 3), 1, "implicit").u
+            each.solve(
+                each.Problem(*data, p=6, nonlinearity=strength), 3, (2, 3, 3), 1, "implicit"
+            ).u
             for each in (nkge, model)
         )
     # Random roundings move the model's values by up to 1e-14.
