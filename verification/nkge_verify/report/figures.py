@@ -69,7 +69,7 @@ def image(plots: Sequence[Plot], suffix: str) -> bytes:
 
 
 def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
-    layout = Layout(plot, most_ticks=6)
+    layout = Layout(plot, most_ticks=6 if legend_columns > 1 else 5)  # Three abreast are narrow.
 
     def values(points: list[tuple[float, float]]) -> tuple[list[float], list[float]]:
         return [layout.x.at(x) for x, _ in points], [layout.y.at(y) for _, y in points]
