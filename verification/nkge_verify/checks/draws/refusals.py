@@ -132,8 +132,8 @@ def draw_refusals(pick: Pick) -> list[Trial]:
             | {"method": repr(method), "t_eval": kept},
         )
         trials.append(Trial(f"{head}{line}\n", (), raises=("SolverError",)))
-    kept = Watch(
+    whole = Watch(
         "(again.time, again.residual, again.args) == (first.time, first.residual, first.args)",
         "True",
     )
-    return [*trials, Trial(HANDED_OVER, (kept,), "pass")]
+    return [*trials, Trial(HANDED_OVER, (whole,), "pass")]
