@@ -118,6 +118,13 @@ def test_outcomes(before, now, outcome):
     assert changes.compare(Trial("", (Watch(NORM),)), before, now)["outcome"] == outcome
 
 
+@pytest.mark.parametrize("workers", ["2", "None", "np.int64(2)", "np.uint8(2)"])
+def test_revision_without_threads_is_compared_all_the_same(workers):
+    trial = Trial(f"value = nkge.solve(1, workers={workers})", (Watch("value"),))
+    earlier = SimpleNamespace(solve=lambda problem: 1.0)
+    assert changes.with_earlier(trial, Outcome({"value": 1.0}), earlier)["outcome"] == "identical"
+
+
 def test_another_kind_of_refusal_is_a_change():
     trial = Trial("", (), raises=("ValueError", "TypeError"))
     for now, outcome in [("TypeError", "changed"), ("", "changed"), ("ValueError", "identical")]:

@@ -19,7 +19,7 @@ LOST = Outcome(error="Lost", message="nkge cannot be imported, or its process di
 _LACKING = ("TypeError", "ValueError", "AttributeError", "FileNotFoundError")
 # Counters of work are no results: a better first guess changes them.
 _WORK = re.compile(r"\['(backend|iterations|newton_steps)'\]")
-_WORKERS = re.compile(r", workers=(np\.int64\(\d\)|\d|None)")
+_WORKERS = re.compile(r", workers=(np\.\w+\(\d\)|\d|None)")
 
 
 def with_earlier(trial: Trial, now: Outcome, nkge: Any) -> dict[str, Any]:
