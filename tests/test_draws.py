@@ -118,6 +118,17 @@ def test_seed_alone_fixes_the_draws(tmp_path, monkeypatch):
     assert 60 < sum(number < 500 for number, _ in before) < 140  # Even, not fond of small numbers.
 
 
+@pytest.mark.parametrize("seed", "012")
+def test_no_option_is_left_out(seed):
+    def make(pick):
+        rare = pick.chance(0.5) and pick.one_of("ab")
+        return rare, pick.one_of("abcdefghij"), pick.one_of("abcdefghij")
+
+    rare, first, second = zip(*sample(make, seed, 10), strict=True)
+    assert rare.count(False) == 5
+    assert sorted(first) == sorted(second) == [*"abcdefghij"] and first != second
+
+
 def test_lemma_gives_a_counterexample(monkeypatch):
     monkeypatch.setattr(nkge.operators, "inverse_average", nkge.operators.average)
     lemmas.test_star_norm_is_equivalent(40, Drawing(0, True), record := Recorder())

@@ -6,6 +6,7 @@ costs as much as a small solve. So the choices are made here, and Hypothesis shr
 
 import math
 import random
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import TypeVar
@@ -51,18 +52,38 @@ class Pick:
 PLAINLY = Pick(lambda low, high: 0)
 
 
-def _drawn(make: Callable[[Pick], T], seed: str) -> Iterator[tuple[T, list[int]]]:
-    """Values without end, each with its choices."""
-    source = random.Random(seed)
+def _drawn(make: Callable[[Pick], T], seed: str, count: int) -> Iterator[tuple[T, list[int]]]:
+    """Values without end, each with its choices.
+
+    They form a Latin hypercube: ``count`` turns of one choice fall one into each of ``count`` equal
+    parts of its range. So no option is left out by bad luck.
+    """
+    # Only `random` is promised to give the same numbers in every version of Python.
+    uniform = random.Random(seed).random
+    decks: dict[tuple[str, int, int], list[int]] = {}
 
     def choose(low: int, high: int) -> int:
-        # Only `random` is promised to give the same numbers in every version of Python.
-        choices.append(low + int(source.random() * (high - low + 1)))
+        place = _caller()
+        turns[place] = turn = turns.get(place, 0) + 1
+        deck = decks.setdefault((*place, turn), [])
+        if not deck:
+            deck += range(count)
+        share = (deck.pop(int(uniform() * len(deck))) + uniform()) / count
+        choices.append(min(high, low + int(share * (high - low + 1))))
         return choices[-1]
 
     while True:
         choices: list[int] = []
+        turns: dict[tuple[str, int], int] = {}
         yield make(Pick(choose)), choices
+
+
+def _caller() -> tuple[str, int]:
+    """The line that asks for a choice, which tells it from the others."""
+    frame = sys._getframe()
+    while frame.f_globals is globals() and frame.f_back:
+        frame = frame.f_back
+    return frame.f_code.co_filename, frame.f_lineno
 
 
 def search(
@@ -78,7 +99,7 @@ def search(
     asked about ever simpler values for a few seconds.
     """
     passed = 0
-    for value, choices in islice(_drawn(make, seed), 10 * count + 20):
+    for value, choices in islice(_drawn(make, seed, count), 10 * count + 20):
         failed = fails(value)
         passed += failed is False
         if failed and shrink and choices:
@@ -92,4 +113,4 @@ def search(
 
 def sample(make: Callable[[Pick], T], seed: str, count: int) -> list[T]:
     """The first values that `search` draws with this seed."""
-    return [value for value, _ in islice(_drawn(make, seed), count)]
+    return [value for value, _ in islice(_drawn(make, seed, count), count)]
