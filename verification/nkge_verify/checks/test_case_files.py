@@ -80,7 +80,7 @@ def test_drawn_arrays_and_netcdf_data(batch: str, drawing: Drawing, record: Reco
 @claim("case-files")
 @cases(**in_batches(0.1, costly=True))
 def test_command_guards_files_and_settings(batch: str, drawing: Drawing, record: Recorder) -> None:
-    hold(record, drawing, plan.guards(batch))
+    hold(record, drawing, plan.guarded(batch))
 
 
 @claim("case-files")

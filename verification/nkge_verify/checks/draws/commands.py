@@ -1,13 +1,12 @@
-"""A drawn case file through `nkge solve`: killed and resumed, carried further, or refused."""
+"""A drawn case file through `nkge solve`: killed and resumed, or carried further."""
 
 import math
 import textwrap
 from dataclasses import replace
 from typing import Any
 
-from nkge_verify.checks.draws import history
 from nkge_verify.checks.draws.calls import SolveCall
-from nkge_verify.checks.draws.case_files import FOLDER, REGIME, small_case, twin, write
+from nkge_verify.checks.draws.case_files import FOLDER, REGIME, twin, write
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
 from nkge_verify.checks.draws.regimes import draw_call
 from nkge_verify.checks.draws.trial import Trial, Watch
@@ -83,43 +82,6 @@ def read(out):
         return found | {name: file[name][:] for name in ["u", "energy", *found["axes"]]}
 def same(a, b):
     return all(np.array_equal(a[name], b[name]) for name in a)
-"""
-#: Its implicit steps soon have no solution.
-DEAD_END = {"phi": "-3", "p": "1", "eps": "1", "tau": "0.125", "t_end": "9", "method": '"implicit"'}
-MISHAPS = """\
-import filelock, json
-def name_taken_meanwhile():
-    def take(*names, real=os.replace):
-        real(*names), (folder / "g.nc").write_text("mine")
-    with mock.patch("os.replace", take):
-        status = solve("case.toml", "g.nc")
-    return status, (folder / "g.nc").read_text(), same(read("g-1.nc"), read("a/u.nc"))
-def while_locked():
-    with filelock.FileLock(folder / "h.nc.nkge-draft/lock"):
-        return solve("case.toml", "h.nc")
-def from_first_checkpoint_format():
-    stored, whole = dict(np.load(folder / "a+/u.nc.checkpoint")), read("a/u.nc")
-    header = json.loads(str(stored["header"]))
-    stored |= {name: whole[name][: header["filled"]] for name in ("u", "energy")}
-    header = {key: header[key] for key in ("case", "step", "counters")} | {"format": 1}
-    with open(folder / "i.nc.checkpoint", "wb") as stream:
-        np.savez(stream, **stored | {"header": json.dumps(header)})
-    return solve("case.toml", "i.nc"), same(read("i.nc"), whole)
-def without_state():
-    with h5py.File(shutil.copy(folder / "a/u.nc", folder / "j.nc"), "a") as file:
-        del file["state"]
-    return solve("longer.toml", "d/u.nc", "--continue", folder / "j.nc")
-def with_gaps_and_repeats():
-    solve("every.toml", "m.nc")
-    status = solve("some.toml", "n.nc", "--continue", folder / "m.nc")
-    return status, np.array_equal(read("n.nc")["u"][:4], read("m.nc")["u"][[0, 1, 1, 3]])
-def past_a_dead_end():
-    case, text = nkge.load_case(folder / "end.toml"), (folder / "end.toml").read_text()
-    try:
-        nkge.solve(case.problem, **case.options)
-    except nkge.SolverError as error:
-        (folder / "last.toml").write_text(text.replace("= 9", f"= {error.time - 0.125}"))
-    return solve("last.toml", "k.nc"), solve("end.toml", "l.nc", "--continue", folder / "k.nc")
 """
 
 
@@ -217,80 +179,3 @@ def _in_the_file(call: SolveCall, method: str) -> tuple[Watch, ...]:
         *(Watch(f"file[{name!r}]", f"solution.{name}", True) for name in ("t", "u", "energy")),
         *(Watch(f"file[{name!r}]", text) for name, text in expected.items()),
     )
-
-
-def draw_guards(pick: Pick) -> Trial:
-    """What the command must refuse, replace or leave alone. Each watch stands by itself."""
-    regime = replace(
-        WAYS["killed"], dims=(1, 2), size=(6, 12), powers=(2, 3), styles=["function"], forced=1
-    )
-    call = replace(draw_call(pick, pick.one_of(model.SCHEMES), regime), steps=4, kept=(0, 0.5, 1))
-    call = replace(call, phi_laplacian=call.gamma, phi=replace(call.phi, style="array"))
-    script = FOLDER + COMMAND + write(PLAINLY, call) + 'solve("case.toml", "a/u.nc")\n'
-    script += (
-        'os.link(folder / "phi.npy", folder / "link.npy"), (folder / "mine.nc").write_text("mine")\n'
-        "def spared(out, *words, case='case.toml'):\n"
-        "    before = (folder / out).read_bytes()\n"
-        "    return solve(case, out, *words), (folder / out).read_bytes() == before\n"
-        "def beside_checkpoint(name, case, *words):\n"
-        '    shutil.copytree(folder / "a+", folder / name)\n'
-        '    return solve(case, f"{name}/u.nc", *words)\n'
-    )
-    longer = replace(call, steps=8, kept=None)
-    others = history.variations(longer) | history.nudged(longer) | {"not longer": call}
-    others["off the steps"] = replace(longer, steps=7.5)
-    del others["t_end"]
-    for name, other in others.items():
-        text = write(PLAINLY, other, f"{name}.toml")
-        script += (
-            text.replace("phi.npy", "other.npy") if name == "phi" else text.splitlines(True)[-1]
-        )
-    script += write(PLAINLY, longer, "longer.toml")
-    script += write(PLAINLY, call, "blow-up.toml", gamma="1e200", t_eval="[0]").splitlines(True)[-1]
-    # A run without the optional data cannot go on with it, nor the other way round.
-    bare = replace(call, forcing=None, phi_laplacian=None)
-    script += (
-        write(PLAINLY, bare, "bare.toml").splitlines(True)[-1] + 'solve("bare.toml", "f/u.nc")\n'
-    )
-    halves = {
-        "unforced": replace(longer, forcing=None),
-        "plain": replace(longer, phi_laplacian=None),
-    }
-    for name, half in halves.items():
-        script += write(PLAINLY, half, f"{name}.toml").splitlines(True)[-1]
-    last = '{ file = "a/u.nc", variable = "u", index = -1 }'
-    script += write(PLAINLY, call, "next.toml", phi=last).splitlines(True)[-1]
-    script += '(mine := folder / "e.nc.checkpoint").write_text("mine")\n'
-    for name, end, kept in [("every", "4", "{ count = 5 }"), ("some", "5", "[0, 1, 1, 3, 5]")]:
-        text = small_case(phi="0.1", t_end=end, t_eval=kept).splitlines(True)[0]
-        script += text.replace("case.toml", f"{name}.toml")
-    script += MISHAPS + small_case(**DEAD_END).splitlines(True)[0].replace("case.toml", "end.toml")  # type: ignore[arg-type]
-    onward = '"--continue", folder / "a/u.nc"'
-    expected = {
-        'sorted(os.listdir(folder / "a"))': "['u.nc']",
-        'spared("mine.nc")': "(2, True)",
-        **{
-            f'spared("{name}", "--overwrite")': "(2, True)"
-            for name in ("a/../case.toml", "a/../phi.npy", "link.npy")
-        },
-        f'spared("a+/../a/u.nc", "--overwrite", {onward}, case="longer.toml")': "(2, True)",
-        'spared("mine.nc", "--overwrite", case="blow-up.toml")': "(1, True)",
-        'solve("case.toml", "mine.nc", "--overwrite"), same(read("mine.nc"), read("a/u.nc"))': "(0, True)",
-        "name_taken_meanwhile()": "(2, 'mine', True)",
-        "while_locked()": "2",
-        "from_first_checkpoint_format()": "(0, True)",
-        "without_state()": "2",
-        "past_a_dead_end()": "(0, 2)",
-        "with_gaps_and_repeats()": "(0, True)",
-        'beside_checkpoint("b", "gamma.toml")': "2",
-        'solve("case.toml", "e.nc")': "2",
-        'solve("case.toml", "e.nc", "--restart"), mine.read_text()': "(0, 'mine')",
-        '(nkge.load_case(folder / "next.toml").problem.phi == read("a/u.nc")["u"][-1]).all()': "True",
-        'beside_checkpoint("c", "longer.toml", "--restart"), int(read("c/u.nc")["steps"])': "(0, 8)",
-        **{f'solve("{name}.toml", "d/u.nc", {onward})': "2" for name in [*others, *halves]},
-        **{
-            f'solve("{name}.toml", "d/u.nc", "--continue", folder / "f/u.nc")': "2"
-            for name in halves
-        },
-    }
-    return Trial(script, tuple(Watch(*pair) for pair in expected.items()), "pass")

@@ -12,6 +12,7 @@ from nkge_verify.checks.draws import (
     formulas,
     functions,
     grammar,
+    guards,
     history,
     refusals,
     spikes,
@@ -178,7 +179,7 @@ formula_values = partial(_batch, "formulas", formulas.draw_formulas, 1)
 formula_trees = partial(_batch, "formula trees", grammar.draw_formula, 50)
 text_data = partial(_batch, "text data", data_files.draw_text, 120)
 binary_data = partial(_batch, "binary data", data_files.draw_binary, 30)
-guards = partial(_batch, "guards", commands.draw_guards, 1)
+guarded = partial(_batch, "guards", guards.draw_guards, 1)
 bad_cases = Draws(
     lambda pick: grammar.refused_cases() + data_files.refused_files(), 1, "bad case files"
 )
@@ -193,7 +194,7 @@ def everything(batch: str) -> Iterator[Draws]:
     yield from (operators(size, batch) for size in SIZES)
     for kind in (energies, stability, formula_values, formula_trees, text_data, binary_data):
         yield kind(batch)
-    yield from (kind(batch) for kind in (fingerprints, loaded_cases, seams, bad_input, guards))
+    yield from (kind(batch) for kind in (fingerprints, loaded_cases, seams, bad_input, guarded))
     yield from (kind(batch) for kind in (long_levels, lone_spikes, spacings, extras))
     yield from [bad_cases] * (batch == "first")
     for method in model.METHODS:
