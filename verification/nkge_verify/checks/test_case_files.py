@@ -84,6 +84,18 @@ def test_command_guards_files_and_settings(batch: str, drawing: Drawing, record:
 
 
 @claim("case-files")
+@cases(**in_batches(0.3, costly=True))
+def test_stopped_runs_lose_nothing(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.stopped(batch))
+
+
+@claim("case-files")
+@cases(**in_batches(0.3, costly=True))
+def test_pictures_show_the_solution(batch: str, drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.pictured(batch))
+
+
+@claim("case-files")
 def test_unclear_case_files_are_refused(drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.bad_cases)
 

@@ -34,3 +34,16 @@ def test_callers_arrays_stay_as_they_were(
     method: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
     hold(record, drawing, plan.crossings(method, batch))
+
+
+@claim("contracts")
+@cases(method=model.METHODS, **in_batches(0.05))
+def test_forcing_that_is_not_finite_is_named(
+    method: str, batch: str, drawing: Drawing, record: Recorder
+) -> None:
+    hold(record, drawing, plan.bad_forcings(method, batch))
+
+
+@claim("contracts")
+def test_runs_that_cannot_fit_are_refused(drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.limited("first"))

@@ -44,17 +44,20 @@ folder = pathlib.Path((scratch := tempfile.TemporaryDirectory()).name)
 """
 
 
-def small_case(dims: int = 1, last: str = "", **problem: str) -> str:
-    """Lines that write and load a case on the unit box, with eps = 0.5 and p = 3 unless told."""
+def case_text(dims: int, changes: dict[str, str]) -> str:
+    """A case on the unit box, with eps = 0.5 and p = 3 unless told."""
     values = {"phi": "0", "gamma": "0", "domain": str([[0, 1]] * dims), "eps": "0.5", "p": "3"}
-    values |= {"t_end": "1", "points": "4", "tau": "1"} | problem
-    text = ""
-    for section, keys in KEYS.items():
-        text += f"[{section}]\n" + "".join(
-            f"{key} = {values[key]}\n" for key in keys if key in values
-        )
+    values |= {"t_end": "1", "points": "4", "tau": "1"} | changes
+    return "".join(
+        f"[{section}]\n" + "".join(f"{key} = {values[key]}\n" for key in keys if key in values)
+        for section, keys in KEYS.items()
+    )
+
+
+def small_case(dims: int = 1, last: str = "", **changes: str) -> str:
+    """Lines that write and load such a case."""
     return (
-        f'(folder / "case.toml").write_text({text + last!r}, "utf-8")\n'
+        f'(folder / "case.toml").write_text({case_text(dims, changes) + last!r}, "utf-8")\n'
         'case = nkge.load_case(folder / "case.toml")\n'
     )
 

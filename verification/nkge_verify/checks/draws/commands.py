@@ -12,7 +12,7 @@ from nkge_verify.checks.draws.regimes import draw_call
 from nkge_verify.checks.draws.trial import Trial, Watch
 from nkge_verify.oracles import model
 
-#: Options of `nkge solve`. A picture is drawn from the solution file, and is not judged here.
+#: Options of `nkge solve`
 FLAGS = (
     "out",
     "picture",

@@ -14,8 +14,12 @@ from nkge_verify.checks.draws import (
     grammar,
     guards,
     history,
+    limits,
+    pictures,
     refusals,
     spikes,
+    spoilt,
+    stops,
     symmetries,
     times,
 )
@@ -47,7 +51,8 @@ CALLS = {
     "batched": (2, 2, 0, 0),
     "filmed-runaway": (10, 8, 0, 0),
     "slow-runaway": (3, 0, 0, 0),
-    "factored": (0, 0, 0, 14),
+    "factored": (0, 0, 0, 10),
+    "lopsided": (0, 0, 0, 12),
     "round": (2, 2, 2, 16),
     "wide": (3, 3, 2, 2),
 }
@@ -163,6 +168,10 @@ def crossings(method: str, batch: str) -> Draws:
     return _batch(f"{method}, crossed", history.draw_crossing, 1, batch, method=method)
 
 
+def bad_forcings(method: str, batch: str) -> Draws:
+    return _batch(f"{method}, spoilt forcing", spoilt.draw_spoilt, 1, batch, method=method)
+
+
 def solved(method: str, way: str, batch: str) -> Draws:
     # Whether a batch of levels straddles the end of a buffer is a matter of chance.
     first = 3 if (way, method) == ("streamed", "semi-implicit") else 1
@@ -180,6 +189,9 @@ formula_trees = partial(_batch, "formula trees", grammar.draw_formula, 50)
 text_data = partial(_batch, "text data", data_files.draw_text, 120)
 binary_data = partial(_batch, "binary data", data_files.draw_binary, 30)
 guarded = partial(_batch, "guards", guards.draw_guards, 1)
+stopped = partial(_batch, "stops", stops.draw_stops, 1)
+limited = partial(_batch, "limits", limits.draw_limits, 1)
+pictured = partial(_batch, "pictures", pictures.draw_pictures, 1)
 bad_cases = Draws(
     lambda pick: grammar.refused_cases() + data_files.refused_files(), 1, "bad case files"
 )
@@ -196,9 +208,10 @@ def everything(batch: str) -> Iterator[Draws]:
         yield kind(batch)
     yield from (kind(batch) for kind in (fingerprints, loaded_cases, seams, bad_input, guarded))
     yield from (kind(batch) for kind in (long_levels, lone_spikes, spacings, extras))
+    yield from (kind(batch) for kind in (stopped, limited, pictured))
     yield from [bad_cases] * (batch == "first")
     for method in model.METHODS:
-        yield crossings(method, batch)
+        yield from (crossings(method, batch), bad_forcings(method, batch))
         yield from (slabbed(method, forcing, batch) for forcing in FORCINGS)
         yield from (tiled(method, grid, batch) for grid in tilings(method))
         yield from (pairs(method, path, batch) for path in history.PATHS)

@@ -1,7 +1,6 @@
 """Bad input, one argument at a time, just past each documented limit."""
 
 import math
-import sys
 
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
@@ -63,15 +62,6 @@ FUNCTIONS = [
     "nkge.amplification_factors(good, points=shape, tau=1, sigma=np.inf)",
     "nkge.amplification_factors(good, points=shape, tau=1, laplacian='spectral')",
 ]
-#: A gigabyte of kept levels, under a soft limit that leaves an eighth of that.
-LIMITED = """\
-import psutil, resource
-before, used = resource.getrlimit(resource.{0}), psutil.Process().memory_info().{1}
-resource.setrlimit(resource.{0}, (used + 2**27, before[1]))
-try:
-    nkge.solve(nkge.Problem(0, 0, (0, 1)), 1, 2**12, 1, t_eval=np.zeros(2**15), progress=stop)
-finally:
-    resource.setrlimit(resource.{0}, before)"""
 #: As a pool of processes returns an error.
 HANDED_OVER = """\
 import pickle
@@ -119,8 +109,6 @@ def draw_refusals(pick: Pick) -> list[Trial]:
         calls += [call(problem | {name: each}, own) for each in (bad, f"lambda *x: {bad}")]
         calls.append(call(problem | {"forcing": f"lambda *x: {bad}"}, options))
     calls += [f"good = nkge.Problem(0, 0, box)\n{line}" for line in FUNCTIONS]
-    if sys.platform == "linux":
-        calls += [LIMITED.format(*each) for each in [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")]]
     trials = [Trial(f"{head}{line}\n", (), raises=("ValueError", "TypeError")) for line in calls]
     # The data is finite, but its force or its energy is not. No such number may be returned.
     for method in model.METHODS:

@@ -43,6 +43,7 @@ class Regime:
     filmed: float = 0.05  # The share of calls that keep dozens of times
     gaps: tuple[int, int] | None = None  # Between those times; by default up to three a step
     counts: Sequence[int] = ()  # If any, each axis has one of them
+    shapes: Sequence[tuple[int, ...]] = ()  # If any, the grid is one of them
     spoilt: float = 0.05  # The share of forcings that turn into NaN
     swinging: bool = False  # The field is nearly uniform, and the forcing is never steady
     balanced: bool = False  # τ/h is near 1/√6 on the first axis, and the data is rough
@@ -223,6 +224,15 @@ REGIMES["stiff-extreme"] = replace(
     given=1,
     filmed=0,
 )
+# One axis takes many passes or panels, in each place among short ones.
+REGIMES["lopsided"] = replace(
+    REGIMES["factored"],
+    counts=(),
+    shapes=[
+        *[(128,), (512,), (256, 3), (3, 256), (144, 20), (36, 72), (5, 136), (100, 100)],
+        *[(128, 2, 3), (2, 128, 3), (3, 2, 128), (32, 9, 12)],
+    ],
+)
 #: Grids that are cut in slabs. Noise makes every slab differ, which a tiling would not.
 SLABBED = Regime(
     size=(67_000, 140_000),
@@ -240,6 +250,7 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     if regime.counts:
         shapes = itertools.product(regime.counts, repeat=pick.one_of(regime.dims))
         shape = pick.one_of([s for s in shapes if regime.size[0] <= math.prod(s) <= regime.size[1]])
+    shape = pick.one_of(regime.shapes or [shape])
     shape = shape or draw_shape(pick, pick.one_of(regime.dims), regime.size, regime.rounded)
     shape = tuple(map(_smooth, shape)) if regime.smooth else shape
     tau = pick.log(*regime.tau, simplest=0.1)
