@@ -82,7 +82,7 @@ def test_text_gives_its_values(text, content, keys):
         *[(bad + "\n" + COLUMN, "", "line 1") for bad in ("#N/A", "NaN", "1.2.3", "5%", "1_0")],
         (COLUMN.replace("1200", "#DIV/0!"), "", "line 3"),
         ('u\n""\n' + COLUMN, "", "line 2 has ''"),
-        ("u\nabout 1.5\n" + COLUMN, "", "line 2"),
+        *[(f"u\n{bad}\n{COLUMN}", "", "line 2") for bad in ("about 1.5", "1.5 m")],
         ("", "", "no text with numbers"),
         ("only words", "", "no numbers"),
         (b"PK\x03\x04\0\0\xff", "", "no text with numbers"),

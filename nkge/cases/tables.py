@@ -40,8 +40,12 @@ class Table:
         start = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells, width)), None)
         if start is None:
             raise ValueError("it holds no numbers. Save it as CSV, with one value a line")
-        if width == 1 and start > 1 and _NUMBER.fullmatch(rows[start - 1][1][-1]):
-            start -= 1  # "about 1.5" under a heading is a faulty value, and no second heading.
+        if (
+            width == 1
+            and start > 1
+            and any(_NUMBER.fullmatch(rows[start - 1][1][n]) for n in (0, -1))
+        ):
+            start -= 1  # "about 1.5" or "1.5 m" under a heading is a faulty value, and no heading.
         self.rows = rows[start:]
         self.headings = [
             self._split(line[mark.end() :] if (mark := _COMMENT.match(line)) else line)
