@@ -96,6 +96,11 @@ def test_pictures_show_the_solution(batch: str, drawing: Drawing, record: Record
 
 
 @claim("case-files")
+def test_awkward_case_files_are_read(drawing: Drawing, record: Recorder) -> None:
+    hold(record, drawing, plan.awkward_cases)
+
+
+@claim("case-files")
 def test_unclear_case_files_are_refused(drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.bad_cases)
 

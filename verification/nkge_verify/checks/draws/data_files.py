@@ -32,7 +32,7 @@ def _trial(
 
 def draw_text(pick: Pick) -> Trial:
     layout = pick.one_of(["columns", "columns", "columns", "column", "row", "matrix"])
-    count, width = pick.integer(3, 6), pick.integer(3, 5)
+    count, width = pick.one_of([*range(2, 7)] * 4 + [230]), pick.integer(3, 5)
     between = pick.one_of([",", ", ", ";", ";", "\t", " ", "   "])
     comma = "," not in between and pick.chance(0.4)
     style = pick.one_of(["{!r}", "{:.6e}", "{:+.6E}", "{:.6E}D"])
@@ -49,7 +49,7 @@ def draw_text(pick: Pick) -> Trial:
         return text.replace(".", ",") if comma else text
 
     rows: list[list[Any]] = [[_number(pick) + 0.0 for _ in range(width)] for _ in range(count)]
-    rows[0][0] = -0.25  # A decimal mark shows at least once.
+    rows[0][0] = pick.one_of([-0.25, 0.25, 12.5])  # A decimal mark shows at least once.
     options, above, warns = {}, [], False
     values: Any = [row[0] for row in rows]
     if layout == "columns":
@@ -110,10 +110,14 @@ def draw_binary(pick: Pick) -> Trial:
     names = [(pick.one_of(["xyz", "XYZ"]) if named else "cba")[axis] for axis in range(dims)]
     axes, stored, options = [names[axis] for axis in order], f"values.transpose({order})", ""
     if pick.chance(0.4):
-        axes, stored = ["t", *axes], f"np.stack([{stored} * (n == 1) for n in range(4)])"
-        options += f", index = {pick.one_of([1, -3])}"
+        index, place = pick.integer(0, 3), pick.integer(0, dims) * named
+        stored = f"np.stack([{stored} * (n == {index}) for n in range(4)], {place})"
+        axes.insert(place, "t")
+        options += f", index = {index - pick.one_of([0, 4])}"
+    name, version = pick.one_of(["a.nc", "a.nc", "A.b.NC4"]), pick.integer(1, 2)
     lines = (
-        'import scipy.io\nwith scipy.io.netcdf_file(folder / "data/a.nc", "w") as file:\n'
+        "import scipy.io\n"
+        f'with scipy.io.netcdf_file(folder / "data/{name}", "w", version={version}) as file:\n'
         f"    stored = {stored}\n"
         f"    for axis, count in zip({axes}, stored.shape):\n"
         "        file.createDimension(axis, count)\n"
@@ -129,8 +133,70 @@ def draw_binary(pick: Pick) -> Trial:
     if pick.chance(0.6):
         lines += f'    file.createVariable("other", "d", {axes})[:] = 7\n'
         options += ', variable = "v"'
-    trial = _trial(lines, f'{{ file = "data/a.nc"{options} }}', shape, values, bool(shift))
+    trial = _trial(lines, f'{{ file = "data/{name}"{options} }}', shape, values, bool(shift))
     return replace(trial, twin=trial.twin + "\nvalues = values / 4" * (dtype == "int16"))
+
+
+#: A file's text, the case's words for it, and its values. Each has one reading, though a near one
+#: would give other values.
+AWKWARD: list[tuple[str, str, list[Any]]] = [
+    ("u,x\n5.5,0\n6.5,0.5\n", "column = 1", [5.5, 6.5]),
+    ("u,x\n5.5,0\n6.5,0.5\n", 'Column = " u "', [5.5, 6.5]),
+    ("x,u\n5.5,1\n6.5,2\n", 'column = "x"', [5.5, 6.5]),
+    ("a,u\nU,b\n1.5,2.5\n3.5,4.5\n", 'column = "u"', [2.5, 4.5]),
+    ("U,a\nb,u\n1.5,2.5\n3.5,4.5\n", 'column = "U"', [1.5, 3.5]),
+    ("a,u\nm,m/s\n1.5,2.5\n3.5,4.5\n", 'column = "u"', [2.5, 4.5]),
+    ("# a b u\n# u is a field\n1 2 3\n4 5 6\n", 'column = "u"', [3, 6]),
+    ("u0,u_t,u,u2\n1.5,2,3,4\n5.5,6,7,8\n", 'column = "u"', [3, 7]),
+    ('"a b" u "c d"\n1 2 3\n4 5 6\n', 'column = "c d"', [3, 6]),
+    ('"a, b; c",u\n1.5,2.5\n3.5,4.5\n', 'column = "u"', [2.5, 4.5]),
+    ('a,u\n"1,5","2,25"\n"3,5","4,5"\n', 'column = "u"', [2.25, 4.5]),
+    ("name,u\nA,2.5\nB,4.5\n", 'column = "u"', [2.5, 4.5]),
+    ("x,u\nleft,2.5\nright,4.5\n", 'column = "u"', [2.5, 4.5]),
+    ("a,u,b\n1,2.5,\n3,4.5,nan\n", 'column = "u"', [2.5, 4.5]),
+    ("a;u\n1.5;2,5\n3.5;4,25\n", "column = 2", [2.5, 4.25]),
+    ("a;u\n1;2,5\n3;4\n;\n;\n", "column = 2", [2.5, 4]),
+    ("a;u\n1;2\n3;4,5\n", "column = 2", [2, 4.5]),
+    ("0;0,125\n1;2,500\n", "column = 2", [0.125, 2.5]),
+    ("0;1,200\n1;2,500\n", 'column = 2, decimal = ","', [1.2, 2.5]),
+    ("0;1.200\n1;2.500\n", 'column = 2, decimal = "."', [1.2, 2.5]),
+    ("1.200\n2.500\n", "", [1.2, 2.5]),
+    ("1,5\n2,7\n", 'column = 2, decimal = "."', [5, 7]),
+    ("1,5\n2,7\n", 'decimal = ","', [1.5, 2.7]),
+    ("a,u\n1,5\n2,7\n", "column = 2", [5, 7]),
+    ("1,5 2,5 3,5\n", "", [1.5, 2.5, 3.5]),
+    ("Run 3\n1.5\n2.5\n3.5\n", "", [1.5, 2.5, 3.5]),
+    ("Run; 3; of 4\n1.5,2\n2.5,3\n3.5,4\n", "column = 1", [1.5, 2.5, 3.5]),
+    ("  # 7\n1.5\n\t% 8\n\n2.5\n#9\n", "", [1.5, 2.5]),
+    ("+.5\n1.\n2E3\n0\n", "", [0.5, 1, 2000, 0]),
+    ("0\n0\n0.1234567890123456\n", "", [0, 0, 0.1234567890123456]),
+    ("1.5,\n2.5,\n3.5,\n", "", [1.5, 2.5, 3.5]),
+    ("\t1.5\n\t2.5\n", "", [1.5, 2.5]),
+    ("a,b,c,\n1.5,2,3,\n4,5,6,\n", "", [[1.5, 2, 3], [4, 5, 6]]),
+    (";1,5;2\n;3;4\n", "", [[1.5, 2], [3, 4]]),
+]
+#: Data is read anew for each key and each case, and belongs to the case once it is read.
+SHARED = """\
+(folder / "a.csv").write_text("a,b\\n9.5,9\\n9,9\\n"), np.save(folder / "a.npy", [9.0, 9.0])
+{case}(folder / "a.csv").write_text("a,b\\n1.5,2\\n3,4\\n"), np.save(folder / "a.npy", [5.0, 6.0])
+{case}with open(folder / "a.npy", "r+b") as stream:
+    stream.seek(-8, 2), stream.write(bytes(8))
+"""
+
+
+def awkward_files() -> list[Trial]:
+    trials = []
+    for text, words, values in AWKWARD:
+        value = f'{{ file = "a.csv"{", " * bool(words)}{words} }}'
+        script = FOLDER.replace('"ignore"', '"always"')
+        script += f'(folder / "a.csv").write_text({text!r})\n'
+        script += small_case(1 + isinstance(values[0], list), phi=value)
+        trials.append(Trial(script, (_WATCH,), f"values = {values}"))
+    a, b = (f'{{ file = "a.csv", column = "{name}" }}' for name in "ab")
+    case = small_case(phi=a, gamma=b, phi_laplacian='"a.npy"')
+    read = {"phi": "[1.5, 3]", "gamma": "[2.0, 4]", "phi_laplacian": "[5.0, 6]"}
+    watches = tuple(Watch(f"case.problem.{k}", f"np.array({each})") for k, each in read.items())
+    return [*trials, Trial(FOLDER + SHARED.format(case=case), watches, "pass")]
 
 
 #: A file's text, and the case's words for it. Each has a missing value or two readings.
@@ -145,6 +211,16 @@ REFUSED = [
     ("0;1,200\n1;2,500\n2;3,100\n", ", column = 2"),
     ("0;1.200,5\n1;2.500,5\n", ", column = 2"),
     ("", ""),
+    # A faulty first or last value is no title, and no comment.
+    *((f"u\n{bad}\n2.5\n3.5\n", "") for bad in ("NaN", "-inf", "#DIV/0!", "1.5 m", '""')),
+    *((f"0.5\n1.5\n{bad}\n", "") for bad in ("#N/A", "end", "1_0", "inf")),
+    ("a,u\n0.5,\n1.5,2.5\n2.5,3.5\n", ", column = 2"),
+    ("a,u\n0.5,1\n1.5,2,5\n2.5,3.5\n", ", column = 2"),
+    ("a,u\n0,5,1,5\n1,5,2,5\n", ", column = 2"),
+    ("0;1.5\n1;2,5\n", ", column = 2"),
+    ("0;1.5\n1;2.5\n", ', column = 2, decimal = ","'),
+    ("0.5,1\n1.5,2\n", ", column = true"),
+    ("0.5\n1.5\n", ", index = 0"),
 ]
 
 

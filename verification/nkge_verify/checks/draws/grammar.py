@@ -1,4 +1,4 @@
-"""Drawn formulas, with as few brackets as precedence allows, and the ones that must be refused."""
+"""Drawn formulas, with as few brackets as precedence allows, and those on either side of a limit."""
 
 from dataclasses import dataclass
 
@@ -167,6 +167,54 @@ _LINES += [
     "t_eval = { count = 10000001 }",
     "t_eval = { every = -1 }",
 ]
+
+
+#: Values at a limit, or beside a reading that is refused, and what phi then is at x = 2.
+ALLOWED = {
+    "(x / 2)^100 + (x / 2)^-100": 2,
+    "(x / 2)^(100 * x)": 1,
+    "(" * 30 + "x" + ")" * 30: 2,
+    "x" + " + (1)" * 150: 152,
+    "x" + " " * 996 + "+ 1": 3,
+    "max(" + "1, " * 19 + "x)": 2,
+    "max(0,5) + min(x, 0.5,5)": 5.5,
+    "2·10³ + 2.5·3 + 2·x": 2011.5,
+    "1e1·3 + x⁺² + x¹²": 4130,
+    "7 % 4 % x + 7 %x": 2,
+    "8 ÷ x ∙ 3 ⋅ ϵ": 6,
+    "(x ≤ 2) + 2 * (x ≥ 3) + 4 * (x ≠ 1) + 8 * (x ≥ 2)": 13,
+    "1 / 2^64 * 2^63 + 10^20 / 10^19": 10.5,
+    "NP.Sqrt(X * 8)\\t+\\n1": 5,
+}
+
+
+def allowed_cases() -> list[Trial]:
+    trials = []
+    for text, value in ALLOWED.items():
+        watch = Watch("float(case.problem.phi(2.0))", f"{value:.1f}")
+        trials.append(Trial(FOLDER + small_case(phi=f'"{text}"'), (watch,), "pass"))
+    # Whole numbers that a formula misses by a rounding, and constants in every place.
+    numbers = {"p": '"0.3 / 0.1"', "eps": '"2^-p"', "points": '"4.35 * 100"', "t_end": '"1 / eps"'}
+    numbers |= {"nonlinearity": "0", "forcing": "0.25", "phi_laplacian": "0"}
+    read = {
+        "case.problem.p, case.problem.eps, case.options['points']": "(3, 0.125, 435)",
+        "case.problem.coefficient, case.problem.forcing(1.0, 1.0)": "(0, 0.25)",
+        "case.problem.phi_laplacian is None": "False",
+        "np.array(case.options['t_eval'])": "np.arange(5) * 2.0",
+    }
+    watches = tuple(Watch(*pair) for pair in read.items())
+    for times in ('{ Count = "p + 2" }', '{ every = "1 / (4 * eps)" }'):
+        trials.append(Trial(FOLDER + small_case(1, t_eval=times, **numbers), watches, "pass"))
+    # Another eps reaches every formula, and the fingerprint; a title and a study do not.
+    script = FOLDER + small_case(t_end='"1 / eps"', phi='"eps * x"', domain='[0, "eps"]')
+    script += 'other, first = nkge.load_case(folder / "case.toml", 0.25), case\n'
+    script += small_case(1, "[study]\nlevels = 3", t_end="2", phi='"EPS*X"', domain="[0, 0.5]")
+    read = {
+        "other.options['t_end'], other.problem.phi(2.0), other.problem.domain[1]": "(4, 0.5, 0.25)",
+        "other.fingerprint == first.fingerprint": "False",
+        "case.fingerprint == first.fingerprint": "True",
+    }
+    return [*trials, Trial(script, tuple(Watch(*pair) for pair in read.items()), "pass")]
 
 
 def refused_cases() -> list[Trial]:

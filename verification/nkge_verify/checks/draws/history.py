@@ -1,6 +1,7 @@
 """Pairs of calls that differ in one argument. Whatever is kept from the first must not reach the second."""
 
 import itertools
+import math
 import textwrap
 from dataclasses import replace
 from typing import Any
@@ -127,7 +128,11 @@ def draw_pairs(pick: Pick, method: str, path: str) -> list[Trial]:
     stored = replace(call, phi=replace(call.phi, style="array"))
     again = "phi *= 0.5\n" + stored.solve_lines()
     alone = f"{stored.data_lines()}problem = {stored.problem_text()}\n{again}"
-    return [*trials, after(stored, again, alone)]
+    # The same run starts and ends again between this one's steps.
+    paused = replace(call, kept=(0, 1 / math.ceil(call.steps), 1), progress=False)
+    whole = paused.script().rpartition("solution = ")[2].removesuffix(")\n")
+    nested = paused.script().replace(whole, f"{whole}, progress=lambda *steps: {whole})")
+    return [*trials, after(stored, again, alone), Trial(nested, watches[:2], paused.script())]
 
 
 def draw_crossing(pick: Pick, method: str) -> list[Trial]:

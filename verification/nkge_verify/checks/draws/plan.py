@@ -195,6 +195,9 @@ pictured = partial(_batch, "pictures", pictures.draw_pictures, 1)
 bad_cases = Draws(
     lambda pick: grammar.refused_cases() + data_files.refused_files(), 1, "bad case files"
 )
+awkward_cases = Draws(
+    lambda pick: grammar.allowed_cases() + data_files.awkward_files(), 1, "awkward case files"
+)
 long_levels = partial(_batch, "levels of long runs", times.draw_levels, 24)
 lone_spikes = partial(_batch, "spikes", spikes.draw_spikes, 1)
 spacings = partial(_batch, "spaced times", times.draw_spacing, 40)
@@ -209,7 +212,7 @@ def everything(batch: str) -> Iterator[Draws]:
     yield from (kind(batch) for kind in (fingerprints, loaded_cases, seams, bad_input, guarded))
     yield from (kind(batch) for kind in (long_levels, lone_spikes, spacings, extras))
     yield from (kind(batch) for kind in (stopped, limited, pictured))
-    yield from [bad_cases] * (batch == "first")
+    yield from [bad_cases, awkward_cases] * (batch == "first")
     for method in model.METHODS:
         yield from (crossings(method, batch), bad_forcings(method, batch))
         yield from (slabbed(method, forcing, batch) for forcing in FORCINGS)
