@@ -121,7 +121,8 @@ def oldest(session: nox.Session) -> None:
     bounded = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
     session.install("wheel", *(each.replace(">=", "==") for each in tools))
     pins = [each.replace(">=", "==") for each in bounded]
-    session.install("--no-build-isolation", "-e", ".", *pins, "pytest-timeout", "playwright")
+    for_tests = "pytest-timeout", "playwright", "markdown-it-py"
+    session.install("--no-build-isolation", "-e", ".", *pins, *for_tests)
     gate(session, "run", *session.posargs)
     session.run("pytest", "-n", "auto", "--maxprocesses", "4", "-k", "not py_pde")
 

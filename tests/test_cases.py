@@ -154,6 +154,7 @@ def test_data_from_npy(case_file, tmp_path):
         nkge.load_case(path)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # As Python does outside pytest
 @pytest.mark.parametrize("name", ["paper-1d", "bump-2d", "wave-3d", "whole-space"])
 def test_examples_solve(root, solver_cli, tmp_path, name):
     path, out = root / f"examples/{name}.toml", tmp_path / "new/u.nc"

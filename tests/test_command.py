@@ -227,8 +227,8 @@ def test_memory_and_checkpoints_do_not_grow_with_kept_levels(case_file, solve, o
 def test_memory_error_is_one_line(case_file, solve, midway):
     midway(raising(MemoryError()))
     result = solve(case_file(LEGS))
-    assert result.exit_code == 2 and result.output.startswith("Error: Out of memory")
-    assert result.output.count("\n") == 1
+    (line,) = result.output.strip().splitlines()  # An old Rich ends its hidden bar with a new line.
+    assert result.exit_code == 2 and line.startswith("Error: Out of memory")
 
 
 @linux
