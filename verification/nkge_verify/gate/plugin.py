@@ -19,13 +19,15 @@ from nkge_verify.gate import TIERS
 from nkge_verify.gate.engine import SCRATCH_MARK, alive
 from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import SETTINGS, Drawing, Settings
-from nkge_verify.gate.warming import collect_seldom, compile_a_share
+from nkge_verify.gate.settings import Drawing, Settings
+from nkge_verify.gate.warming import collect_seldom, compile_a_share, hide_dask
 
 # A solver that only raises is given this many checks in which to show a wrong number too.
 MOST_CRASHES = 3
 # So many checks will need every kernel.
 MANY_CHECKS = 100
+#: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.
+SETTINGS = pytest.StashKey[Settings]()
 _RECORDER = pytest.StashKey[Recorder]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()
 
@@ -44,6 +46,8 @@ def pytest_configure(config: pytest.Config) -> None:
     if settings.scratch and settings.runner and settings.solver:
         share_in(Path(settings.scratch))
         collect_seldom()
+        if not settings.subject:
+            hide_dask()
         config.pluginmanager.register(Journal(Path(settings.scratch)))
         if settings.stop:
             config.pluginmanager.register(Stopper(settings.stop))

@@ -5,8 +5,6 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pytest
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -35,7 +33,3 @@ class Drawing:
     shrink: bool
     case: str = ""
     outcomes: Path | None = None
-
-
-#: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.
-SETTINGS = pytest.StashKey[Settings]()

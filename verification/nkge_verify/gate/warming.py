@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import sys
 import warnings
 from pathlib import Path
 
@@ -22,6 +23,11 @@ CALLS = [
 def collect_seldom() -> None:
     """Numba and SymPy make many objects and little garbage: collections would take 6% of a run."""
     gc.set_threshold(20_000, 10, 1000)
+
+
+def hide_dask() -> None:
+    """Where Dask is installed, xarray takes half a second to load it and has no use for it here."""
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def compile_a_share(scratch: Path) -> None:

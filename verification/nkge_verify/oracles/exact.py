@@ -7,13 +7,13 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # Its parts load on first use, and pytest's own process needs none.
 
 from nkge_verify.oracles.grid import Array, Box, mesh
 
 
 def _jacobi(z: Any, m: float) -> tuple[Any, Any, Any]:
-    return special.ellipj(z, m)[:3]
+    return scipy.special.ellipj(z, m)[:3]
 
 
 #: The functions that a profile is written with. The residual check swaps in mpmath's.
@@ -60,7 +60,7 @@ def linear_mode(domain: Box) -> Wave:
 def cn_wave(domain: Box, eps: float, a: float = 1.0, moving: bool = True) -> Wave:
     """p = 2: a·cn(z | m). At rest in space, it is the Duffing oscillator."""
     m = (eps * a) ** 2 / (2 * (1 + (eps * a) ** 2))
-    kappa, squared = _kappa(domain, 4 * special.ellipk(m) * moving)
+    kappa, squared = _kappa(domain, 4 * scipy.special.ellipk(m) * moving)
 
     def profile(z: Any, functions: Any) -> tuple[Any, Any]:
         sn, cn, dn = functions.jacobi(z, m)
@@ -73,7 +73,7 @@ def cn_squared_wave(domain: Box, eps: float, m: float = 0.3) -> Wave:
     """p = 1: b + a·cn²(z | m). Matching powers of cn² in s·U″ + U + εU² = 0 gives s, a and b."""
     s = 1 / (4 * math.sqrt(1 - m + m * m))
     a, b = 6 * m * s / eps, (4 * s * (1 - 2 * m) - 1) / (2 * eps)
-    kappa, squared = _kappa(domain, 2 * special.ellipk(m))
+    kappa, squared = _kappa(domain, 2 * scipy.special.ellipk(m))
 
     def profile(z: Any, functions: Any) -> tuple[Any, Any]:
         sn, cn, dn = functions.jacobi(z, m)
