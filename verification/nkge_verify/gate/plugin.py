@@ -20,7 +20,7 @@ from nkge_verify.gate.engine import SCRATCH_MARK, alive
 from nkge_verify.gate.marks import apply, share_in
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import Drawing, Settings
-from nkge_verify.gate.warming import collect_seldom, compile_a_share, hide_dask
+from nkge_verify.gate.warming import collect_seldom, compile_a_share, spare_the_libraries
 
 # A solver that only raises is given this many checks in which to show a wrong number too.
 MOST_CRASHES = 3
@@ -46,8 +46,6 @@ def pytest_configure(config: pytest.Config) -> None:
     if settings.scratch and settings.runner and settings.solver:
         share_in(Path(settings.scratch))
         collect_seldom()
-        if not settings.subject:
-            hide_dask()
         config.pluginmanager.register(Journal(Path(settings.scratch)))
         if settings.stop:
             config.pluginmanager.register(Stopper(settings.stop))
@@ -163,6 +161,7 @@ def pytest_runtestloop(session: pytest.Session) -> Generator[None, object, objec
     settings = session.config.stash[SETTINGS]
     shared = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1 and not settings.subject
     if shared and settings.scratch and len(session.items) >= MANY_CHECKS:
+        spare_the_libraries()
         compile_a_share(Path(settings.scratch))
     return (yield)
 

@@ -1,6 +1,7 @@
 """What makes a worker process quick: it shares the compilation of nkge's kernels, above all."""
 
 import contextlib
+import functools
 import gc
 import sys
 import warnings
@@ -25,9 +26,13 @@ def collect_seldom() -> None:
     gc.set_threshold(20_000, 10, 1000)
 
 
-def hide_dask() -> None:
-    """Where Dask is installed, xarray takes half a second to load it and has no use for it here."""
+def spare_the_libraries() -> None:
+    """Work that costs the checks of case files a second, and is no part of nkge."""
+    import typer.main
+
+    # xarray loads Dask wherever it is installed, and Typer builds its parser for each command.
     sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    typer.main.get_command = functools.cache(typer.main.get_command)
 
 
 def compile_a_share(scratch: Path) -> None:
