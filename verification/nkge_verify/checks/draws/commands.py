@@ -52,22 +52,27 @@ AIMS: dict[tuple[str, str], dict[str, Any]] = {
     ("killed", "implicit"): _LINE | {"forms": ["oscillatory"], "forced": 1},
     ("killed", "ewi"): {"dims": [2, 3], "forms": ["oscillatory"]},
     ("killed", "splitting"): _LINE | {"forced": 0},
-    ("streamed", "semi-implicit"): {"dims": [1], "backends": ["auto"], "forms": ["small-data"]},
+    # Batches of levels are then so long that one is sure to straddle the end of the buffer.
+    # The forcing gives each level an energy of its own.
+    ("streamed", "semi-implicit"): _LINE
+    | {"size": (900, 1500), "forms": ["small-data"], "forced": 1, "signs": [1]},
     ("stateless", "semi-implicit"): {"forms": ["small-data"], "forced": 1},
     ("continued", "semi-implicit"): _LINE | {"forms": ["small-data"]},
     ("continued", "implicit"): {"dims": [2], "forms": ["oscillatory"], "forced": 1},
     ("continued", "ewi"): {"forms": ["small-data"], "forced": 1},
     ("continued", "splitting"): {"dims": [2, 3], "forms": ["oscillatory"]},
 }
-#: Runs `nkge solve` in this process. What a kill after its first checkpoint would leave is copied.
+#: Runs `nkge solve` in this process. For an output in the folder `a`, what a kill after the first
+#: checkpoint would leave is copied to `a+`.
 COMMAND = """\
 import h5py, os, runpy, shutil, unittest.mock as mock
 def solve(case, out, *words):
     def replace(old, new, real=os.replace):
         real(old, new)
-        if str(new).endswith(".checkpoint") and not os.path.exists(f"{out.parent}+"):
-            shutil.copytree(out.parent, f"{out.parent}+")
-    out = folder / out
+        inside = place.parent == folder.resolve()
+        if str(new).endswith(".checkpoint") and inside and not os.path.exists(f"{place}+"):
+            shutil.copytree(place, f"{place}+")
+    place = (out := folder / out).parent.resolve()
     words = map(str, [folder / case, "--out", out, "--checkpoint-every", 0, *words])
     watching = mock.patch.multiple(os, replace=replace, rename=replace, fsync=lambda file: None)
     with watching, mock.patch("sys.argv", ["nkge", "solve", *words]):
@@ -90,7 +95,7 @@ def draw_solved(pick: Pick, method: str, way: str, aimed: bool) -> Trial:
         pick, method, replace(WAYS[way], **AIMS.get((way, method), {}) if aimed else {})
     )
     if way == "streamed":
-        gaps = pick.integer(56, 70) | 1
+        gaps = pick.integer(450_000, 600_000) // math.prod(call.shape) | 1
         call = replace(call, kept=tuple(n / gaps for n in range(gaps + 1)))
     carried = way in ("continued", "stateless")
     script, call = (

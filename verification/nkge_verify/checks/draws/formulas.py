@@ -73,6 +73,12 @@ FORMULAS: dict[tuple[str, ...], dict[str, str]] = {
     },
     ("ties", "ties"): {
         "where(x, 1, 5) + (x > 0) + (y > 0)": "(1 if x else 5) + int(x > 0) + int(y > 0)",
+        # NumPy's own truth values would saturate in a sum, and give a function half precision.
+        "(x >= 0) + (y >= 0)": "int(x >= 0) + int(y >= 0)",
+        "(-1 < x < 2) + (0 < y < 2)": "int(-1 < x < 2) + int(0 < y < 2)",
+        "(x >= 0 and y > 0) + (x > 0 or y > 0)": "int(x >= 0 and y > 0) + int(x > 0 or y > 0)",
+        "(not x < 0) + ~(y < 0)": "int(x >= 0) + int(y >= 0)",
+        "-(x > 0) * exp(y > 0)": "-int(x > 0) * mp.exp(int(y > 0))",
         "heaviside(x)": "(1 + mp.sign(x)) / 2",
     },
 }

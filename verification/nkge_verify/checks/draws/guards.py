@@ -31,6 +31,12 @@ def from_first_checkpoint_format():
     with open(folder / "i.nc.checkpoint", "wb") as stream:
         np.savez(stream, **stored | {"header": json.dumps(header)})
     return solve("case.toml", "i.nc"), same(read("i.nc"), whole)
+def beside_a_strangers_file(out, **arrays):
+    with open(mine := folder / f"{out}.checkpoint", "wb") as stream:
+        np.savez(stream, **arrays) if arrays else stream.write(b"mine")
+    before = mine.read_bytes()
+    refused, restarted = solve("case.toml", out), solve("case.toml", out, "--restart")
+    return refused, restarted, mine.exists() and mine.read_bytes() == before
 def without_state():
     with h5py.File(shutil.copy(folder / "a/u.nc", folder / "j.nc"), "a") as file:
         del file["state"]
@@ -90,7 +96,6 @@ def draw_guards(pick: Pick) -> Trial:
         script += write(PLAINLY, half, f"{name}.toml").splitlines(True)[-1]
     last = '{ file = "a/u.nc", variable = "u", index = -1 }'
     script += write(PLAINLY, call, "next.toml", phi=last).splitlines(True)[-1]
-    script += '(mine := folder / "e.nc.checkpoint").write_text("mine")\n'
     for name, end, kept in [("every", "4", "{ count = 5 }"), ("some", "5", "[0, 1, 1, 3, 5]")]:
         text = small_case(phi="0.1", t_end=end, t_eval=kept).splitlines(True)[0]
         script += text.replace("case.toml", f"{name}.toml")
@@ -113,8 +118,9 @@ def draw_guards(pick: Pick) -> Trial:
         "past_a_dead_end()": "(0, 2)",
         "with_gaps_and_repeats()": "(0, True)",
         'beside_checkpoint("b", "gamma.toml")': "2",
-        'solve("case.toml", "e.nc")': "2",
-        'solve("case.toml", "e.nc", "--restart"), mine.read_text()': "(0, 'mine')",
+        'beside_a_strangers_file("e.nc")': "(2, 0, True)",
+        'beside_a_strangers_file("o.nc", weights=[1])': "(2, 0, True)",
+        'beside_a_strangers_file("p.nc", header=json.dumps({"format": 1}))': "(2, 0, True)",
         '(nkge.load_case(folder / "next.toml").problem.phi == read("a/u.nc")["u"][-1]).all()': "True",
         'beside_checkpoint("c", "longer.toml", "--restart"), int(read("c/u.nc")["steps"])': "(0, 8)",
         **{f'solve("{name}.toml", "d/u.nc", {onward})': "2" for name in [*others, *halves]},

@@ -43,6 +43,8 @@ CALLS = {
     "stiff": (10, 8, 3, 3),
     "stiff-extreme": (0, 8, 0, 0),
     "thrown": (1, 8, 1, 1),
+    "pushed": (2, 5, 1, 1),
+    "thin": (6, 4, 0, 0),
     "runaway": (16, 16, 12, 12),
     "doomed": (10, 6, 2, 2),
     "balanced": (5, 3, 0, 0),
@@ -173,10 +175,8 @@ def bad_forcings(method: str, batch: str) -> Draws:
 
 
 def solved(method: str, way: str, batch: str) -> Draws:
-    # Whether a batch of levels straddles the end of a buffer is a matter of chance.
-    first = 3 if (way, method) == ("streamed", "semi-implicit") else 1
     name, aimed = f"{method}, {way}", batch == "first"
-    return _batch(name, commands.draw_solved, first, batch, method=method, way=way, aimed=aimed)
+    return _batch(name, commands.draw_solved, 1, batch, method=method, way=way, aimed=aimed)
 
 
 energies = partial(_batch, "energy", functions.draw_energy, 40)

@@ -35,6 +35,8 @@ class Regime:
     given: float = 0.5  # The share of calls that give it
     forced: float = 0.4
     displaced: bool = True  # Otherwise φ is 0, and the first step reaches the amplitude
+    resting: bool = False  # φ and γ are 0, and a forcing that sets in later reaches the amplitude
+    thin: bool = False  # One axis is shorter by many decades, and γ varies along it all the same
     forms: Sequence[str] = ()  # By default any, or left out
     aspect: float = 2.5  # How far one axis's h may be from the others'
     backends: Sequence[str] = model.BACKENDS
@@ -224,6 +226,12 @@ REGIMES["stiff-extreme"] = replace(
     given=1,
     filmed=0,
 )
+REGIMES["pushed"] = replace(
+    REGIMES["stiff"], size=(16, 40), steps=(3, 3), stiffness=(3, 300), resting=True
+)
+REGIMES["thin"] = Regime(
+    dims=(2, 2, 3, 1), size=(16, 80), steps=(2, 4), backends=["auto"], thin=True
+)
 # One axis takes many passes or panels, in each place among short ones.
 REGIMES["lopsided"] = replace(
     REGIMES["factored"],
@@ -293,6 +301,14 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         sway = f"{0.1 * amplitude * known.field_scale:.2g} * cos(t / {call.tau})"
         phi = Data(f"{amplitude:.2g} + {waves.formula(0.05 * amplitude)}")
         return replace(call, phi=phi, forcing=Data(sway), kept=None)
+    if regime.resting:
+        push = f"({waves.formula(amplitude * known.field_scale / tau**2)}) * (t > {call.tau / 2})"
+        return replace(call, phi=Data("0", "number"), gamma=Data("0", "number"), forcing=Data(push))
+    if regime.thin:
+        axis, shrunk = pick.integer(0, len(box) - 1), pick.log(1e-14, 1e-3)
+        box = tuple((0, (b - a) * shrunk ** (i == axis)) for i, (a, b) in enumerate(box))
+        noise = Data("0", "array", float(f"{amplitude:.2g}"))
+        return replace(call, box=box, phi=Data("0", "number"), gamma=noise)
     if not regime.displaced:
         return replace(call, phi=Data("0", "number"), gamma=waves.data(size=1 / tau))
     if pick.chance(0.3):  # Any values will do, and others than Δφ show that they are used.
