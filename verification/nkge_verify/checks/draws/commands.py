@@ -55,7 +55,13 @@ AIMS: dict[tuple[str, str], dict[str, Any]] = {
     # Batches of levels are then so long that one is sure to straddle the end of the buffer.
     # The forcing gives each level an energy of its own.
     ("streamed", "semi-implicit"): _LINE
-    | {"size": (900, 1500), "forms": ["small-data"], "forced": 1, "signs": [1]},
+    | {
+        "size": (900, 1500),
+        "steps": (140, 170),
+        "forms": ["small-data"],
+        "forced": 1,
+        "signs": [1],
+    },
     ("stateless", "semi-implicit"): {"forms": ["small-data"], "forced": 1},
     ("continued", "semi-implicit"): _LINE | {"forms": ["small-data"]},
     ("continued", "implicit"): {"dims": [2], "forms": ["oscillatory"], "forced": 1},
