@@ -63,6 +63,14 @@ def test_activity_in_one_slab(method: str, batch: str, drawing: Drawing, record:
 
 
 @claim("model")
+@cases(method=model.METHODS)
+def test_calls_at_the_edge_of_what_is_allowed(
+    method: str, drawing: Drawing, record: Recorder
+) -> None:
+    hold(record, drawing, plan.edge_calls(method))
+
+
+@claim("model")
 @cases(**in_batches(0.1))
 def test_kept_levels_of_long_runs(batch: str, drawing: Drawing, record: Recorder) -> None:
     hold(record, drawing, plan.long_levels(batch))

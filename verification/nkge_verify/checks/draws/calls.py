@@ -155,6 +155,7 @@ class SolveCall:
             Watch(f"np.shares_memory(solution.t, {name})", cause=ALIASED) for name in inputs[-1:]
         ]
         watches += [Watch("solution.tau"), Watch("solution.t", by_level=True)]
+        watches.append(Watch("int((solution.t == t_end).sum())"))
         if len(self.shape) == 1:
             watches.append(Watch("solution.x"))
         else:

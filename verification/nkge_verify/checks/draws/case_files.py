@@ -42,6 +42,7 @@ import pathlib, tempfile, warnings
 warnings.simplefilter("ignore", UserWarning)
 folder = pathlib.Path((scratch := tempfile.TemporaryDirectory()).name)
 """
+WATCHFUL = FOLDER.replace('"ignore"', '"always"')  # Warnings are judged too.
 
 
 def case_text(dims: int, changes: dict[str, str]) -> str:
@@ -164,8 +165,9 @@ def draw_extras(pick: Pick) -> list[Trial]:
     plain = Trial(
         f"import json\n{FOLDER}" + small_case(last=study, phi='"Cos(x)"'), watches, "pass"
     )
-    script = FOLDER.replace('"ignore"', '"always"') + small_case(phi=f'"cos(x) / {letter}"')
-    return [plain, Trial(script, (), f"import warnings; warnings.warn({letter!r})")]
+    doubtful = small_case(phi=f'"cos(x) / {letter}"'), small_case(forcing='"COS(x) / T"')
+    warning = "import warnings; warnings.warn('is read as')"
+    return [plain, *(Trial(WATCHFUL + case, (), warning) for case in doubtful)]
 
 
 def draw_fingerprints(pick: Pick) -> list[Trial]:

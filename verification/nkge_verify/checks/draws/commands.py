@@ -45,6 +45,7 @@ WAYS["stateless"] = replace(
     WAYS["continued"], styles=["function"]
 )  # From a file of the first release
 _LINE: dict[str, Any] = {"dims": [1], "size": (16, 60), "backends": ["auto"]}
+_LONG = {"size": (3500, 4500), "steps": (160, 180)}
 #: A command is costly, so the first batch has one draw of each kind. These spread those few over
 #: the forms, the code paths and the forcing.
 AIMS: dict[tuple[str, str], dict[str, Any]] = {
@@ -52,16 +53,8 @@ AIMS: dict[tuple[str, str], dict[str, Any]] = {
     ("killed", "implicit"): _LINE | {"forms": ["oscillatory"], "forced": 1},
     ("killed", "ewi"): {"dims": [2, 3], "forms": ["oscillatory"]},
     ("killed", "splitting"): _LINE | {"forced": 0},
-    # Batches of levels are then so long that one is sure to straddle the end of the buffer.
-    # The forcing gives each level an energy of its own.
-    ("streamed", "semi-implicit"): _LINE
-    | {
-        "size": (900, 1500),
-        "steps": (140, 170),
-        "forms": ["small-data"],
-        "forced": 1,
-        "signs": [1],
-    },
+    # A forcing's tables end now and then, which puts batches of levels across the end of the buffer.
+    ("streamed", "semi-implicit"): _LINE | _LONG | {"forms": ["small-data"], "forced": 1},
     ("stateless", "semi-implicit"): {"forms": ["small-data"], "forced": 1},
     ("continued", "semi-implicit"): _LINE | {"forms": ["small-data"]},
     ("continued", "implicit"): {"dims": [2], "forms": ["oscillatory"], "forced": 1},

@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from nkge_verify.checks.draws.case_files import FOLDER, small_case
+from nkge_verify.checks.draws.case_files import FOLDER, WATCHFUL, small_case
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
 
@@ -24,7 +24,7 @@ def _number(pick: Pick) -> float:
 def _trial(
     lines: str, value: str, shape: tuple[int, ...], values: Any, warns: bool = False
 ) -> Trial:
-    script = FOLDER.replace('"ignore"', '"always"') + '(folder / "data").mkdir()\n'
+    script = WATCHFUL + '(folder / "data").mkdir()\n'
     script += f"values = {values}\n{lines}{small_case(phi=value, domain=str(BOX[: len(shape)]))}"
     twin = f"values = {values}\n" + f"import warnings; warnings.warn({OFF_GRID!r})" * warns
     return Trial(script, (_WATCH,), twin)
@@ -55,8 +55,9 @@ def draw_text(pick: Pick) -> Trial:
     if layout == "columns":
         names, chosen = ["x", "U", "u", "phi", "w"][:width], pick.integer(1, width - 1)
         shift = pick.one_of([0, 0, 0.2, -0.2, 0.3, -0.3])
+        moved = pick.one_of([range(count), [pick.integer(0, count - 1)]])
         for j, row in enumerate(rows):
-            row[0] = round(3 * (j + shift) / count - 1, 5) + 1e-6
+            row[0] = round(3 * (j + shift * (j in moved)) / count - 1, 5) + 1e-6
         if between.strip(" ") and pick.chance(0.5):  # A spreadsheet's empty column
             place = pick.one_of([chosen, pick.integer(0, width)])
             for row in (names, *rows):
@@ -128,7 +129,9 @@ def draw_binary(pick: Pick) -> Trial:
     shift, axis = pick.one_of([None, 0, 0, 0.3, -0.3]), pick.integer(0, dims - 1)
     if shift is not None:
         a, b = BOX[axis]
-        points = f"{a} + {b - a} * (np.arange({shape[axis]}) + {shift}) / {shape[axis]}"
+        j = f"np.arange({shape[axis]})"
+        moved = pick.one_of(["1", f"({j} == {pick.integer(0, shape[axis] - 1)})"])
+        points = f"{a} + {b - a} * ({j} + {shift} * {moved}) / {shape[axis]}"
         lines += f'    file.createVariable("{names[axis]}", "d", "{names[axis]}")[:] = {points}\n'
     if pick.chance(0.6):
         lines += f'    file.createVariable("other", "d", {axes})[:] = 7\n'
@@ -161,6 +164,8 @@ AWKWARD: list[tuple[str, str, list[Any]]] = [
     ("0;1,200\n1;2,500\n", 'column = 2, decimal = ","', [1.2, 2.5]),
     ("0;1.200\n1;2.500\n", 'column = 2, decimal = "."', [1.2, 2.5]),
     ("1.200\n2.500\n", "", [1.2, 2.5]),
+    ("0;1234,567\n1;2,500\n", "column = 2", [1234.567, 2.5]),
+    ("0;1.200\n1;2.5\n", "column = 2", [1.2, 2.5]),
     ("1,5\n2,7\n", 'column = 2, decimal = "."', [5, 7]),
     ("1,5\n2,7\n", 'decimal = ","', [1.5, 2.7]),
     ("a,u\n1,5\n2,7\n", "column = 2", [5, 7]),
@@ -175,11 +180,15 @@ AWKWARD: list[tuple[str, str, list[Any]]] = [
     ("a,b,c,\n1.5,2,3,\n4,5,6,\n", "", [[1.5, 2, 3], [4, 5, 6]]),
     (";1,5;2\n;3;4\n", "", [[1.5, 2], [3, 4]]),
 ]
-#: Data is read anew for each key and each case, and belongs to the case once it is read.
+#: Data is read anew for each key and each case, from the case's folder, and then belongs to the case.
 SHARED = """\
 (folder / "a.csv").write_text("a,b\\n9.5,9\\n9,9\\n"), np.save(folder / "a.npy", [9.0, 9.0])
 {case}(folder / "a.csv").write_text("a,b\\n1.5,2\\n3,4\\n"), np.save(folder / "a.npy", [5.0, 6.0])
-{case}with open(folder / "a.npy", "r+b") as stream:
+import contextlib
+(here := folder / "here").mkdir(), np.save(here / "a.npy", [9.0, 9.0])
+with contextlib.chdir(here):
+    case = nkge.load_case("../case.toml")
+with open(folder / "a.npy", "r+b") as stream:
     stream.seek(-8, 2), stream.write(bytes(8))
 """
 
@@ -188,7 +197,7 @@ def awkward_files() -> list[Trial]:
     trials = []
     for text, words, values in AWKWARD:
         value = f'{{ file = "a.csv"{", " * bool(words)}{words} }}'
-        script = FOLDER.replace('"ignore"', '"always"')
+        script = WATCHFUL
         script += f'(folder / "a.csv").write_text({text!r})\n'
         script += small_case(1 + isinstance(values[0], list), phi=value)
         trials.append(Trial(script, (_WATCH,), f"values = {values}"))
@@ -209,6 +218,8 @@ REFUSED = [
     ("1,5\n2,5\n3,5\n4,5\n", ""),
     ("0;1.200\n1;2.500\n2;3.100\n", ", column = 2"),
     ("0;1,200\n1;2,500\n2;3,100\n", ", column = 2"),
+    *((f"0;{big}\n1;7\n", ", column = 2") for big in ("12.500", "-123,456", "+1.000")),
+    ("0\t1,200\n1\t2,500\n", ", column = 2"),
     ("0;1.200,5\n1;2.500,5\n", ", column = 2"),
     ("", ""),
     # A faulty first or last value is no title, and no comment.
@@ -247,6 +258,7 @@ def refused_files() -> list[Trial]:
     trials.append(refused(netcdf, '{ file = "a.nc", index = 0 }'))
     return [
         *trials,
+        refused('np.save(folder / "a.npy", [1, 2])\n', '{ file = "a.npy", column = 1 }'),
         refused('np.save(folder / "a.npy", [1j, 2])\n', '"a.npy"'),
         refused("", '"a.npy"'),
     ]

@@ -109,6 +109,11 @@ def draw_energy(pick: Pick) -> Trial:
     watches = [Watch(f"nkge.discrete_energy(problem, u, v, {call.tau}{laplacian})")]
     watches += [Watch(f"np.array({name}, float)", cause=INPUT_CHANGED) for name in "uv"]
     watches += [Watch(f"problem.{name}") for name in ("coefficient", "time_scale", "field_scale")]
+    script += "import dataclasses\n"
+    script += (
+        f"other = dataclasses.replace(problem, eps=0.9, p=3, form={pick.one_of(model.FORMS)!r})\n"
+    )
+    watches += [Watch(f"other.{name}") for name in ("coefficient", "time_scale", "field_scale")]
     return Trial(script, tuple(watches))
 
 

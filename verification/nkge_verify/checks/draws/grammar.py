@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nkge_verify.checks.draws.case_files import FOLDER, small_case
+from nkge_verify.checks.draws.case_files import FOLDER, WATCHFUL, small_case
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
 
@@ -166,6 +166,11 @@ _LINES += [
     "eps = 1",
     "t_eval = { count = 10000001 }",
     "t_eval = { every = -1 }",
+    "t_eval = { count = 3, start = 0.5 }",
+    "[studies]",
+    "[study]\nlevel = 3",
+    "[SOLVE]",
+    "t_eval = [true]",
 ]
 
 
@@ -184,6 +189,10 @@ ALLOWED = {
     "8 ÷ x ∙ 3 ⋅ ϵ": 6,
     "(x ≤ 2) + 2 * (x ≥ 3) + 4 * (x ≠ 1) + 8 * (x ≥ 2)": 13,
     "1 / 2^64 * 2^63 + 10^20 / 10^19": 10.5,
+    "where(x > 3, log(x - 3), 1) + where(x, 1, 1 / (x - 2))": 2,
+    "sech(400 * x) + sn(400 * x, 1) + dn(-400 * x, 1) + tanh(400 * x)": 2,
+    "(max(0, sqrt(-x)) >= 0) + (min(sqrt(-x), 0) <= 0)": 0,  # NaN stays NaN.
+    "1E-1 * x * 5E0\xa0+ 2.E0": 3,
     "NP.Sqrt(X * 8)\\t+\\n1": 5,
 }
 
@@ -192,7 +201,11 @@ def allowed_cases() -> list[Trial]:
     trials = []
     for text, value in ALLOWED.items():
         watch = Watch("float(case.problem.phi(2.0))", f"{value:.1f}")
-        trials.append(Trial(FOLDER + small_case(phi=f'"{text}"'), (watch,), "pass"))
+        trials.append(Trial(WATCHFUL + small_case(phi=f'"{text}"'), (watch,), "pass"))
+    padded = small_case(last="#{}\nmethod = 'ewi'").replace(
+        ', "utf-8"', '.format(" " * 10**6), "utf-8"'
+    )
+    trials.append(Trial(FOLDER + padded, (Watch("case.options['method']", "'ewi'"),), "pass"))
     # Whole numbers that a formula misses by a rounding, and constants in every place.
     numbers = {"p": '"0.3 / 0.1"', "eps": '"2^-p"', "points": '"4.35 * 100"', "t_end": '"1 / eps"'}
     numbers |= {"nonlinearity": "0", "forcing": "0.25", "phi_laplacian": "0"}
@@ -220,6 +233,7 @@ def allowed_cases() -> list[Trial]:
 def refused_cases() -> list[Trial]:
     cases = [small_case(**{key: f'"{bad}"'}) for key, each in REFUSED.items() for bad in each]  # type: ignore[arg-type]
     cases += [small_case(last=line) for line in _LINES]
+    cases.append(small_case(last="#{}").replace(', "utf-8"', '.format(" " * 2**20), "utf-8"'))
     cases += [small_case(forcing='"T - t"'), small_case(phi="true"), small_case(phi="[1, 2]")]
     cases += [
         small_case().replace(*edit)

@@ -15,11 +15,13 @@ DEAD_END = {"phi": "-3", "p": "1", "eps": "1", "tau": "0.125", "t_end": "9", "me
 MISHAPS = """\
 import filelock, json
 def name_taken_meanwhile():
+    (folder / "g-1.nc").write_text("mine")
     def take(*names, real=os.replace):
         real(*names), (folder / "g.nc").write_text("mine")
     with mock.patch("os.replace", take):
         status = solve("case.toml", "g.nc")
-    return status, (folder / "g.nc").read_text(), same(read("g-1.nc"), read("a/u.nc"))
+    texts = {(folder / name).read_text() for name in ("g.nc", "g-1.nc")}
+    return status, *texts, same(read("g-2.nc"), read("a/u.nc"))
 def while_locked():
     with filelock.FileLock(folder / "h.nc.nkge-draft/lock"):
         return solve("case.toml", "h.nc")
@@ -103,7 +105,15 @@ def draw_guards(pick: Pick) -> Trial:
     onward = '"--continue", folder / "a/u.nc"'
     expected = {
         'sorted(os.listdir(folder / "a"))': "['u.nc']",
+        # No flag stands for another.
         'spared("mine.nc")': "(2, True)",
+        'spared("mine.nc", "--restart")': "(2, True)",
+        f'spared("mine.nc", {onward}, case="longer.toml")': "(2, True)",
+        'beside_checkpoint("q", "gamma.toml", "--overwrite")': "2",
+        '(folder / "q/u.nc").write_text("mine"), spared("q/u.nc")': "(4, (2, True))",
+        'solve("gamma.toml", "q/u.cdf"), (folder / "q/u.nc.checkpoint").exists()': "(0, True)",
+        'os.symlink("nowhere", folder / "r.nc"), solve("case.toml", "r.nc")': "(None, 2)",
+        '(folder / "a/u.nc").stat().st_mode == (folder / "mine.nc").stat().st_mode': "True",
         **{
             f'spared("{name}", "--overwrite")': "(2, True)"
             for name in ("a/../case.toml", "a/../phi.npy", "link.npy")

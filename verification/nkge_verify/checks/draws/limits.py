@@ -53,6 +53,10 @@ def under_quota(version, *groups):
     with mock.patch("io.open", moved(io.open)), mock.patch("builtins.open", moved(open)):
         with mock.patch("os.stat", moved(os.stat)):
             return fits()
+def with_free_memory(available):
+    memory = mock.Mock(total=2**40, available=available * MIB, free=MIB, used=0)
+    with mock.patch("psutil.virtual_memory", lambda: memory):
+        return fits()
 def with_free_disk(free):
     with mock.patch("shutil.disk_usage", lambda path: mock.Mock(total=2**40, used=2**40 - free, free=free)):
         return solve("case.toml", "a/u.nc"), os.listdir(folder / "a")
@@ -70,6 +74,7 @@ QUOTAS = [
 
 def draw_limits(pick: Pick) -> Trial:
     expected = {"with_free_disk(10**6)": "(2, [])"}  # The levels take 2 MB.
+    expected |= {"with_free_memory(200), with_free_memory(320)": "(False, True)"}
     for name in ("RLIMIT_AS", "RLIMIT_DATA") * (sys.platform == "linux"):
         expected |= {
             f"under_ulimit({name!r}, 200)": "False",

@@ -9,6 +9,7 @@ from nkge_verify.checks.draws import (
     case_files,
     commands,
     data_files,
+    edges,
     formulas,
     functions,
     grammar,
@@ -44,6 +45,7 @@ CALLS = {
     "stiff-extreme": (0, 8, 0, 0),
     "thrown": (1, 8, 1, 1),
     "pushed": (2, 5, 1, 1),
+    "brief": (5, 3, 2, 2),
     "thin": (6, 4, 0, 0),
     "runaway": (16, 16, 12, 12),
     "doomed": (10, 6, 2, 2),
@@ -174,6 +176,10 @@ def bad_forcings(method: str, batch: str) -> Draws:
     return _batch(f"{method}, spoilt forcing", spoilt.draw_spoilt, 1, batch, method=method)
 
 
+def edge_calls(method: str) -> Draws:
+    return Draws(partial(edges.draw_edges, method=method), 1, f"{method}, edges")
+
+
 def solved(method: str, way: str, batch: str) -> Draws:
     name, aimed = f"{method}, {way}", batch == "first"
     return _batch(name, commands.draw_solved, 1, batch, method=method, way=way, aimed=aimed)
@@ -215,6 +221,7 @@ def everything(batch: str) -> Iterator[Draws]:
     yield from [bad_cases, awkward_cases] * (batch == "first")
     for method in model.METHODS:
         yield from (crossings(method, batch), bad_forcings(method, batch))
+        yield from [edge_calls(method)] * (batch == "first")
         yield from (slabbed(method, forcing, batch) for forcing in FORCINGS)
         yield from (tiled(method, grid, batch) for grid in tilings(method))
         yield from (pairs(method, path, batch) for path in history.PATHS)

@@ -36,6 +36,7 @@ class Regime:
     forced: float = 0.4
     displaced: bool = True  # Otherwise φ is 0, and the first step reaches the amplitude
     resting: bool = False  # φ and γ are 0, and a forcing that sets in later reaches the amplitude
+    brief: bool = False  # However short the run, the forcing is strong enough to show
     thin: bool = False  # One axis is shorter by many decades, and γ varies along it all the same
     forms: Sequence[str] = ()  # By default any, or left out
     aspect: float = 2.5  # How far one axis's h may be from the others'
@@ -229,6 +230,7 @@ REGIMES["stiff-extreme"] = replace(
 REGIMES["pushed"] = replace(
     REGIMES["stiff"], size=(16, 40), steps=(3, 3), stiffness=(3, 300), resting=True
 )
+REGIMES["brief"] = Regime(size=(4, 40), steps=(3, 6), tau=(1e-18, 1e-9), forced=1, brief=True)
 REGIMES["thin"] = Regime(
     dims=(2, 2, 3, 1), size=(16, 80), steps=(2, 4), backends=["auto"], thin=True
 )
@@ -314,7 +316,9 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     if pick.chance(0.3):  # Any values will do, and others than Δφ show that they are used.
         call = replace(call, phi_laplacian=waves.data(size=1 / max(1, tau**2), periodic=True))
     if pick.chance(regime.forced):
-        size = known.field_scale / max(1, tau**2, (steps * tau) ** 2 / 4) / max(1, known.p / 4)
+        # The forcing moves the field by about its size, unless the run is short.
+        time = max(1 - regime.brief, tau, steps * tau / 2)
+        size = known.field_scale / time**2 / max(1, known.p / 4)
         call = replace(call, forcing=waves.forcing(size, call.tau, steps))
     return call
 

@@ -1,6 +1,7 @@
 """A forcing steers the field to the stability limit at one level, and straight back."""
 
 import itertools
+from dataclasses import replace
 
 from nkge_verify.checks.draws.calls import Data, SolveCall
 from nkge_verify.checks.draws.picking import Pick
@@ -11,7 +12,21 @@ from nkge_verify.oracles import model
 def draw_spikes(pick: Pick) -> list[Trial]:
     """Of either sign, just past the limit or just short of it, with few levels kept or many."""
     ways = itertools.product([1, -1], [1.02, 0.98], [False, True])
-    return [_spike(pick, sign * share, filmed).trial() for sign, share, filmed in ways]
+    calls = [_spike(pick, sign * share, filmed) for sign, share, filmed in ways]
+    # The first and the last level count though they are not kept.
+    call = _spike(pick, pick.one_of([1.02, -1.02]), filmed=False)
+    assert call.kept
+    calls += [replace(call, steps=round(call.kept[0] * call.steps), kept=(0,)), _retreat(pick)]
+    return [call.trial() for call in calls]
+
+
+def _retreat(pick: Pick) -> SolveCall:
+    """A uniform field starts past the limit, and its one step halves it."""
+    tau = pick.log(0.1, 0.5)
+    peak = pick.one_of([1.02, -1.02]) * (1 + 4 / tau**2) ** 0.5
+    speed = -peak / (2 * tau) + tau / 2 * (peak + peak**3)
+    phi, gamma = (Data(repr(value), "number") for value in (peak, speed))
+    return SolveCall(((0.0, 1.0),), (pick.one_of([5, 17]),), tau, 1, phi, gamma, kept=(1,))
 
 
 def _spike(pick: Pick, height: float, filmed: bool) -> SolveCall:

@@ -6,7 +6,7 @@ from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
 
 SCRIPT = """\
-import contextlib, errno, io, json, re
+import contextlib, errno, io, json, re, sys
 def told(*words):
     with contextlib.redirect_stdout(io.StringIO()) as said, contextlib.redirect_stderr(said):
         with warnings.catch_warnings(action="always"):
@@ -18,6 +18,25 @@ def stopped(error, saved, *words):
         raise error
     with mock.patch("os.replace", replace):
         return solve(*words)
+def interrupted(calls):
+    "Ctrl-C, so many calls into the numerical code after the first checkpoint; then the same command."
+    def count(frame, event, value):
+        nonlocal calls
+        module = frame.f_globals.get("__name__", "")
+        if event == "call" and module.startswith("nkge.") and ".cases" not in module:
+            if (calls := calls - 1) == 0:
+                raise KeyboardInterrupt
+    def replace(old, new, real=os.replace):
+        real(old, new), sys.setprofile(count)
+    with mock.patch("os.replace", replace):
+        status = solve("sparse.toml", "k/u.nc")
+    sys.setprofile(None)
+    status = status and solve("sparse.toml", "k/u.nc")
+    return status, np.allclose(read("k/u.nc")["u"], whole["u"][[1, 8]], 1e-11, 1e-13)
+def copied_in_pieces():
+    solve("wide.toml", "l.nc"), solve("wider.toml", "m.nc", "--continue", folder / "l.nc")
+    before, after = read("l.nc"), read("m.nc")
+    return all(np.array_equal(before[name][:8], after[name][:8]) for name in ("u", "energy"))
 def resumed_after(name, damage):
     damage(shutil.copytree(folder / "whole+", folder / name))
     return solve("case.toml", f"{name}/u.nc"), (folder / name / "u.nc").exists()
@@ -40,7 +59,7 @@ summary, whole = told("case.toml", "whole/u.nc")[1], read("whole/u.nc")
 numbers = np.array(re.findall(r"-?\\d+\\.?\\d*(?:e[-+]\\d+)?", summary), float)
 for name in ("short", "other", "array"):
     solve(f"{name}.toml", f"{name}/u.nc")
-short = folder / "short/u.nc"
+short, arrays = folder / "short/u.nc", folder / "array/u.nc"
 """
 TITLE = "Größe ε → 0"
 EXPECTED = {
@@ -53,6 +72,7 @@ EXPECTED = {
     '(folder / "a/u.nc.checkpoint").exists(), (folder / "a/u.nc").exists()': "(True, False)",
     'solve("respelt.toml", "a/u.nc", "--workers", 2), same(read("a/u.nc"), whole)': "(0, True)",
     'solve("blow-up.toml", "b/u.nc"), (folder / "b+").exists(), os.listdir(folder / "b")': "(1, True, [])",
+    "interrupted(90)": "(0, True)",
     'resumed_after("c", lambda place: shutil.rmtree(place / "u.nc.nkge-draft"))': "(2, False)",
     'resumed_after("d", lambda place: shutil.copytree(folder / "other+/u.nc.nkge-draft", '
     'place / "u.nc.nkge-draft", dirs_exist_ok=True))': "(2, False)",
@@ -65,8 +85,10 @@ EXPECTED = {
     'solve("lost.toml", "i/u.nc", "--continue", short)': "2",
     'solve("backend.toml", "i/u.nc", "--continue", short)': "2",
     'solve("case.toml", "i/u.nc", "--continue", edited(short, make_newer))': "2",
+    "copied_in_pieces()": "True",
+    'np.save(folder / "a.npy", whole["u"][0]) or solve("longer.toml", "i/u.nc", "--continue", arrays)': "2",
     # With no state, nothing shows that the arrays are still the ones that the run began with.
-    'solve("longer.toml", "i/u.nc", "--continue", edited("array/u.nc", drop_state))': "2",
+    'solve("longer.toml", "i/u.nc", "--continue", edited(arrays, drop_state))': "2",
 }
 
 
@@ -84,6 +106,9 @@ def draw_stops(pick: Pick) -> Trial:
         "short": {"t_end": f"{5 * tau}", "tau": f"{1.1 * tau}", "t_eval": str([2 * tau, 3 * tau])},
         "late": {"t_eval": str([3 * tau, 5 * tau, 7 * tau])},
         "lost": {"t_eval": str([tau, 4 * tau])},
+        "sparse": {"backend": '"fft"', "t_eval": str([tau, 8 * tau])},
+        "wide": {"points": "45_000"},
+        "wider": {"points": "45_000", "t_end": f"{9 * tau}", "t_eval": "{ count = 10 }"},
         "backend": {"backend": '"fft"'},
         "array": {"phi": '"a.npy"', "t_end": f"{tau}", "t_eval": "{ count = 2 }"},
         "longer": {"phi": '"a.npy"'},
