@@ -23,7 +23,11 @@ def test_drawn_calls(
 
 
 @claim("model")
-@cases(method=model.METHODS, forcing=plan.FORCINGS, **in_batches(costly=True))
+@cases(
+    method=model.METHODS,
+    forcing=plan.FORCINGS,
+    **in_batches(costly=True, draws=lambda c: plan.slabbed(c.method, c.forcing, c.batch)),
+)
 def test_drawn_calls_on_large_grids(
     method: str, forcing: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:
@@ -35,7 +39,7 @@ def test_drawn_calls_on_large_grids(
     method=model.METHODS,
     grid=plan.TILINGS,
     keep=lambda c: c.grid in plan.tilings(c.method),
-    **in_batches(costly=True),
+    **in_batches(costly=True, draws=lambda c: plan.tiled(c.method, c.grid, c.batch)),
 )
 def test_tiled_calls(
     method: str, grid: str, batch: str, drawing: Drawing, record: Recorder

@@ -9,7 +9,11 @@ from nkge_verify.oracles import model
 
 
 @claim("contracts")
-@cases(method=model.METHODS, path=history.PATHS, **in_batches(0.1, costly=True))
+@cases(
+    method=model.METHODS,
+    path=history.PATHS,
+    **in_batches(0.1, costly=True, draws=lambda c: plan.pairs(c.method, c.path, c.batch)),
+)
 def test_earlier_calls_leave_no_trace(
     method: str, path: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +10,20 @@ import nkge
 from nkge_verify.checks.draws import outcomes
 from nkge_verify.checks.draws.judging import Verdict, judge
 from nkge_verify.checks.draws.picking import search
-from nkge_verify.checks.draws.plan import BATCHES, COMPARED, Draws
+from nkge_verify.checks.draws.plan import BATCHES, COMPARED, LATER, Draws
 from nkge_verify.checks.draws.trial import HISTORY, WRONG, Outcome, Trial, observe
 from nkge_verify.gate.recorder import Recorder
 from nkge_verify.gate.settings import Drawing
 
 
-def in_batches(seconds: float = 0.3, costly: bool = False) -> dict[str, Any]:
+def in_batches(
+    seconds: float = 0.3, costly: bool = False, draws: Callable[[Any], Draws] | None = None
+) -> dict[str, Any]:
     """Arguments for `cases`; ``seconds`` is the cost of the first batch. The standard tier has no
-    time for a second batch of ``costly`` draws."""
+    time for a second batch of ``costly`` draws, nor the quick tier for a case whose ``draws`` are `LATER`."""
     return {
         "batch": BATCHES,
-        "quick": lambda c: c.batch == "first",
+        "quick": lambda c: c.batch == "first" and not (draws and draws(c).name in LATER),
         "full": lambda c: c.batch == "many" or (costly and c.batch == "second"),
         "seconds": lambda c: seconds * BATCHES[c.batch],
     }

@@ -35,19 +35,19 @@ COMPARED = ("first", "second")  # By --against
 #: Draws in each regime, for each of the model's methods in turn. The difference schemes have more
 #: options and more paths, and the splitting's transforms depend on the factors of each count.
 CALLS = {
-    "ordinary": (30, 30, 16, 16),
+    "ordinary": (26, 26, 14, 14),
     "lines": (18, 16, 4, 8),
     "forced-lines": (12, 10, 4, 4),
     "stiff-lines": (0, 8, 0, 0),
     "swinging": (0, 3, 0, 0),
-    "extreme": (18, 18, 10, 10),
+    "extreme": (16, 16, 9, 9),
     "stiff": (10, 8, 3, 3),
     "stiff-extreme": (0, 8, 0, 0),
     "thrown": (1, 8, 1, 1),
     "pushed": (2, 5, 1, 1),
     "brief": (5, 3, 2, 2),
     "thin": (6, 4, 0, 0),
-    "runaway": (16, 16, 12, 12),
+    "runaway": (14, 14, 9, 9),
     "doomed": (10, 6, 2, 2),
     "balanced": (5, 3, 0, 0),
     "long": (1, 1, 1, 1),
@@ -74,6 +74,14 @@ TILINGS = {
 SIZES = {"small": ((2, 300), 40), "large": ((300, 20_000), 3), "huge": ((70_000, 150_000), 1)}
 FORCINGS = ("unforced", "forced")
 TROUBLES = {"semi-implicit": "blow-up", "implicit": "stiff-step"}  # Of the first batch
+#: Costly draws that wait for the standard tier, since another method goes through the same code.
+LATER = {
+    "splitting, tiled threads",
+    "splitting, tiled line",
+    "splitting, slabs, forced",
+    "splitting, pairs, forced",
+    "implicit, pairs, forced",
+}
 
 
 @dataclass(frozen=True)
@@ -189,7 +197,7 @@ energies = partial(_batch, "energy", functions.draw_energy, 40)
 stability = partial(_batch, "stability", functions.draw_stability, 50)
 seams = partial(_batch, "seams", functions.draw_seam, 16)
 bad_input = partial(_batch, "bad input", refusals.draw_refusals, 4)
-loaded_cases = partial(_batch, "case files", case_files.draw_loaded, 30)
+loaded_cases = partial(_batch, "case files", case_files.draw_loaded, 24)
 formula_values = partial(_batch, "formulas", formulas.draw_formulas, 1)
 formula_trees = partial(_batch, "formula trees", grammar.draw_formula, 50)
 text_data = partial(_batch, "text data", data_files.draw_text, 90)

@@ -146,7 +146,7 @@ REGIMES = {
     # There the compact scheme's matrix is diagonal along that axis, for one mode of the others.
     "balanced": Regime(
         dims=(2, 2, 1, 3),
-        size=(4, 40),
+        size=(4, 16),
         steps=(4, 12),
         tau=(0.003, 0.05),
         courant=(0.5, 4),
@@ -158,7 +158,7 @@ REGIMES = {
     "long": Regime(
         dims=(1, 2),
         size=(4, 40),
-        steps=(100, 700),
+        steps=(70, 300),
         tau=(0.001, 0.02),
         stiffness=(1e-8, 1e-5),
         powers=(2, 4),

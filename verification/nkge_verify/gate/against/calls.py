@@ -17,6 +17,8 @@ def drawn(tier: str, seed: int) -> list[tuple[str, Trial]]:
     named = []
     for batch in plan.COMPARED[: TIERS.index(tier) + 1]:
         for draws in plan.everything(batch):
+            if tier == "quick" and draws.name in plan.LATER:
+                continue
             values = sample(draws.make, draws.seed(seed), draws.count)
             trials = [t for each in values for t in ([each] if isinstance(each, Trial) else each)]
             named += [
