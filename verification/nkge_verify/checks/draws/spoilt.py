@@ -9,8 +9,15 @@ from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.regimes import Regime, draw_call
 from nkge_verify.checks.draws.trial import Trial, Watch
 
+#: Nothing else fails first, and the run is not over before the forcing turns.
 _CALM = Regime(
-    steps=(4, 6), tau=(0.02, 0.1), stiffness=(1e-6, 1e-4), forced=0, filmed=0.3, backends=["auto"]
+    steps=(5, 7),
+    tau=(0.02, 0.1),
+    stiffness=(1e-9, 1e-6),
+    powers=(2, 1, 3),
+    forced=0,
+    filmed=0.3,
+    backends=["auto"],
 )
 SHAPES = [(19,), (5,), (3, 4), (2, 3, 2)]
 #: The error must blame the forcing. Its time alone may equal that of the blow-up that would follow.
