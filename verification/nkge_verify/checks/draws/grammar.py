@@ -1,5 +1,6 @@
 """Drawn formulas, with as few brackets as precedence allows, and those on either side of a limit."""
 
+import itertools
 from dataclasses import dataclass
 
 from nkge_verify.checks.draws.case_files import FOLDER, WATCHFUL, small_case
@@ -152,6 +153,8 @@ REFUSED = {
     "eps": ["2", "0"],
     "points": ["4.5", "4.001"],
 }
+#: What is refused by itself is refused among other terms.
+SETTINGS = ["{} - cos(x)", "numpy.cos(x) *  math.pi * np.abs({})", "π² * ε ^ 2 * where(1, 2, ({}))"]
 _LINES = [
     "t_eval = { count = 1 }",
     "t_eval = { count = 2.5 }",
@@ -232,6 +235,8 @@ def allowed_cases() -> list[Trial]:
 
 def refused_cases() -> list[Trial]:
     cases = [small_case(**{key: f'"{bad}"'}) for key, each in REFUSED.items() for bad in each]  # type: ignore[arg-type]
+    for bad, setting in itertools.product(filter(None, REFUSED["phi"]), SETTINGS):
+        cases.append(small_case(phi=f'"{setting.format(bad)}"'))
     cases += [small_case(last=line) for line in _LINES]
     cases.append(small_case(last="#{}").replace(', "utf-8"', '.format(" " * 2**20), "utf-8"'))
     cases += [small_case(forcing='"T - t"'), small_case(phi="true"), small_case(phi="[1, 2]")]

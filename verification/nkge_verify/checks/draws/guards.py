@@ -24,7 +24,8 @@ def name_taken_meanwhile():
     return status, *texts, same(read("g-2.nc"), read("a/u.nc"))
 def while_locked():
     with filelock.FileLock(folder / "h.nc.nkge-draft/lock"):
-        return solve("case.toml", "h.nc")
+        (draft := folder / "h.nc.nkge-draft/draft").write_text("theirs")
+        return solve("case.toml", "h.nc"), solve("case.toml", "h.nc", "--overwrite"), draft.exists()
 def from_first_checkpoint_format():
     stored, whole = dict(np.load(folder / "a+/u.nc.checkpoint")), read("a/u.nc")
     header = json.loads(str(stored["header"]))
@@ -122,7 +123,7 @@ def draw_guards(pick: Pick) -> Trial:
         'spared("mine.nc", "--overwrite", case="blow-up.toml")': "(1, True)",
         'solve("case.toml", "mine.nc", "--overwrite"), same(read("mine.nc"), read("a/u.nc"))': "(0, True)",
         "name_taken_meanwhile()": "(2, 'mine', True)",
-        "while_locked()": "2",
+        "while_locked()": "(2, 2, True)",
         "from_first_checkpoint_format()": "(0, True)",
         "without_state()": "2",
         "past_a_dead_end()": "(0, 2)",

@@ -8,10 +8,12 @@ from nkge_verify.checks.draws.trial import Trial, Watch
 #: The figure is read as it would be saved. Rendering it would take a second.
 SCRIPT = """\
 import re, matplotlib.figure
-figures = []
+figures, fonts = [], []
 def save(figure, path, format=None, **options):
+    fonts.append(matplotlib.rcParams["pdf.fonttype"])
     figures.append(figure), pathlib.Path(path).write_text(format or pathlib.Path(path).suffix[1:])
-with mock.patch("matplotlib.figure.Figure.savefig", save):
+users = matplotlib.rc_context({"lines.linestyle": "None", "axes.facecolor": "k"})
+with users, mock.patch("matplotlib.figure.Figure.savefig", save):
     status = solve("case.toml", "u.nc", "--picture", picture)
 file, panels = read("u.nc"), [axes for axes in figures[0].axes if axes.get_xlabel()]
 def named(axis, text):
@@ -50,6 +52,7 @@ def _picture(pick: Pick, shape: list[int]) -> Trial:
         "status, picture.read_text().lower()": repr((0, kind.lower())),
         "(curves + meshes)[0][0], (curves + meshes)[-1][0]": repr((0, count - 1)),
         'all(np.array_equal(line.get_data(), [file["x"], file["u"][n]]) for n, line in curves)': "True",
+        "panels[0].get_facecolor()[0], fonts[0]": "(1, 42)",  # Whatever the user's settings
         "all(shows(*each) for each in meshes)": "True",
     }
     if dims == 1:

@@ -62,6 +62,15 @@ FUNCTIONS = [
     "nkge.amplification_factors(good, points=shape, tau=1, sigma=np.inf)",
     "nkge.amplification_factors(good, points=shape, tau=1, laplacian='spectral')",
 ]
+#: These take NaN, and must not hide it.
+OF_NAN = [
+    *(f"operators.{name}(u)" for name in ("max_norm", "average", "inverse_average")),
+    *(f"operators.{name}_norm(u, 1)" for name in ("l2", "star", "h1")),
+    "operators.inner(v, u, 1)",
+    "operators.laplacian(u, 1)",
+    "operators.second_difference(u, 1)",
+    "discrete_energy(nkge.Problem(0, 0, box), v, u, 1)",
+]
 #: As a pool of processes returns an error.
 HANDED_OVER = """\
 import pickle
@@ -108,20 +117,30 @@ def draw_refusals(pick: Pick) -> list[Trial]:
         own = schemes if name == "phi_laplacian" else options
         calls += [call(problem | {name: each}, own) for each in (bad, f"lambda *x: {bad}")]
         calls.append(call(problem | {"forcing": f"lambda *x: {bad}"}, options))
+    for scale in (1e-30, 1e30):  # No slack may be absolute.
+        timed = options | {"t_end": f"{3 * scale}", "tau": f"{scale}"}
+        for times in ([0, 3 + 1e-9], [-1e-9], [2, 2 - 1e-9]):
+            calls.append(call(problem, timed | {"t_eval": f"{scale} * np.array({times})"}))
+    unstopped = {name: text for name, text in options.items() if name != "progress"}
+    for bad in DATA.split(" | ")[3:]:  # A forcing may turn bad at any time.
+        calls.append(
+            call(problem | {"forcing": f"lambda *x: {bad} if x[-1] > 0.1 else 0"}, unstopped)
+        )
     calls += [f"good = nkge.Problem(0, 0, box)\n{line}" for line in FUNCTIONS]
     trials = [Trial(f"{head}{line}\n", (), raises=("ValueError", "TypeError")) for line in calls]
     # The data is finite, but its force or its energy is not. No such number may be returned.
     for method in model.METHODS:
         data = {pick.one_of(["phi", "gamma"]): pick.one_of(["one(1e200)", "1e110", "-1e308"])}
         kept = pick.one_of(["None", "[0.3]"])
-        line = call(
-            problem | data,
-            {k: v for k, v in options.items() if k != "progress"}
-            | {"method": repr(method), "t_eval": kept},
-        )
+        line = call(problem | data, unstopped | {"method": repr(method), "t_eval": kept})
         trials.append(Trial(f"{head}{line}\n", (), raises=("SolverError",)))
     whole = Watch(
         "(again.time, again.residual, again.args) == (first.time, first.residual, first.args)",
         "True",
     )
-    return [*trials, Trial(HANDED_OVER, (whole,), "pass")]
+    spread = tuple(Watch(f"bool(np.isnan(nkge.{text}).any())", "True") for text in OF_NAN)
+    return [
+        *trials,
+        Trial(HANDED_OVER, (whole,), "pass"),
+        Trial(f"{head}u, v = one(np.nan), one(2)\n", spread, "pass"),
+    ]

@@ -49,7 +49,7 @@ class Regime:
     shapes: Sequence[tuple[int, ...]] = ()  # If any, the grid is one of them
     spoilt: float = 0.05  # The share of forcings that turn into NaN
     swinging: bool = False  # The field is nearly uniform, and the forcing is never steady
-    balanced: bool = False  # τ/h is near 1/√6 on the first axis, and the data is rough
+    balanced: bool = False  # τ/h is at or near 1/√6 on the first axis, and the data is rough
     styles: Sequence[str] = ("function",) * 5 + ("table", *reversed(LAYOUTS))
 
 
@@ -151,6 +151,7 @@ REGIMES = {
         tau=(0.003, 0.05),
         courant=(0.5, 4),
         balanced=True,
+        forms=["weak", "small-data"],
         styles=["array"],
         backends=["auto"],
         spoilt=0,
@@ -267,8 +268,8 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
     box = _box(pick, shape, tau, regime)
     if regime.balanced:
         shape = (pick.count(16, 50), *shape[1:])
-        length = shape[0] * tau * math.sqrt(6) * pick.one_of([1, 1.002, 0.998])
-        box = ((0, float(f"{length:.9g}")), *box[1:])
+        h = math.sqrt(6 / (1 / tau**2 + 1 / 2)) * (1 + pick.one_of([0, 1e-9, -1e-9, 2e-3, -2e-3]))
+        box = ((0, shape[0] * h), *box[1:])
     problem, amplitude = _equation(pick, tau, regime)
     known = model.Problem(0, 0, box, **problem)
     steps = pick.count(*regime.steps)
@@ -298,7 +299,7 @@ def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = 
         progress=pick.chance(0.2),
     )
     if regime.balanced:
-        call = replace(call, phi=Data("0", "array", float(f"{amplitude / 9:.2g}")))
+        call = replace(call, steps=steps, phi=Data("0", "array", float(f"{amplitude / 9:.2g}")))
     if regime.swinging:
         sway = f"{0.1 * amplitude * known.field_scale:.2g} * cos(t / {call.tau})"
         phi = Data(f"{amplitude:.2g} + {waves.formula(0.05 * amplitude)}")

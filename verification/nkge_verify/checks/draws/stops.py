@@ -64,6 +64,7 @@ short, arrays = folder / "short/u.nc", folder / "array/u.nc"
 TITLE = "Größe ε → 0"
 EXPECTED = {
     'whole["title"], json.loads(whole["settings"])["problem"]["gamma"]': repr((TITLE, "ε")),
+    'isinstance(h5py.File(short).attrs["title"], bytes)': "True",  # Fortran needs a fixed length.
     'all(np.isclose(numbers, each, 1e-5).any() for each in whole["energy"][[0, -1]])': "True",
     # No mishap, and no refusal, may cost the checkpoint or the levels that it counts on.
     'stopped(KeyboardInterrupt, True, "case.toml", "a/u.nc")': "2",
