@@ -7,9 +7,9 @@ import numpy as np
 import nkge
 from nkge import operators as op
 from nkge_verify.checks.common import PARITIES
+from nkge_verify.checks.draws.arguments import draw_shape
 from nkge_verify.checks.draws.functions import draw_pair
 from nkge_verify.checks.draws.picking import Pick, search
-from nkge_verify.checks.draws.regimes import draw_shape
 from nkge_verify.checks.draws.trial import HEADER, Trial, Watch, observe
 from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY
 from nkge_verify.gate.marks import cases, claim

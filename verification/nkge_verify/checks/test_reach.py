@@ -44,7 +44,7 @@ def choices(refused: Callable[[], Any]) -> list[str]:
 
 @claim("contracts")
 def test_draws_know_the_interface(record: Recorder) -> None:
-    for_solve, for_others = (f"{MODEL} and {DRAWS}{name}.py" for name in ("regimes", "functions"))
+    for_solve, for_others = (f"{MODEL} and {DRAWS}{name}.py" for name in ("arguments", "functions"))
     known = [*model.__all__, "Case", "load_case"]
     knows(record, "public names", nkge.__all__, known, for_others)
     knows(record, "operators", nkge.operators.__all__, model.operators.__all__, for_others)

@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from nkge_verify.checks.draws import history
+from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.calls import SolveCall
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
-from nkge_verify.checks.draws.regimes import Regime, draw_call
+from nkge_verify.checks.draws.regimes import Regime
 from nkge_verify.checks.draws.trial import Trial, Watch
 from nkge_verify.oracles import model
 

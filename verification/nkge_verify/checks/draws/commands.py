@@ -5,10 +5,10 @@ import textwrap
 from dataclasses import replace
 from typing import Any
 
+from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.calls import SolveCall
 from nkge_verify.checks.draws.case_files import FOLDER, REGIME, twin, write
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
-from nkge_verify.checks.draws.regimes import draw_call
 from nkge_verify.checks.draws.trial import Trial, Watch
 from nkge_verify.oracles import model
 

@@ -3,9 +3,10 @@
 import math
 from dataclasses import replace
 
+from nkge_verify.checks.draws.arguments import draw_call, draw_shape
 from nkge_verify.checks.draws.calls import LAYOUTS
 from nkge_verify.checks.draws.picking import Pick
-from nkge_verify.checks.draws.regimes import REGIMES, Regime, draw_call, draw_shape
+from nkge_verify.checks.draws.regimes import REGIMES, Regime
 from nkge_verify.checks.draws.trial import ALIASED, INPUT_CHANGED, Trial, Watch
 from nkge_verify.oracles import model
 

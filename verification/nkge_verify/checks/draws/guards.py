@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from nkge_verify.checks.draws import history
+from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.case_files import FOLDER, small_case, write
 from nkge_verify.checks.draws.commands import COMMAND, WAYS
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
-from nkge_verify.checks.draws.regimes import draw_call
 from nkge_verify.checks.draws.trial import Trial, Watch
 from nkge_verify.oracles import model
 

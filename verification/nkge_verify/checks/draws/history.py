@@ -6,9 +6,10 @@ import textwrap
 from dataclasses import replace
 from typing import Any
 
+from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.calls import Data, SolveCall
 from nkge_verify.checks.draws.picking import Pick
-from nkge_verify.checks.draws.regimes import Regime, draw_call
+from nkge_verify.checks.draws.regimes import Regime
 from nkge_verify.checks.draws.trial import ALIASED, HISTORY, Trial, Watch
 from nkge_verify.oracles import model
 

@@ -16,6 +16,7 @@ from nkge_verify.checks.draws import (
     guards,
     history,
     limits,
+    odd_files,
     pictures,
     refusals,
     spikes,
@@ -24,8 +25,9 @@ from nkge_verify.checks.draws import (
     symmetries,
     times,
 )
+from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.picking import Pick
-from nkge_verify.checks.draws.regimes import REGIMES, SLABBED, draw_call
+from nkge_verify.checks.draws.regimes import REGIMES, SLABBED
 from nkge_verify.checks.draws.trial import Trial
 from nkge_verify.oracles import model
 
@@ -207,10 +209,10 @@ stopped = partial(_batch, "stops", stops.draw_stops, 1)
 limited = partial(_batch, "limits", limits.draw_limits, 1)
 pictured = partial(_batch, "pictures", pictures.draw_pictures, 1)
 bad_cases = Draws(
-    lambda pick: grammar.refused_cases() + data_files.refused_files(), 1, "bad case files"
+    lambda pick: grammar.refused_cases() + odd_files.refused_files(), 1, "bad case files"
 )
 awkward_cases = Draws(
-    lambda pick: grammar.allowed_cases() + data_files.awkward_files(), 1, "awkward case files"
+    lambda pick: grammar.allowed_cases() + odd_files.awkward_files(), 1, "awkward case files"
 )
 long_levels = partial(_batch, "levels of long runs", times.draw_levels, 24)
 lone_spikes = partial(_batch, "spikes", spikes.draw_spikes, 1)

@@ -4,9 +4,10 @@ import itertools
 import math
 from dataclasses import replace
 
+from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.calls import Data
 from nkge_verify.checks.draws.picking import Pick
-from nkge_verify.checks.draws.regimes import Regime, draw_call
+from nkge_verify.checks.draws.regimes import Regime
 from nkge_verify.checks.draws.trial import Trial, Watch
 
 #: Nothing else fails first, and the run is not over before the forcing turns.

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.calls import Data
 from nkge_verify.checks.draws.picking import Pick
-from nkge_verify.checks.draws.regimes import Regime, draw_call
+from nkge_verify.checks.draws.regimes import Regime
 from nkge_verify.checks.draws.trial import Trial, Watch
 
 # Odd sizes, so that a slip by a power of two in an index does not land on an equal value.
