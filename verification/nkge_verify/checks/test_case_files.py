@@ -51,7 +51,7 @@ def test_each_setting_changes_the_fingerprint(
     method=model.METHODS,
     way=commands.WAYS,
     keep=lambda c: c.way in plan.ways(c.method, c.batch),
-    **in_batches(0.2, costly=True),
+    **in_batches(0.2, costly=True, draws=lambda c: plan.solved(c.method, c.way, c.batch)),
 )
 def test_drawn_commands(
     method: str, way: str, batch: str, drawing: Drawing, record: Recorder

@@ -115,10 +115,11 @@ def draw_binary(pick: Pick) -> Trial:
         stored = f"np.stack([{stored} * (n == {index}) for n in range(4)], {place})"
         axes.insert(place, "t")
         options += f", index = {index - pick.one_of([0, 4])}"
-    name, version = pick.one_of(["a.nc", "a.nc", "A.b.NC4"]), pick.integer(1, 2)
+    name = pick.one_of(["a.nc", "a.nc", "A.b.NC4"])
+    classic = [f'scipy.io.netcdf_file(path, "w", version={n})' for n in (1, 1, 2)]
+    opened = pick.one_of([*classic, 'h5netcdf.legacyapi.Dataset(path, "w")'])
     lines = (
-        "import scipy.io\n"
-        f'with scipy.io.netcdf_file(folder / "data/{name}", "w", version={version}) as file:\n'
+        f'import h5netcdf.legacyapi, scipy.io\npath = folder / "data/{name}"\nwith {opened} as file:\n'
         f"    stored = {stored}\n"
         f"    for axis, count in zip({axes}, stored.shape):\n"
         "        file.createDimension(axis, count)\n"
@@ -132,7 +133,7 @@ def draw_binary(pick: Pick) -> Trial:
         j = f"np.arange({shape[axis]})"
         moved = pick.one_of(["1", f"({j} == {pick.integer(0, shape[axis] - 1)})"])
         points = f"{a} + {b - a} * ({j} + {shift} * {moved}) / {shape[axis]}"
-        lines += f'    file.createVariable("{names[axis]}", "d", "{names[axis]}")[:] = {points}\n'
+        lines += f'    file.createVariable("{names[axis]}", "d", ["{names[axis]}"])[:] = {points}\n'
     if pick.chance(0.6):
         lines += f'    file.createVariable("other", "d", {axes})[:] = 7\n'
         options += ', variable = "v"'

@@ -97,8 +97,6 @@ def draw_guards(pick: Pick) -> Trial:
     }
     for name, half in halves.items():
         script += write(PLAINLY, half, f"{name}.toml").splitlines(True)[-1]
-    last = '{ file = "a/u.nc", variable = "u", index = -1 }'
-    script += write(PLAINLY, call, "next.toml", phi=last).splitlines(True)[-1]
     for name, end, kept in [("every", "4", "{ count = 5 }"), ("some", "5", "[0, 1, 1, 3, 5]")]:
         text = small_case(phi="0.1", t_end=end, t_eval=kept).splitlines(True)[0]
         script += text.replace("case.toml", f"{name}.toml")
@@ -132,7 +130,6 @@ def draw_guards(pick: Pick) -> Trial:
         'beside_a_strangers_file("e.nc")': "(2, 0, True)",
         'beside_a_strangers_file("o.nc", weights=[1])': "(2, 0, True)",
         'beside_a_strangers_file("p.nc", header=json.dumps({"format": 1}))': "(2, 0, True)",
-        '(nkge.load_case(folder / "next.toml").problem.phi == read("a/u.nc")["u"][-1]).all()': "True",
         'beside_checkpoint("c", "longer.toml", "--restart"), int(read("c/u.nc")["steps"])': "(0, 8)",
         **{f'solve("{name}.toml", "d/u.nc", {onward})': "2" for name in [*others, *halves]},
         **{

@@ -3,7 +3,8 @@
 from typing import Any
 
 from nkge_verify.checks.draws.case_files import FOLDER, WATCHFUL, small_case
-from nkge_verify.checks.draws.data_files import READ
+from nkge_verify.checks.draws.data_files import READ, draw_binary
+from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
 
 #: A file's text, the case's words for it, and its values. Each has one reading, though a near one
@@ -103,30 +104,38 @@ REFUSED = [
 ]
 
 
-def refused_files() -> list[Trial]:
-    def refused(lines: str, value: str) -> Trial:
-        return Trial(FOLDER + lines + small_case(phi=value), (), raises=("ValueError",))
+NETCDF = """\
+import scipy.io
+with scipy.io.netcdf_file(folder / "a.nc", "w") as file:
+    file.createDimension("t", 2), file.createDimension("x", 2)
+    file.createVariable("u", "d", "tx")[:] = [[1, np.nan], [3, 9.96921e36]]
+    file.createVariable("v", "d", "tx")[:] = 1
+    file.createVariable("f", "d", "x")[:] = [1, -999]
+    file.variables["f"]._FillValue = np.float64(-999)
+    file.createVariable("g", "f", "x")[:] = [1, 9.96921e36]
+"""
 
+
+def _refused(lines: str, value: str) -> Trial:
+    return Trial(FOLDER + lines + small_case(phi=value), (), raises=("ValueError",))
+
+
+def refused_files() -> list[Trial]:
     trials = [
-        refused(f'(folder / "a.csv").write_text({text!r})\n', f'{{ file = "a.csv"{words} }}')
+        _refused(f'(folder / "a.csv").write_text({text!r})\n', f'{{ file = "a.csv"{words} }}')
         for text, words in REFUSED
     ]
-    netcdf = (
-        'import scipy.io\nwith scipy.io.netcdf_file(folder / "a.nc", "w") as file:\n'
-        '    file.createDimension("t", 2), file.createDimension("x", 2)\n'
-        '    file.createVariable("u", "d", "tx")[:] = [[1, np.nan], [3, 9.96921e36]]\n'
-        '    file.createVariable("v", "d", "tx")[:] = 1\n'
-        '    file.createVariable("f", "d", "x")[:] = [1, -999]\n'
-        '    file.variables["f"]._FillValue = np.float64(-999)\n'
-        '    file.createVariable("g", "f", "x")[:] = [1, 9.96921e36]\n'
-    )
-    bad = ['"u", index = 0', '"u", index = 1', '"v"', '"v", index = 2', '"v", index = -3', '"w"']
-    bad += ['"f"', '"g"', '"v", index = 0.5', '"v", index = true']
-    trials += [refused(netcdf, f'{{ file = "a.nc", variable = {words} }}') for words in bad]
-    trials.append(refused(netcdf, '{ file = "a.nc", index = 0 }'))
     return [
         *trials,
-        refused('np.save(folder / "a.npy", [1, 2])\n', '{ file = "a.npy", column = 1 }'),
-        refused('np.save(folder / "a.npy", [1j, 2])\n', '"a.npy"'),
-        refused("", '"a.npy"'),
+        _refused('np.save(folder / "a.npy", [1, 2])\n', '{ file = "a.npy", column = 1 }'),
+        _refused('np.save(folder / "a.npy", [1j, 2])\n', '"a.npy"'),
+        _refused("", '"a.npy"'),
     ]
+
+
+def draw_good_and_bad(pick: Pick) -> list[Trial]:
+    """One check has all the NetCDF files, so that only one worker loads xarray."""
+    bad = ['"u", index = 0', '"u", index = 1', '"v"', '"v", index = 2', '"v", index = -3', '"w"']
+    bad += ['"f"', '"g"', '"v", index = 0.5', '"v", index = true']
+    words = pick.one_of(["index = 0", *(f"variable = {each}" for each in bad)])
+    return [draw_binary(pick), _refused(NETCDF, f'{{ file = "a.nc", {words} }}')]

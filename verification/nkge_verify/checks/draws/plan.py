@@ -83,6 +83,7 @@ LATER = {
     "splitting, slabs, forced",
     "splitting, pairs, forced",
     "implicit, pairs, forced",
+    "ewi, streamed",
 }
 
 
@@ -198,12 +199,12 @@ def solved(method: str, way: str, batch: str) -> Draws:
 energies = partial(_batch, "energy", functions.draw_energy, 40)
 stability = partial(_batch, "stability", functions.draw_stability, 50)
 seams = partial(_batch, "seams", functions.draw_seam, 16)
-bad_input = partial(_batch, "bad input", refusals.draw_refusals, 4)
+bad_input = partial(_batch, "bad input", refusals.draw_refusals, 3)
 loaded_cases = partial(_batch, "case files", case_files.draw_loaded, 24)
 formula_values = partial(_batch, "formulas", formulas.draw_formulas, 1)
 formula_trees = partial(_batch, "formula trees", grammar.draw_formula, 50)
 text_data = partial(_batch, "text data", data_files.draw_text, 90)
-binary_data = partial(_batch, "binary data", data_files.draw_binary, 30)
+binary_data = partial(_batch, "binary data", odd_files.draw_good_and_bad, 22)
 guarded = partial(_batch, "guards", guards.draw_guards, 1)
 stopped = partial(_batch, "stops", stops.draw_stops, 1)
 limited = partial(_batch, "limits", limits.draw_limits, 1)

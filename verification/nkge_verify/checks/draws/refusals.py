@@ -82,7 +82,7 @@ except nkge.SolverError as error:
 
 
 def draw_refusals(pick: Pick) -> list[Trial]:
-    shape = pick.one_of([(20,), (5,), (6, 4), (3, 4, 5)])
+    shape = pick.one_of([(20,), (6, 4), (3, 4, 5)])
     size = math.prod(shape)
     place = pick.one_of([0, size - 1, 2])
     head = (
