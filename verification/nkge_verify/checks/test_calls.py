@@ -14,7 +14,7 @@ from nkge_verify.oracles import model
     method=model.METHODS,
     regime=REGIMES,
     keep=lambda c: c.regime in plan.regimes(c.method),
-    **in_batches(),
+    **in_batches(draws=lambda c: plan.calls(c.method, c.regime, c.batch)),
 )
 def test_drawn_calls(
     method: str, regime: str, batch: str, drawing: Drawing, record: Recorder

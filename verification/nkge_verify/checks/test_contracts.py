@@ -33,7 +33,10 @@ def test_repeated_end_points_get_a_warning(batch: str, drawing: Drawing, record:
 
 
 @claim("contracts")
-@cases(method=model.METHODS, **in_batches(0.2, costly=True))
+@cases(
+    method=model.METHODS,
+    **in_batches(0.2, costly=True, draws=lambda c: plan.crossings(c.method, c.batch)),
+)
 def test_callers_arrays_stay_as_they_were(
     method: str, batch: str, drawing: Drawing, record: Recorder
 ) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from nkge_verify.checks.draws import history
 from nkge_verify.checks.draws.arguments import draw_call
-from nkge_verify.checks.draws.case_files import FOLDER, small_case, write
+from nkge_verify.checks.draws.case_files import FOLDER, case_text, write
 from nkge_verify.checks.draws.commands import COMMAND, WAYS
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
@@ -12,6 +12,12 @@ from nkge_verify.oracles import model
 
 #: Its implicit steps soon have no solution.
 DEAD_END = {"phi": "-3", "p": "1", "eps": "1", "tau": "0.125", "t_end": "9", "method": '"implicit"'}
+SMALL_CASES = {
+    "end": DEAD_END,
+    "every": {"phi": "0.1", "t_end": "4", "t_eval": "{ count = 5 }"},
+    "some": {"phi": "0.1", "t_end": "5", "t_eval": "[0, 1, 1, 3, 5]"},
+    "three": {"phi": '"x/u.npy"', "gamma": '"y/u.npy"', "phi_laplacian": '"z/u.npy"'},
+}
 MISHAPS = """\
 import filelock, json
 def name_taken_meanwhile():
@@ -40,6 +46,10 @@ def beside_a_strangers_file(out, **arrays):
     before = mine.read_bytes()
     refused, restarted = solve("case.toml", out), solve("case.toml", out, "--restart")
     return refused, restarted, mine.exists() and mine.read_bytes() == before
+def each_of_three_inputs():
+    for name in ("x", "y", "z"):
+        (folder / name).mkdir(), np.save(folder / name / "u.npy", np.ones(4))
+    return [spared(f"{name}/u.npy", "--overwrite", case="three.toml") for name in "xyz"]
 def without_state():
     with h5py.File(shutil.copy(folder / "a/u.nc", folder / "j.nc"), "a") as file:
         del file["state"]
@@ -97,10 +107,9 @@ def draw_guards(pick: Pick) -> Trial:
     }
     for name, half in halves.items():
         script += write(PLAINLY, half, f"{name}.toml").splitlines(True)[-1]
-    for name, end, kept in [("every", "4", "{ count = 5 }"), ("some", "5", "[0, 1, 1, 3, 5]")]:
-        text = small_case(phi="0.1", t_end=end, t_eval=kept).splitlines(True)[0]
-        script += text.replace("case.toml", f"{name}.toml")
-    script += MISHAPS + small_case(**DEAD_END).splitlines(True)[0].replace("case.toml", "end.toml")  # type: ignore[arg-type]
+    for name, changes in SMALL_CASES.items():
+        script += f'(folder / "{name}.toml").write_text({case_text(1, changes)!r})\n'
+    script += MISHAPS
     onward = '"--continue", folder / "a/u.nc"'
     expected = {
         'sorted(os.listdir(folder / "a"))': "['u.nc']",
@@ -121,6 +130,7 @@ def draw_guards(pick: Pick) -> Trial:
         'spared("mine.nc", "--overwrite", case="blow-up.toml")': "(1, True)",
         'solve("case.toml", "mine.nc", "--overwrite"), same(read("mine.nc"), read("a/u.nc"))': "(0, True)",
         "name_taken_meanwhile()": "(2, 'mine', True)",
+        "each_of_three_inputs()": "[(2, True)] * 3",
         "while_locked()": "(2, 2, True)",
         "from_first_checkpoint_format()": "(0, True)",
         "without_state()": "2",

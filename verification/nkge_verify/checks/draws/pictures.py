@@ -33,7 +33,7 @@ def shows(n, mesh):
 
 
 def draw_pictures(pick: Pick) -> list[Trial]:
-    shapes = [[5], [4, 4], pick.one_of([[3, 4, 8], [3, 8, 4], [8, 5, 3]])]
+    shapes = [[5], [4, 4], [2, 20, 10], [20, 2, 10]]  # No other axis has its middle near that of z.
     return [_picture(pick, shape) for shape in shapes]
 
 

@@ -45,7 +45,8 @@ CALLS = {
     "extreme": (16, 16, 9, 9),
     "stiff": (10, 8, 3, 3),
     "stiff-extreme": (0, 8, 0, 0),
-    "thrown": (1, 8, 1, 1),
+    "thrown": (1, 5, 1, 1),
+    "flung": (0, 2, 0, 0),
     "pushed": (2, 5, 1, 1),
     "brief": (5, 3, 2, 2),
     "thin": (6, 4, 0, 0),
@@ -84,6 +85,10 @@ LATER = {
     "splitting, pairs, forced",
     "implicit, pairs, forced",
     "ewi, streamed",
+    "implicit, batched",
+    "implicit, slabs, forced",
+    "implicit, crossed",
+    "splitting, crossed",
 }
 
 

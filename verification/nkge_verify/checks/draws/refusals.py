@@ -1,5 +1,6 @@
 """Bad input, one argument at a time, just past each documented limit."""
 
+import itertools
 import math
 
 from nkge_verify.checks.draws.picking import Pick
@@ -134,6 +135,12 @@ def draw_refusals(pick: Pick) -> list[Trial]:
         kept = pick.one_of(["None", "[0.3]"])
         line = call(problem | data, unstopped | {"method": repr(method), "t_eval": kept})
         trials.append(Trial(f"{head}{line}\n", (), raises=("SolverError",)))
+    for method, points in itertools.product(model.METHODS, [5, 17, (3, 4)]):  # Only the energy
+        vast = f"nkge.Problem(1e130, 0, [(0, 1e60)] * np.size({points}), p=1, nonlinearity=0)"
+        line = (
+            f"nkge.solve({vast}, 0.2, {points}, 0.1, {method!r}, t_eval=[{pick.one_of([0, 0.2])}])"
+        )
+        trials.append(Trial(f"{line}\n", (), raises=("SolverError",)))
     whole = Watch(
         "(again.time, again.residual, again.args) == (first.time, first.residual, first.args)",
         "True",

@@ -223,6 +223,15 @@ REGIMES["stiff-extreme"] = replace(
     given=1,
     filmed=0,
 )
+# Newton's method then gains only a factor e an iteration, and needs up to a hundred.
+REGIMES["flung"] = replace(
+    REGIMES["thrown"],
+    size=(4, 8),
+    steps=(2, 2),
+    stiffness=(1e28, 1e45),
+    powers=(20, 30),
+    scales=0.3,
+)
 REGIMES["pushed"] = replace(
     REGIMES["stiff"], size=(16, 40), steps=(3, 3), stiffness=(3, 300), resting=True
 )

@@ -36,7 +36,7 @@ def interrupted(calls):
 def copied_in_pieces():
     solve("wide.toml", "l.nc"), solve("wider.toml", "m.nc", "--continue", folder / "l.nc")
     before, after = read("l.nc"), read("m.nc")
-    return all(np.array_equal(before[name][:8], after[name][:8]) for name in ("u", "energy"))
+    return all(np.array_equal(before[name][UNEVEN], after[name][:-1]) for name in ("u", "energy"))
 def resumed_after(name, damage):
     damage(shutil.copytree(folder / "whole+", folder / name))
     return solve("case.toml", f"{name}/u.nc"), (folder / name / "u.nc").exists()
@@ -61,6 +61,7 @@ for name in ("short", "other", "array"):
     solve(f"{name}.toml", f"{name}/u.nc")
 short, arrays = folder / "short/u.nc", folder / "array/u.nc"
 """
+UNEVEN = [0, 1, 3, 6, 6, 7]
 TITLE = "Größe ε → 0"
 EXPECTED = {
     'whole["title"], json.loads(whole["settings"])["problem"]["gamma"]': repr((TITLE, "ε")),
@@ -108,13 +109,19 @@ def draw_stops(pick: Pick) -> Trial:
         "late": {"t_eval": str([3 * tau, 5 * tau, 7 * tau])},
         "lost": {"t_eval": str([tau, 4 * tau])},
         "sparse": {"backend": '"fft"', "t_eval": str([tau, 8 * tau])},
-        "wide": {"points": "45_000"},
-        "wider": {"points": "45_000", "t_end": f"{9 * tau}", "t_eval": "{ count = 10 }"},
+        # The buffer holds three of these levels.
+        "wide": {"points": "36_000"},
+        "wider": {
+            "points": "36_000",
+            "t_end": f"{9 * tau}",
+            "t_eval": str([n * tau for n in [*UNEVEN, 9]]),
+        },
         "backend": {"backend": '"fft"'},
         "array": {"phi": '"a.npy"', "t_end": f"{tau}", "t_eval": "{ count = 2 }"},
         "longer": {"phi": '"a.npy"'},
     }
     script = f'{FOLDER}{COMMAND}np.save(folder / "a.npy", np.ones({case["points"]}))\n'
+    script += f"{UNEVEN = }\n"
     for name, changes in files.items():
         text = f'title = "{TITLE}"\n{case_text(1, case | changes)}'
         script += f'(folder / "{name}.toml").write_text({text!r}, "utf-8")\n'

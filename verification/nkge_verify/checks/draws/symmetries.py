@@ -95,11 +95,14 @@ def patch(
     """
     tau, h, rise, hard = 0.125, pick.log(0.3, 1), pick.integer(3, 5), trouble == "blow-up"
     p, sign = (pick.one_of([3, 2]), -1) if hard else (pick.one_of([4, 2]), 1)
+    stiff = trouble == "stiff-step"
+    if stiff:  # Trouble then comes both after an easy step and straight after a hard one.
+        p, rise = 6, 3
     # u grows like γt, until τ²·u^p is about 1 after `rise` steps.
-    speed = pick.log(0.9, 1.3) * tau ** (-2 / p) / (rise * tau)
+    speed = pick.log(1.05 if stiff else 0.9, 1.3) * tau ** (-2 / p) / (rise * tau)
     steps = {"blow-up": rise + 14, "stiff-step": rise, "slow-step": 1}[trouble]
     speed *= 0.3 if trouble == "slow-step" else 1
-    kept = pick.one_of([[steps], [1, steps]])
+    kept = [steps] if stiff else pick.one_of([[steps], [1, steps]])
 
     def script(shape: tuple[int, ...], places: tuple[int, int]) -> str:
         box = [(0, shape[0] * h), *[(0, 1)] * (len(shape) - 1)]
