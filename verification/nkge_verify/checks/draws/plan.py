@@ -62,6 +62,8 @@ CALLS = {
     "lopsided": (0, 0, 0, 12),
     "round": (2, 2, 2, 16),
     "wide": (3, 3, 2, 2),
+    "far-reaching": (1, 0, 0, 0),
+    "linear-slabs": (0, 0, 1, 0),
 }
 #: Tiled grids: their axes, their points in all, their threads, and the share that is forced.
 TILINGS = {

@@ -259,3 +259,11 @@ SLABBED = Regime(
     filmed=0,
     backends=["auto"],
 )
+# A step is felt across tens of thousands of points.
+REGIMES["far-reaching"] = replace(
+    SLABBED, dims=[1], size=(45_000, 60_000), steps=(2, 2), courant=(1e4, 4e4), forced=0
+)
+# With no nonlinear term, a large grid invites a shortcut that forgets the forcing.
+REGIMES["linear-slabs"] = replace(
+    SLABBED, dims=[2], size=(67_000, 70_000), steps=(2, 2), signs=[0], given=1, forced=1
+)
