@@ -261,7 +261,7 @@ SLABBED = Regime(
 )
 # A step is felt across tens of thousands of points.
 REGIMES["far-reaching"] = replace(
-    SLABBED, dims=[1], size=(45_000, 60_000), steps=(2, 2), courant=(1e4, 4e4), forced=0
+    SLABBED, dims=[1], size=(45_000, 60_000), steps=(2, 2), courant=(1e4, 4e4), displaced=False
 )
 # With no nonlinear term, a large grid invites a shortcut that forgets the forcing.
 REGIMES["linear-slabs"] = replace(
