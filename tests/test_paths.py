@@ -220,3 +220,17 @@ def test_newton_keeps_the_digits_beside_very_stiff_points(strength):
         )
     # Random roundings move the model's values by up to 1e-14.
     assert np.abs(ours - truth).max() <= 1e-13
+
+
+@pytest.mark.filterwarnings("ignore:end point")  # The model cannot tell, as the ends are flat.
+def test_newton_ends_before_the_tails_of_a_bump_underflow():
+    j, gamma = np.arange(256) - 128, np.zeros(147_456)
+    bump = 5.87 * np.exp(-((j / 4) ** 2)) * (1 + j / 20)
+    gamma[8847:9103], gamma[110_592:110_848] = 0.05 * bump, bump
+    ours, alone = (
+        each.solve(each.Problem(0, data, (0, length), p=6), 0.375, len(data), 0.125, "implicit").u[
+            -1
+        ]
+        for each, data, length in [(nkge, gamma, 91422.72), (model, bump, 256 * 0.62)]
+    )
+    assert np.abs(ours[110_592:110_848] - alone).max() <= 1e-13  # A few dozen roundings of 1.7
