@@ -234,3 +234,12 @@ def test_newton_ends_before_the_tails_of_a_bump_underflow():
         for each, data, length in [(nkge, gamma, 91422.72), (model, bump, 256 * 0.62)]
     )
     assert np.abs(ours[110_592:110_848] - alone).max() <= 1e-13  # A few dozen roundings of 1.7
+
+
+def test_overflow_in_newtons_linear_solve_is_no_solution():
+    problem = nkge.Problem(
+        lambda x: 3.7 * np.cos(2e-5 * np.pi * x), 0, (0, 1e5), p=48, nonlinearity=-5e-85
+    )
+    with pytest.raises(nkge.SolverError) as failure:
+        nkge.solve(problem, 300, 35, 100, "implicit")
+    assert failure.value.time == 300  # The Jacobian is negative there, by 122 digits.
