@@ -146,6 +146,12 @@ REGIMES = {
         tau=(0.003, 0.05),
         courant=(0.5, 4),
         balanced=True,
+        powers=(
+            2,
+            1,
+            3,
+            4,
+        ),  # The first step amplifies rough data, and a high power of it is stiff.
         forms=["weak", "small-data"],
         styles=["array"],
         backends=["auto"],
