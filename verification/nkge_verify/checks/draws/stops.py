@@ -5,6 +5,8 @@ from nkge_verify.checks.draws.commands import COMMAND
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
 
+#: Runs by two ways agree to 1e-11: eight steps of roundings, which a file with no state magnifies
+#: by 1/τ². The printed energies are held to 1e-5, which allows for six digits.
 SCRIPT = """\
 import contextlib, errno, io, json, re, sys
 def told(*words):
@@ -31,8 +33,8 @@ def interrupted(calls):
     with mock.patch("os.replace", replace):
         status = solve("sparse.toml", "k/u.nc")
     sys.setprofile(None)
-    status = status and solve("sparse.toml", "k/u.nc")
-    return status, np.allclose(read("k/u.nc")["u"], whole["u"][[1, 8]], 1e-11, 1e-13)
+    again = solve("sparse.toml", "k/u.nc")
+    return status, again, np.allclose(read("k/u.nc")["u"], whole["u"][[1, 8]], 1e-11, 1e-13)
 def copied_in_pieces():
     solve("wide.toml", "l.nc"), solve("wider.toml", "m.nc", "--continue", folder / "l.nc")
     before, after = read("l.nc"), read("m.nc")
@@ -74,7 +76,7 @@ EXPECTED = {
     '(folder / "a/u.nc.checkpoint").exists(), (folder / "a/u.nc").exists()': "(True, False)",
     'solve("respelt.toml", "a/u.nc", "--workers", 2), same(read("a/u.nc"), whole)': "(0, True)",
     'solve("blow-up.toml", "b/u.nc"), (folder / "b+").exists(), os.listdir(folder / "b")': "(1, True, [])",
-    "interrupted(90)": "(0, True)",
+    "interrupted(90)": "(2, 0, True)",
     'resumed_after("c", lambda place: shutil.rmtree(place / "u.nc.nkge-draft"))': "(2, False)",
     'resumed_after("d", lambda place: shutil.copytree(folder / "other+/u.nc.nkge-draft", '
     'place / "u.nc.nkge-draft", dirs_exist_ok=True))': "(2, False)",
@@ -95,7 +97,7 @@ EXPECTED = {
 
 
 def draw_stops(pick: Pick) -> Trial:
-    """Each watch stands by itself, but for those on the folder `a`, which follow one another."""
+    """The watches run in order: some take up the files that earlier ones leave."""
     tau = pick.one_of([0.1, 0.3, 0.07])  # Some of their multiples, over τ, fall just short.
     case = {"phi": '"0.5 + cos(2*pi*x)"', "gamma": '"ε"', "points": str(pick.one_of([5, 17]))}
     case |= {"forcing": '"sin(t)"', "t_end": f"{8 * tau}", "tau": f"{tau}"}
