@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nkge_verify.checks.conftest import ANY_SOLVER, PAPERS_SCHEMES
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.recorder import Recorder
 from nkge_verify.subjects.contract import SolverFault
 from nkge_verify.subjects.declaration import Declaration
 from nkge_verify.subjects.hosts import Host

@@ -49,7 +49,7 @@ def test_case_file_example(tmp_path):
 
 
 def test_check_example():
-    from nkge_verify.gate.recorder import Recorder
+    from nkge_verify.core.recorder import Recorder
 
     names, record = {}, Recorder()
     exec(blocks("docs/extending.md", "python")[0], names)

@@ -14,8 +14,8 @@ from nkge_verify.checks.draws import plan
 from nkge_verify.checks.draws.holding import hold
 from nkge_verify.checks.draws.picking import sample
 from nkge_verify.checks.draws.trial import Trial, Watch
-from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import Drawing
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.settings import Drawing
 
 SOLVE = nkge.solve
 

@@ -1,9 +1,9 @@
 import pytest
 
+from nkge_verify.core.storage import UsageError
 from nkge_verify.faults import patches, seeded
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, failure, frame
-from nkge_verify.storage import UsageError
 
 
 def test_patch_applies_or_is_stale(solver_copy):

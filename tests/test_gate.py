@@ -12,14 +12,14 @@ import time
 import pytest
 
 import nkge_verify
+from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline, diagnosis, judge
 from nkge_verify.gate.engine import Log, Request
 from nkge_verify.gate.results import failure
-from nkge_verify.storage import UsageError
 
 HEAD = """
 import os, time, pytest
-from nkge_verify.gate.marks import cases, claim
+from nkge_verify.core.marks import cases, claim
 mark = claim("lemma-2.1")
 """
 BAD = """

@@ -8,8 +8,8 @@ import tarfile
 
 import pytest
 
+from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import provenance
-from nkge_verify.storage import Folder, UsageError
 
 
 def command(*words, **variables):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.recorder import Recorder
 from nkge_verify.measure import orders
 from nkge_verify.oracles import symbolic
 

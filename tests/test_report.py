@@ -15,14 +15,15 @@ from markdown_it import MarkdownIt
 from playwright.sync_api import sync_playwright
 
 import nkge_verify
-from nkge_verify import report, storage
+from nkge_verify import report
+from nkge_verify.core import storage
+from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import readings
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import failure, frame
 from nkge_verify.report import curves, figures, gauges, junit, latex, pages, svg, typeset
 from nkge_verify.report.plots import RED, Layout
 from nkge_verify.report.view import View
-from nkge_verify.storage import Folder, UsageError
 
 NASTY = "=1+1 <script>alert(1)</script> <img src=x> **b** [l](y) | `c` \\input{z} $x$ 5% a_b & #1"
 BREAKOUT = "print(1)\n```\n</pre><script>alert(1)</script>\n````\n[l](y)"

@@ -12,8 +12,8 @@ from concurrent.futures import Executor, Future
 import numpy as np
 
 import nkge
+from nkge_verify.core.storage import Folder
 from nkge_verify.oracles.grid import error_norm, mesh, resample, wavenumbers_squared
-from nkge_verify.storage import Folder
 from nkge_verify.study import command, ready
 from nkge_verify.study.cells import Cells
 

@@ -16,8 +16,8 @@ import joblib
 import pandas as pd
 
 import nkge_verify
+from nkge_verify.core.storage import Folder, csv_text
 from nkge_verify.gate import provenance
-from nkge_verify.storage import Folder, csv_text
 
 HERE = Path(__file__).parent
 FILES = ["README.md", "profiles.csv"]

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from regression import least_allowed
 
-from nkge_verify import report, storage
+from nkge_verify import report
+from nkge_verify.core import storage
 from nkge_verify.gate import provenance
 from nkge_verify.report.view import EVIDENCE_FORMAT
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import pytest
 
-from nkge_verify.gate.marks import Rule, apply, cases
+from nkge_verify.core.marks import Rule, apply, cases
 from nkge_verify.subjects.declaration import Declaration
 
 #: The axes that pick one of nkge's subjects. An outside solver is one subject, and has none of them.

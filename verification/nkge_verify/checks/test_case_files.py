@@ -7,10 +7,10 @@ import numpy as np
 import nkge
 from nkge_verify.checks.draws import case_files, commands, plan
 from nkge_verify.checks.draws.holding import first_pause, hold, in_batches
-from nkge_verify.checks.tolerances import IDENTITY
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import Drawing
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.settings import Drawing
+from nkge_verify.core.tolerances import IDENTITY
 from nkge_verify.oracles import model
 from nkge_verify.oracles.grid import mismatch
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import nkge
 from nkge_verify.checks.common import METHODS, PARITIES, POWERS, solver
 from nkge_verify.checks.sweeps import Outside, one_power_in_boxes, subjects
-from nkge_verify.checks.tolerances import ORDER_BAND
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import ORDER_BAND
 from nkge_verify.measure import probes, refinement
 from nkge_verify.measure.ladders import DECADE, STEADY, Ladder, Reading
 from nkge_verify.measure.refinement import EPS

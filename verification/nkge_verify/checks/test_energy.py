@@ -14,14 +14,14 @@ from nkge_verify.checks.common import (
     solver,
 )
 from nkge_verify.checks.sweeps import as_scheme, one_power_in_boxes, subjects
-from nkge_verify.checks.tolerances import (
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import (
     ENERGY_DRIFT,
     IDENTITY,
     OUTSIDE_ENERGY_DRIFT,
     VISIBLE_DRIFT,
 )
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
 from nkge_verify.measure.probes import Call, dense_for
 from nkge_verify.oracles import data, exact, ode
 from nkge_verify.oracles.grid import drift, mismatch

@@ -4,9 +4,9 @@ import numpy as np
 
 import nkge
 from nkge_verify.checks.paper.experiments import TORUS, line_problem, torus_problem
-from nkge_verify.checks.tolerances import EXPONENT_BAND
-from nkge_verify.gate.marks import claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import EXPONENT_BAND
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles.grid import norms
 

@@ -2,9 +2,9 @@
 
 from nkge_verify.checks.draws import plan
 from nkge_verify.checks.draws.holding import hold, in_batches
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import Drawing
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.settings import Drawing
 
 
 @claim("model")

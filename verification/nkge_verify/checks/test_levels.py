@@ -6,8 +6,8 @@ import numpy as np
 
 from nkge_verify.checks.common import METHODS, PARITIES
 from nkge_verify.checks.sweeps import subjects
-from nkge_verify.gate.marks import claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import claim
+from nkge_verify.core.recorder import Recorder
 from nkge_verify.measure.traits import tolerance
 from nkge_verify.oracles import data, ode
 from nkge_verify.oracles.grid import Array, mismatch

@@ -8,8 +8,8 @@ import numpy as np
 
 from nkge_verify.checks.common import METHODS, PARITIES, POWERS
 from nkge_verify.checks.sweeps import Outside, subjects
-from nkge_verify.gate.marks import claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import claim
+from nkge_verify.core.recorder import Recorder
 from nkge_verify.measure.limit import Limit, Problem, limit
 from nkge_verify.oracles import data, exact
 from nkge_verify.oracles.grid import Array

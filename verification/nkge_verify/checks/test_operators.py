@@ -11,10 +11,10 @@ from nkge_verify.checks.draws.arguments import draw_shape
 from nkge_verify.checks.draws.functions import draw_pair
 from nkge_verify.checks.draws.picking import Pick, search
 from nkge_verify.checks.draws.trial import HEADER, Trial, Watch, observe
-from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import Drawing
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.settings import Drawing
+from nkge_verify.core.tolerances import EXPONENT_BAND, IDENTITY
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles import data, dense, exact, grid
 from nkge_verify.oracles.grid import mismatch

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import mpmath
 import numpy as np
 
-from nkge_verify.checks.tolerances import IDENTITY
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import IDENTITY
 from nkge_verify.oracles import exact, ode
 from nkge_verify.oracles.grid import mismatch
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from nkge_verify.checks.common import BACKENDS, METHODS, SCHEMES, solver
-from nkge_verify.checks.tolerances import EPS, SAME_SCHEME
-from nkge_verify.gate.marks import cases, claim, shared
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim, shared
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import EPS, SAME_SCHEME
 from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, exact
 from nkge_verify.oracles.grid import Array, mismatch

@@ -10,9 +10,9 @@ import numpy as np
 
 from nkge_verify.checks.common import METHODS, SCHEMES, own_subject
 from nkge_verify.checks.sweeps import Outside, subjects
-from nkge_verify.checks.tolerances import EXPONENT_BAND
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import EXPONENT_BAND
 from nkge_verify.measure import modes, trend, work
 from nkge_verify.measure.scalability import Scaling, scalability
 from nkge_verify.measure.traits import is_adaptive, is_spectral

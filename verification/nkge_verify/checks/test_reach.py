@@ -15,8 +15,8 @@ import pytest
 
 import nkge
 from nkge_verify.checks.draws import case_files, commands, formulas
-from nkge_verify.gate.marks import claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import claim
+from nkge_verify.core.recorder import Recorder
 from nkge_verify.oracles import model
 
 MODEL = "verification/nkge_verify/oracles/model/"

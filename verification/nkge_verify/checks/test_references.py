@@ -6,9 +6,9 @@ import nkge
 from nkge_verify.checks.common import BACKENDS, PARITIES, POWERS, solve_case, solver
 from nkge_verify.checks.paper import experiments
 from nkge_verify.checks.paper.published import TABLES
-from nkge_verify.checks.tolerances import SAME_SCHEME
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import SAME_SCHEME
 from nkge_verify.measure.orders import richardson
 from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, exact, ode

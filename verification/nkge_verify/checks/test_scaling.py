@@ -7,9 +7,9 @@ import numpy as np
 
 from nkge_verify.checks.common import POWERS, SCHEMES, solver
 from nkge_verify.checks.sweeps import as_scheme, follows_box_paths, subjects
-from nkge_verify.checks.tolerances import EXPONENT_BAND
-from nkge_verify.gate.marks import cases, claim, shared
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim, shared
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import EXPONENT_BAND
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.measure.probes import BOX_DELTAS, BOX_PATHS, Call, Path, Solver, wave_errors
 from nkge_verify.oracles import grid

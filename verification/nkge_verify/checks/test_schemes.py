@@ -18,9 +18,9 @@ from nkge_verify.checks.common import (
     solver,
 )
 from nkge_verify.checks.sweeps import as_scheme, one_power_in_boxes, subjects
-from nkge_verify.checks.tolerances import EXPONENT_BAND, IDENTITY, OUTSIDE_SCHEME, SAME_SCHEME
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import EXPONENT_BAND, IDENTITY, OUTSIDE_SCHEME, SAME_SCHEME
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.measure.probes import Call, curvature, dense_for, reversal_error
 from nkge_verify.oracles import data, exact, grid

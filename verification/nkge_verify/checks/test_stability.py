@@ -10,9 +10,9 @@ from scipy.integrate import quad
 import nkge
 from nkge_verify.checks.common import BACKENDS, METHODS, PARITIES, SCHEMES, solver
 from nkge_verify.checks.sweeps import as_scheme, subjects
-from nkge_verify.checks.tolerances import AMPLIFICATION, IDENTITY, OUTSIDE_SCHEME
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import AMPLIFICATION, IDENTITY, OUTSIDE_SCHEME
 from nkge_verify.measure.probes import Call, measured_roots, root_distance
 from nkge_verify.oracles import dense, exact
 from nkge_verify.subjects.subject import Subject

@@ -7,9 +7,9 @@ import numpy as np
 from nkge_verify.checks.paper import experiments
 from nkge_verify.checks.paper.experiments import LADDERS, Cell, table_row
 from nkge_verify.checks.paper.published import TABLES, UNEXPLAINED
-from nkge_verify.checks.tolerances import EXPONENT_BAND
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import EXPONENT_BAND
 
 # Three printed digits are uncertain by up to 0.5%; our own two sources of error get 0.1% together.
 PRINTED = 0.006

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from nkge_verify.checks.common import PARITIES, POWERS, SCHEMES, solver
-from nkge_verify.checks.tolerances import COEFFICIENT
-from nkge_verify.gate.marks import cases, claim
-from nkge_verify.gate.recorder import Recorder
+from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import COEFFICIENT
 from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, grid
 from nkge_verify.oracles.grid import Array, mismatch

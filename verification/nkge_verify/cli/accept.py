@@ -8,10 +8,10 @@ from typer import Option
 
 from nkge_verify.cli.check import CHECKED
 from nkge_verify.cli.common import LATEST, plain_errors
+from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
-from nkge_verify.storage import UsageError
 
 
 def accept(

@@ -12,13 +12,13 @@ import typer
 from typer import Option
 
 from nkge_verify import report
+from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import judge
 from nkge_verify.gate.engine import Log, Request
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
 from nkge_verify.report.view import View
-from nkge_verify.storage import Folder, UsageError
 
 LATEST = Path("reports/latest")
 

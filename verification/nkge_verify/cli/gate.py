@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from nkge_verify import report, storage
+from nkge_verify import report
 from nkge_verify.cli.common import (
     LATEST,
     WORKERS,
@@ -21,6 +21,8 @@ from nkge_verify.cli.common import (
     judge_with_progress,
     plain_errors,
 )
+from nkge_verify.core import storage
+from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import engine, judge
 from nkge_verify.gate.against.revision import Revision
@@ -28,7 +30,6 @@ from nkge_verify.gate.engine import Request
 from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
-from nkge_verify.storage import UsageError
 
 
 def run(

@@ -6,7 +6,8 @@ import random
 from pathlib import Path
 from typing import Any
 
-from nkge_verify import storage
+from nkge_verify.core import storage
+from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.faults.trials import (
     FIRST,
     HANG_SECONDS,
@@ -21,7 +22,6 @@ from nkge_verify.gate import baseline, provenance
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
-from nkge_verify.storage import Folder, UsageError
 
 FORMAT = 1
 #: The numerical core: all that computes, and nothing that only validates, schedules or compiles.

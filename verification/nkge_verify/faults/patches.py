@@ -4,13 +4,13 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from nkge_verify import storage
+from nkge_verify.core import storage
+from nkge_verify.core.storage import UsageError
 from nkge_verify.faults.seeded import outcome
 from nkge_verify.faults.trials import FIRST, HANG_SECONDS, Edit, evidence_folder, try_edits
 from nkge_verify.gate import engine, provenance
 from nkge_verify.gate.engine import Request
 from nkge_verify.report import terminal
-from nkge_verify.storage import UsageError
 
 FORMAT = 1
 NAME = "first-try.json"

@@ -4,14 +4,14 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from nkge_verify import storage
+from nkge_verify.core import storage
+from nkge_verify.core.storage import UsageError
 from nkge_verify.faults.trials import Edit, by_theory, evidence_folder, measured, source, try_edits
 from nkge_verify.gate import diagnosis, provenance
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results
 from nkge_verify.report import pages, terminal
 from nkge_verify.report.view import EVIDENCE_FORMAT, read_evidence
-from nkge_verify.storage import UsageError
 
 CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(
     Path(__file__).with_name("catalogue.toml").read_text(encoding="utf-8")

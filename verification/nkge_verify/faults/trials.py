@@ -14,12 +14,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from nkge_verify import report, storage
+from nkge_verify import report
+from nkge_verify.core import storage
+from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import engine, judge, provenance
 from nkge_verify.gate.engine import Log, Request
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report import terminal
-from nkge_verify.storage import Folder, UsageError
 
 # These families see most slips, so running them first saves time. The rest still follow.
 FIRST = ["functions", "calls", "contracts", "case_files"]

@@ -1,3 +1,1 @@
 """From a request to a verdict: run the checks, table the results, compare with the baseline."""
-
-TIERS = ("quick", "standard", "full")

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nkge_verify import storage
-from nkge_verify.gate import TIERS, provenance
+from nkge_verify.core import TIERS, storage
+from nkge_verify.core.storage import UsageError
+from nkge_verify.gate import provenance
 from nkge_verify.gate.results import BASELINE_CAUSES, KEY, Results, failure
-from nkge_verify.storage import UsageError
 
 FORMAT = 1
 DEFAULT = provenance.SUITE / "baseline.json"

@@ -15,9 +15,9 @@ from typing import Any
 
 import psutil
 
+from nkge_verify.core.settings import Settings
+from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import provenance
-from nkge_verify.gate.settings import Settings
-from nkge_verify.storage import UsageError
 
 # A check counts as hung after this long, plus this many times its stated cost.
 PATIENCE_SECONDS, PATIENCE_FACTOR = 120, 10

@@ -15,11 +15,11 @@ from typing import Any
 import pytest
 
 from nkge_verify.checks.claims import CLAIMS
-from nkge_verify.gate import TIERS
+from nkge_verify.core import TIERS
+from nkge_verify.core.marks import apply, share_in
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.settings import Drawing, Settings
 from nkge_verify.gate.engine import SCRATCH_MARK, alive
-from nkge_verify.gate.marks import apply, share_in
-from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import Drawing, Settings
 from nkge_verify.gate.warming import collect_seldom, compile_a_share, spare_the_libraries
 
 # A solver that only raises is given this many checks in which to show a wrong number too.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from nkge_verify.gate.recorder import AS_PRINTED
+from nkge_verify.core.recorder import AS_PRINTED
 
 EXACT = 17  # So many digits tell any two doubles apart.
 Row = Any  # A named tuple with the columns of ``results``, and ``margin``

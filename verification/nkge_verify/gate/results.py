@@ -7,13 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from nkge_verify import storage
 from nkge_verify.checks.claims import CLAIMS
-from nkge_verify.gate import TIERS
+from nkge_verify.core import TIERS, storage
+from nkge_verify.core.recorder import AS_PRINTED, Recorder
+from nkge_verify.core.storage import Folder
 from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
-from nkge_verify.gate.recorder import AS_PRINTED, Recorder
-from nkge_verify.storage import Folder
 
 FORMAT = 1
 KEY = ["check", "case", "quantity"]

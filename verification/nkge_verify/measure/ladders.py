@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nkge_verify.checks.tolerances import ORDER_BAND
+from nkge_verify.core.tolerances import ORDER_BAND
 from nkge_verify.measure.orders import ASYMPTOTIC, SETTLED, from_three
 from nkge_verify.oracles.grid import Array
 from nkge_verify.subjects.contract import SolverFault

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nkge_verify.checks.tolerances import AWAY_FROM_DOUBLE_ROOT
+from nkge_verify.core.tolerances import AWAY_FROM_DOUBLE_ROOT
 from nkge_verify.measure.orders import richardson
 from nkge_verify.oracles.dense import DenseScheme
 from nkge_verify.oracles.exact import box, cn_wave

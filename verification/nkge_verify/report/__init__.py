@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from nkge_verify import storage
+from nkge_verify.core import storage
+from nkge_verify.core.storage import Folder
 from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import COLUMNS, Results
 from nkge_verify.report import curves, junit, latex, pages, profile, released
 from nkge_verify.report.plots import Plot
 from nkge_verify.report.view import View, read_evidence
-from nkge_verify.storage import Folder
 
 PAGES = ["report.html", "summary.md", "junit.xml"]
 EXPORTS = [f"figures/{name}.pdf" for name in pages.FIGURES] + [

@@ -6,7 +6,7 @@ A name proves nothing, so each file must also look like what nkge writes under i
 import re
 from pathlib import Path
 
-from nkge_verify import storage
+from nkge_verify.core import storage
 from nkge_verify.gate.results import COLUMNS, FORMAT, OPTIONAL, Results
 from nkge_verify.report import latex
 from nkge_verify.report.curves import FIGURES

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nkge_verify.core.storage import Folder
 from nkge_verify.oracles.grid import Array, spacing
-from nkge_verify.storage import Folder
 from nkge_verify.study import pools
 from nkge_verify.study.meshes import MOST_WORK, Points
 from nkge_verify.study.runs import CHUNK_VALUES, Cell, Run, interpolated, power_of_two

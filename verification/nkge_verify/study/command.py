@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import nkge
+from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.report import terminal
-from nkge_verify.storage import Folder, UsageError
 from nkge_verify.study import advice, ladders, output, pools, ready, stored, tables
 from nkge_verify.study.cells import Cells, Failed
 from nkge_verify.study.outcome import Outcome

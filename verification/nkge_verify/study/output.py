@@ -1,9 +1,9 @@
 """A study's files, and what it prints."""
 
-from nkge_verify import storage
+from nkge_verify.core import storage
+from nkge_verify.core.storage import Folder
 from nkge_verify.gate import provenance
 from nkge_verify.report import latex, pages, terminal
-from nkge_verify.storage import Folder
 from nkge_verify.study import ready, stored, tables, view
 from nkge_verify.study.outcome import Outcome, case_file
 

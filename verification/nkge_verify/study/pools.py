@@ -20,7 +20,7 @@ from typing import Any
 
 import psutil
 
-from nkge_verify.storage import UsageError
+from nkge_verify.core.storage import UsageError
 
 CONNECT_SECONDS, REMINDER_SECONDS = 10, 30
 # A run whose process dies this often is the cause of it, as when it exhausts the memory.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from nkge_verify.checks.tolerances import EPS
+from nkge_verify.core.tolerances import EPS
 from nkge_verify.study.cells import Cells, Failed
 from nkge_verify.study.meshes import NODES, Kept, Mesh, Points
 from nkge_verify.study.plan import Plan

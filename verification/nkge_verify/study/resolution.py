@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 import nkge
-from nkge_verify.checks.tolerances import EPS
+from nkge_verify.core.tolerances import EPS
 from nkge_verify.oracles.grid import Array, Box
 from nkge_verify.study.meshes import Mesh, Points, stencil
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from nkge_verify import storage
-from nkge_verify.storage import Folder, UsageError
+from nkge_verify.core import storage
+from nkge_verify.core.storage import Folder, UsageError
 
 FORMAT = 1
 FILES = ["study.json", "summary.md", "report.html", "study.csv", "levels.csv", "study.png"]

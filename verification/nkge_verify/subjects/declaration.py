@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from nkge_verify.storage import UsageError
+from nkge_verify.core.storage import UsageError
 from nkge_verify.subjects.support import Support
 
 SCHEMES = ("semi-implicit", "implicit")

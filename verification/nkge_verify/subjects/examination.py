@@ -10,13 +10,13 @@ from typing import Any
 
 from nkge_verify import report
 from nkge_verify.checks.sweeps import follows_box_paths
+from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import judge
 from nkge_verify.gate.diagnosis import diagnose
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, frame
-from nkge_verify.storage import Folder, UsageError
 from nkge_verify.subjects.declaration import Declaration
 from nkge_verify.subjects.program import Program
 

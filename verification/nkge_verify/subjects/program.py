@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nkge_verify.storage import UsageError
+from nkge_verify.core.storage import UsageError
 from nkge_verify.subjects import sources
 from nkge_verify.subjects.contract import SolverFault
 from nkge_verify.subjects.hosts import CommandHost, FunctionHost, Host

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nkge_verify.core.storage import UsageError
 from nkge_verify.oracles import data, exact
 from nkge_verify.oracles.grid import Array, Box
-from nkge_verify.storage import UsageError
 from nkge_verify.subjects.contract import Call, Solver
 
 POWERS = (1, 2, 3, 4)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nkge_verify.checks.draws.trial import Outcome, Trial, Watch, observe
-from nkge_verify.checks.tolerances import IDENTITY
+from nkge_verify.core.tolerances import IDENTITY
 from nkge_verify.oracles import model
 from nkge_verify.oracles.grid import Array
 

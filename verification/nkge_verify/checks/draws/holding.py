@@ -12,8 +12,8 @@ from nkge_verify.checks.draws.judging import Verdict, judge
 from nkge_verify.checks.draws.picking import search
 from nkge_verify.checks.draws.plan import BATCHES, COMPARED, LATER, Draws
 from nkge_verify.checks.draws.trial import HISTORY, WRONG, Outcome, Trial, observe
-from nkge_verify.gate.recorder import Recorder
-from nkge_verify.gate.settings import Drawing
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.settings import Drawing
 
 
 def in_batches(

@@ -7,7 +7,7 @@ import numpy as np
 
 import nkge
 from nkge_verify.checks.paper.published import TABLES
-from nkge_verify.gate.marks import shared
+from nkge_verify.core.marks import shared
 from nkge_verify.measure.orders import richardson
 from nkge_verify.oracles.grid import Array, error_norm, resample
 

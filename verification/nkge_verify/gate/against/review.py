@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import diagnosis, repeat
 from nkge_verify.gate.against import calls, culprit, speed
 from nkge_verify.gate.against.changes import CHANGED, LOST, UNCOMPARED
@@ -21,7 +22,6 @@ from nkge_verify.gate.baseline import Baseline
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results, failure, frame
 from nkge_verify.report import terminal
-from nkge_verify.storage import UsageError
 
 # A failure may need earlier calls, or be there at the revision too. Then the next is tried.
 MOST_ATTEMPTS = 6

@@ -4,8 +4,8 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import provenance
-from nkge_verify.storage import UsageError
 
 Tree = dict[str, bytes]  # A package's files by their paths within it
 

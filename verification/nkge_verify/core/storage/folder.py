@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from nkge_verify.storage.files import UsageError, read_json, write_bytes, write_text
+from nkge_verify.core.storage.files import UsageError, read_json, write_bytes, write_text
 
 FORMAT = 1
 LEDGER, LOCK = ".nkge-files.json", ".nkge-lock"

@@ -1,6 +1,6 @@
 """Stored files, and the folders that hold them."""
 
-from nkge_verify.storage.files import (
+from nkge_verify.core.storage.files import (
     UsageError,
     csv_text,
     json_text,
@@ -10,7 +10,7 @@ from nkge_verify.storage.files import (
     write_json,
     write_text,
 )
-from nkge_verify.storage.folder import Folder
+from nkge_verify.core.storage.folder import Folder
 
 __all__ = [
     "Folder",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from nkge_verify.checks.tolerances import EPS, ORDER_BAND
+from nkge_verify.core.tolerances import EPS, ORDER_BAND
 from nkge_verify.measure import orders
 
 # A held value may move by this share of itself (or of its bound, if that is larger). Round-off moves

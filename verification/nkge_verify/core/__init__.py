@@ -1,0 +1,3 @@
+"""The lowest layer: markers, the recorder, tolerances, processes and stored files."""
+
+TIERS = ("quick", "standard", "full")
