@@ -10,11 +10,11 @@ import pytest
 import nkge_verify
 from nkge_verify.checks.draws import outcomes
 from nkge_verify.checks.draws.trial import Outcome, Trial, Watch
+from nkge_verify.compare import calls, changes, culprit, review, speed
+from nkge_verify.compare.hunks import Difference
+from nkge_verify.compare.player import Player
+from nkge_verify.compare.revision import Revision
 from nkge_verify.core.storage import UsageError
-from nkge_verify.gate.against import calls, changes, culprit, review, speed
-from nkge_verify.gate.against.hunks import Difference
-from nkge_verify.gate.against.player import Player
-from nkge_verify.gate.against.revision import Revision
 from nkge_verify.gate.results import frame
 
 NORM = "nkge.operators.l2_norm([1.0, 2.0], 0.5)"

@@ -37,8 +37,8 @@ def check(
     ``ValueError`` if the check cannot run.
     """
     __tracebackhide__ = True
+    from nkge_verify.examination import Examination
     from nkge_verify.subjects.declaration import Declaration
-    from nkge_verify.subjects.examination import Examination
     from nkge_verify.subjects.program import Program
 
     def listed(values: Any) -> str:

@@ -52,8 +52,8 @@ def check(
     title: Title = "",
 ) -> None:
     """Verify someone else's solver from its output alone, and measure its profile."""
+    from nkge_verify.examination import Examination
     from nkge_verify.subjects.declaration import Declaration
-    from nkge_verify.subjects.examination import Examination
     from nkge_verify.subjects.program import Program
 
     with plain_errors():

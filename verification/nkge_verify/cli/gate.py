@@ -21,11 +21,11 @@ from nkge_verify.cli.common import (
     judge_with_progress,
     plain_errors,
 )
+from nkge_verify.compare.revision import Revision
 from nkge_verify.core import storage
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import engine, judge
-from nkge_verify.gate.against.revision import Revision
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
@@ -67,7 +67,7 @@ def run(
                 terminal.say("Repeating the leading failures, each alone.")
                 repeat(results, request)
             if revision is not None and results.facts.finished:
-                from nkge_verify.gate.against.review import review  # It loads Hypothesis and SciPy.
+                from nkge_verify.compare.review import review  # It loads Hypothesis and SciPy.
 
                 review(results, revision, request, baseline)
             conclude(results, folder)

@@ -9,8 +9,8 @@ from typing import Any
 from nkge_verify.checks.draws import outcomes, plan
 from nkge_verify.checks.draws.picking import sample
 from nkge_verify.checks.draws.trial import Trial
+from nkge_verify.compare.player import Player
 from nkge_verify.core import TIERS
-from nkge_verify.gate.against.player import Player
 
 
 def drawn(tier: str, seed: int) -> list[tuple[str, Trial]]:

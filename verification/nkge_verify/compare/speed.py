@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nkge_verify.gate.against.player import Player
+from nkge_verify.compare.player import Player
 
 # A slowdown of 30% must fail, and the median of the sittings is good to a few per cent.
 SLOWER = 1.25

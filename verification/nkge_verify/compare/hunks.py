@@ -7,7 +7,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from nkge_verify.gate.against.revision import Tree
+from nkge_verify.compare.revision import Tree
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ import psutil
 
 from nkge_verify.checks.draws import outcomes
 from nkge_verify.checks.draws.trial import HEADER, Outcome, Trial, observe
+from nkge_verify.compare import changes
 from nkge_verify.gate import warming
-from nkge_verify.gate.against import changes
 
 # No drawn call takes a tenth of this, with its kernels' compilation.
 PATIENCE_SECONDS = 90

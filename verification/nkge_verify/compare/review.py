@@ -11,13 +11,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from nkge_verify.compare import calls, culprit, speed
+from nkge_verify.compare.changes import CHANGED, LOST, UNCOMPARED
+from nkge_verify.compare.hunks import Difference
+from nkge_verify.compare.player import Player
+from nkge_verify.compare.revision import Revision, read_tree, write_tree
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import diagnosis, repeat
-from nkge_verify.gate.against import calls, culprit, speed
-from nkge_verify.gate.against.changes import CHANGED, LOST, UNCOMPARED
-from nkge_verify.gate.against.hunks import Difference
-from nkge_verify.gate.against.player import Player
-from nkge_verify.gate.against.revision import Revision, read_tree, write_tree
 from nkge_verify.gate.baseline import Baseline
 from nkge_verify.gate.engine import Request
 from nkge_verify.gate.results import Results, failure, frame

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from nkge_verify.gate.against.hunks import Difference, Hunk
-from nkge_verify.gate.against.revision import write_tree
+from nkge_verify.compare.hunks import Difference, Hunk
+from nkge_verify.compare.revision import write_tree
 
 T = TypeVar("T")
 #: Does this version show the failure? None if it breaks in another way, as half an edit may.
