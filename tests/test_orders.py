@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.measure import orders
+from nkge_verify.measure.orders import record_order
 from nkge_verify.oracles import symbolic
 
 STEPS = [0.4, 0.2, 0.1, 0.05]
@@ -34,7 +35,7 @@ def test_any_order_at_any_ratios(order, ratios):
 )
 def test_doubtful_data_never_passes(errors, state):
     record = Recorder()
-    record.order("order", STEPS, errors, 2)
+    record_order(record, "order", STEPS, errors, 2)
     assert (record.rows[0]["status"], record.rows[0]["cause"]) == ("fail", state)
 
 
@@ -46,7 +47,7 @@ def test_two_levels_are_no_evidence():
 @pytest.mark.parametrize(("order", "status"), [(1.85, "fail"), (2.05, "pass"), (2.15, "fail")])
 def test_band_is_two_sided(order, status):
     record = Recorder()
-    record.order("order", STEPS, np.power(STEPS, order), 2)
+    record_order(record, "order", STEPS, np.power(STEPS, order), 2)
     assert record.rows[0]["status"] == status
 
 

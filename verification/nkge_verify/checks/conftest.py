@@ -7,8 +7,8 @@ from typing import Any
 import pytest
 
 from nkge_verify.checks.sweeps import OPTIONS, Sweep
+from nkge_verify.core.marks import SETTINGS
 from nkge_verify.core.recorder import Recorder
-from nkge_verify.gate.plugin import SETTINGS
 from nkge_verify.subjects.declaration import Declaration
 from nkge_verify.subjects.program import Program
 from nkge_verify.subjects.subject import Subject

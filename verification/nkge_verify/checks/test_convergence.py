@@ -13,6 +13,7 @@ from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.tolerances import ORDER_BAND
 from nkge_verify.measure import probes, refinement
 from nkge_verify.measure.ladders import DECADE, STEADY, Ladder, Reading
+from nkge_verify.measure.orders import record_order
 from nkge_verify.measure.refinement import EPS
 from nkge_verify.measure.traits import (
     ADAPTIVE_ERROR,
@@ -232,14 +233,17 @@ def converges(
     """Refine h with τ; a spectral method gets ``resolved`` points, and τ alone is refined."""
     space, time = nkge.METHODS[method].space_order, nkge.METHODS[method].time_order
     if space:
-        record.order(
-            "order of the error in h", *probes.joint_ladder(error, space, time, sizes), space
+        record_order(
+            record,
+            "order of the error in h",
+            *probes.joint_ladder(error, space, time, sizes),
+            space,
         )
     else:
         counts = [12, 16, 20]
         taus = [refinement.coarsest_step(time) / frequency * counts[0] / count for count in counts]
         errors = [error(resolved, tau, count) for tau, count in zip(taus, counts, strict=True)]
-        record.order("order of the error in τ", taus, errors, time)
+        record_order(record, "order of the error in τ", taus, errors, time)
 
 
 @claim("declared-orders")

@@ -8,6 +8,7 @@ from nkge_verify.checks.common import PARITIES, POWERS, SCHEMES, solver
 from nkge_verify.core.marks import cases, claim
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.tolerances import COEFFICIENT
+from nkge_verify.measure.orders import record_order
 from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, grid
 from nkge_verify.oracles.grid import Array, mismatch
@@ -42,7 +43,8 @@ def test_truncation_in_space(method: str, dims: int, parity: str, record: Record
     factors = (3, 5, 7)
     shapes = [tuple(int(m) for m in factor * base) for factor in factors]
     errors = [truncation_error(truth, method, shape, 0.01) for shape in shapes]
-    record.order(
+    record_order(
+        record,
         "truncation order in space",
         [1 / f for f in factors],
         [np.sqrt(np.mean(e**2)) for e in errors],
@@ -65,7 +67,7 @@ def test_truncation_in_space(method: str, dims: int, parity: str, record: Record
 def test_truncation_in_time(method: str, p: int, record: Recorder) -> None:
     truth, taus = manufactured(1, p), [0.08, 0.04, 0.02, 0.01, 0.005]
     errors = [truncation_error(truth, method, FINE, tau) for tau in taus]
-    record.order("truncation order in time", taus, [np.abs(e).max() for e in errors], 2)
+    record_order(record, "truncation order in time", taus, [np.abs(e).max() for e in errors], 2)
     leading = truth.time_error(method == "implicit")(*grid.mesh(truth.box, FINE), taus[-1])
     record.at_most(
         "mismatch with the τ² term", mismatch(errors[-1] / taus[-1] ** 2, leading), COEFFICIENT
@@ -85,7 +87,8 @@ def test_truncation_of_the_first_step(method: str, start: str, p: int, record: R
         (truth.solution(*x, tau) - run(Call(*begin, truth.box, EPS, p, tau, [1]))[0]) / tau
         for tau in taus
     ]
-    record.order(
+    record_order(
+        record,
         "truncation order of the first step",
         taus,
         [sum(grid.norms(e, truth.box)) for e in errors],

@@ -12,6 +12,11 @@ from typing import Any, TypeVar
 import pytest
 from filelock import FileLock
 
+from nkge_verify.core.settings import Settings
+
+#: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.
+SETTINGS = pytest.StashKey[Settings]()
+
 _store: Path | None = None
 
 T = TypeVar("T")

@@ -1,11 +1,10 @@
 """How a check reports: named measurements with bounds, plot data, and cells of the paper's tables."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from nkge_verify.core.tolerances import EPS, ORDER_BAND
-from nkge_verify.measure import orders
+from nkge_verify.core.tolerances import EPS
 
 # A held value may move by this share of itself (or of its bound, if that is larger). Round-off moves
 # held values by 1e-5 of that scale or less (orders near the round-off floor apart), and any real
@@ -46,19 +45,9 @@ class Recorder:
         """The printed statement fails: a mismatch that it forbids is at least ``lower``."""
         self.at_least(AS_PRINTED + quantity, value, lower)
 
-    def order(
-        self, quantity: str, steps: Sequence[float], errors: Sequence[float], expected: float
-    ) -> None:
-        """The errors (or successive distances) must fall at ``expected`` order, asymptotically."""
-        seen = orders.estimate(steps, errors)
-        self.near(quantity, seen.value, expected, ORDER_BAND)
-        if seen.state == orders.ASYMPTOTIC:
-            self.allow_for_rounding(errors[-1], steps[-2] / steps[-1])
-        else:
-            listed = ", ".join(f"{error:.3g}" for error in errors)
-            self.rows[-1].update(status="fail", cause=seen.state, detail=f"errors {listed}")
-        if steps[0] >= 10 * steps[len(errors) - 1]:  # A shorter curve shows no slope.
-            self.series("order", quantity, steps[: len(errors)], errors)
+    def reject(self, cause: str, detail: str) -> None:
+        """Fail the last measurement, whatever its value."""
+        self.rows[-1].update(status="fail", cause=cause, detail=detail)
 
     def allow_for_rounding(self, error: float, ratio: float) -> None:
         """The last measurement is an order, read from two errors of about this size at steps in

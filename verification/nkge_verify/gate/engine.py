@@ -13,8 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import psutil
-
+from nkge_verify.core.processes import alive, kill_tree
 from nkge_verify.core.settings import Settings
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import provenance
@@ -220,18 +219,3 @@ def _stop_hung_checks(request: Request, log: Log) -> bool:
             log.hung[name] = limit
             kill_tree(start["pid"])
     return running
-
-
-def alive(pid: int) -> bool:
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
-def kill_tree(pid: int) -> None:
-    with contextlib.suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(pid)
-        for process in [parent, *parent.children(recursive=True)]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()

@@ -16,18 +16,17 @@ import pytest
 
 from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.core import TIERS
-from nkge_verify.core.marks import apply, share_in
+from nkge_verify.core.marks import SETTINGS, apply, share_in
+from nkge_verify.core.processes import alive
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.settings import Drawing, Settings
-from nkge_verify.gate.engine import SCRATCH_MARK, alive
+from nkge_verify.gate.engine import SCRATCH_MARK
 from nkge_verify.gate.warming import collect_seldom, compile_a_share, spare_the_libraries
 
 # A solver that only raises is given this many checks in which to show a wrong number too.
 MOST_CRASHES = 3
 # So many checks will need every kernel.
 MANY_CHECKS = 100
-#: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.
-SETTINGS = pytest.StashKey[Settings]()
 _RECORDER = pytest.StashKey[Recorder]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()
 

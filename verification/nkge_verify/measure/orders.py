@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.core.tolerances import ORDER_BAND
+
 ASYMPTOTIC = "asymptotic"
 # The next term of the error must be small enough that two successive estimates agree this well.
 SETTLED = 0.1
@@ -54,6 +57,25 @@ def estimate(
         return Order(float(orders[-1]), "non-monotone")
     state = ASYMPTOTIC if abs(orders[-1] - orders[-2]) <= settled else "pre-asymptotic"
     return Order(float(orders[-1]), state)
+
+
+def record_order(
+    record: Recorder,
+    quantity: str,
+    steps: Sequence[float],
+    errors: Sequence[float],
+    expected: float,
+) -> None:
+    """The errors (or successive distances) must fall at ``expected`` order, asymptotically."""
+    seen = estimate(steps, errors)
+    record.near(quantity, seen.value, expected, ORDER_BAND)
+    if seen.state == ASYMPTOTIC:
+        record.allow_for_rounding(errors[-1], steps[-2] / steps[-1])
+    else:
+        listed = ", ".join(f"{error:.3g}" for error in errors)
+        record.reject(seen.state, f"errors {listed}")
+    if steps[0] >= 10 * steps[len(errors) - 1]:  # A shorter curve shows no slope.
+        record.series("order", quantity, steps[: len(errors)], errors)
 
 
 def from_three(h: Any, ratio: float) -> float:

@@ -16,7 +16,7 @@ from typing import IO, Any, Self
 
 import numpy as np
 
-from nkge_verify.gate.engine import kill_tree
+from nkge_verify.core.processes import kill_tree
 from nkge_verify.oracles.grid import Array
 from nkge_verify.subjects.contract import Call, SolverFault
 from nkge_verify.subjects.exchange import read_levels, write_case
