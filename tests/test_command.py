@@ -14,7 +14,7 @@ import xarray
 
 import nkge
 from nkge.cases import checkpoints, drafts, solutions
-from nkge.driver import Run
+from nkge.driver import Integration
 
 # Three legs at least, however a method groups its kept levels.
 LEGS = "t_end = 1", "t_end = 1\nt_eval = [0, 0.2, 0.4, 0.7, 1]"
@@ -36,14 +36,14 @@ def midway(monkeypatch):
     """Call a function once, before the first leg that starts at step 40 or later."""
 
     def arrange(event):
-        advance, events = Run.advance, [event]
+        advance, events = Integration.advance, [event]
 
         def interrupted(run):
             if run.step >= 40 and events:
                 events.pop()()
             advance(run)
 
-        monkeypatch.setattr(Run, "advance", interrupted)
+        monkeypatch.setattr(Integration, "advance", interrupted)
 
     return arrange
 
@@ -153,9 +153,9 @@ def test_every_method_resumes(case_file, solve, out, midway, method, backend):
 
 
 def test_run_resumes_with_other_workers(case_file, solve, out, midway, monkeypatch):
-    asked, start = [], Run.__init__
+    asked, start = [], Integration.__init__
     monkeypatch.setattr(
-        Run, "__init__", lambda *a, **k: (asked.append(k["workers"]), start(*a, **k))[1]
+        Integration, "__init__", lambda *a, **k: (asked.append(k["workers"]), start(*a, **k))[1]
     )
     midway(raising(KeyboardInterrupt))
     solve(case_file(LEGS), "--checkpoint-every", 0, "--workers", 1)
@@ -182,7 +182,7 @@ def test_small_disk_is_refused_at_the_start(case_file, solve, out, monkeypatch):
     case = case_file(("points = 32", "points = 1000\nt_eval = { count = 100 }"))
     usage = shutil.disk_usage(out.parent)._replace(free=500_000)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
-    monkeypatch.setattr(Run, "advance", raising(AssertionError("a step was taken")))
+    monkeypatch.setattr(Integration, "advance", raising(AssertionError("a step was taken")))
     result = solve(case)
     assert result.exit_code == 2 and "need 0.9 MB" in result.output and "0.5 MB" in result.output
     assert names(out.parent) == ["case.toml"]

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 import nkge
-from nkge.driver import Run
+from nkge.driver import Integration
 
 STORED = Path(__file__).parent / "formats"
 # The state is stored whole. Only the last bit of tau, and where the legs end, can differ.
@@ -75,9 +75,11 @@ def test_earlier_times_that_were_not_kept_are_left_out(solve, agrees):
 @pytest.mark.filterwarnings("ignore:.*did not keep")
 def test_continued_run_resumes(solve, agrees, monkeypatch):
     solve("a")
-    longer, advance = ("t_end = 1", "t_end = 2\nt_eval = [0, 0.5, 1.2, 2]"), Run.advance
+    longer, advance = ("t_end = 1", "t_end = 2\nt_eval = [0, 0.5, 1.2, 2]"), Integration.advance
     with monkeypatch.context() as patch:
-        patch.setattr(Run, "advance", lambda run: advance(run) if run.step < 120 else bytes(2**62))
+        patch.setattr(
+            Integration, "advance", lambda run: advance(run) if run.step < 120 else bytes(2**62)
+        )
         assert solve("b", longer, after="a", words=["--checkpoint-every", 0]).exit_code == 2
     assert "another --continue, or with none" in solve("b", longer).output
     assert "Resuming from step 120" in solve("b", longer, after="a").output

@@ -14,7 +14,7 @@ import pytest
 import nkge_verify
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline, diagnosis, judge
-from nkge_verify.gate.engine import Log, Request
+from nkge_verify.gate.engine import GateOptions, Log
 from nkge_verify.gate.results import failure
 
 HEAD = """
@@ -63,7 +63,7 @@ def test_toy(n, record):
 
 def run_toys(folder, text, **options):
     (folder / "test_toys.py").write_text(HEAD + text)
-    request = Request(checks=folder, **options)
+    request = GateOptions(checks=folder, **options)
     return judge.judge(request, judge.describe(request), None)
 
 

@@ -10,7 +10,7 @@ import pytest
 import nkge
 from nkge import slabs
 from nkge.cases import streaming
-from nkge.driver import Run
+from nkge.driver import Integration
 from nkge.grid import Grid
 from nkge_verify.oracles import model
 
@@ -149,7 +149,7 @@ def test_many_kept_levels_match_single_ones(method, forcing, tau, monkeypatch):
 def test_batches_reach_a_small_sink_in_order(monkeypatch):
     monkeypatch.setattr(streaming, "BATCH_BYTES", 3 * 8 * 19)
     arguments, times, levels = (waves(1), 1, 19, 0.02), np.arange(51) / 50, {}
-    run = streaming.StreamedRun(*arguments, t_eval=times)
+    run = streaming.StreamedIntegration(*arguments, t_eval=times)
     run.sink = lambda i, u, _: levels.update(enumerate(u.copy(), i))
     run.advance()
     run.flush()
@@ -190,7 +190,7 @@ def test_forced_line_in_pieces(method, monkeypatch):
     monkeypatch.setattr("nkge.kernels.line.WINDOW", 512)
     monkeypatch.setattr("nkge.kernels.line.LONG_LINE", 1024)
     arguments = waves(1, 200 * np.pi, forcing=pulsing), 0.8, 1100, 0.1, method
-    assert Run(*arguments).method.line.halo
+    assert Integration(*arguments).method.line.halo
     assert_same(nkge.solve(*arguments), nkge.solve(*arguments, backend="fft"))
 
 

@@ -18,7 +18,7 @@ import nkge_verify
 from nkge_verify import report
 from nkge_verify.core import storage
 from nkge_verify.core.storage import Folder, UsageError
-from nkge_verify.gate import readings
+from nkge_verify.gate import formatting
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import failure, frame
 from nkge_verify.report import curves, figures, gauges, junit, latex, pages, svg, typeset
@@ -212,9 +212,9 @@ def test_claims_show_their_own_main_measurement(stored, tmp_path):
         claim.name for claim in view.claims if claim.stand_in and "Beyond" not in claim.place
     ] == []
     (energy,) = view.claim("lemma-2.5").shown
-    assert energy.check == "energy_is_conserved" and readings.bound(energy) == "at most 1e-13"
+    assert energy.check == "energy_is_conserved" and formatting.bound(energy) == "at most 1e-13"
     assert "amplification" in view.claim("lemma-2.4").shown[0].quantity
-    assert readings.bound(view.claim("scalability").shown[0]) == "0 ± 0.1"
+    assert formatting.bound(view.claim("scalability").shown[0]) == "0 ± 0.1"
 
 
 def test_a_claim_that_fails_elsewhere_or_lacks_its_measurement_says_so(stored, tmp_path):
@@ -246,7 +246,7 @@ def test_shown_digits_and_gauge_give_the_true_verdict(limit, width, miss):
     inside = lower <= value <= limit
     row = SimpleNamespace(value=value, lower=lower, upper=limit, cause="", baseline=math.nan)
     row.status = "pass" if inside else "fail"
-    seen, words = float(readings.value(row)), readings.bound(row).split()
+    seen, words = float(formatting.value(row)), formatting.bound(row).split()
     if "±" in words:
         assert (abs(seen - float(words[0])) <= float(words[2])) == inside
     else:

@@ -12,19 +12,19 @@ import numpy as np
 from nkge.cases.case import Case
 from nkge.cases.drafts import Output, sync
 from nkge.cases.solutions import SolutionFile, lay_out
-from nkge.cases.streaming import StreamedRun
+from nkge.cases.streaming import StreamedIntegration
 
 FORMAT = 2  # Format 1 held the kept levels itself.
 DAMAGE = (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile)
 
 
 class Checkpoints:
-    def __init__(self, output: Output, case: Case, run: StreamedRun) -> None:
+    def __init__(self, output: Output, case: Case, run: StreamedIntegration) -> None:
         self.output, self.case, self.run = output, case, run
         self.usual = Path(f"{output.path}.checkpoint")
         self.spare = output.folder / "checkpoint"  # For when another's file has the usual name.
         # --continue may leave levels out, so the case alone does not say which the draft has.
-        self.kept = hashlib.sha256(run.schedule.kept.data).hexdigest()
+        self.kept = hashlib.sha256(run.schedule.output_steps.data).hexdigest()
 
     def latest(self) -> Path | None:
         return next((path for path in (self.spare, self.usual) if path.exists()), None)
@@ -38,7 +38,7 @@ class Checkpoints:
             "case": self.case.fingerprint,
             "kept": self.kept,
             "step": run.step,
-            "filled": run.filled,
+            "filled": run.output_count,
             "counters": run.method.counters,
         }
         arrays = {f"state_{name}": array for name, array in run.method.state.items()}
@@ -99,7 +99,7 @@ class Checkpoints:
         last = slice(max(filled - 1, 0), filled)
         with h5py.File(draft, "r") as file:
             ours = file["state"].attrs["case"].decode() == self.case.fingerprint
-            if not ours or (file["t"][last] != schedule.time(schedule.kept[last])).any():
+            if not ours or (file["t"][last] != schedule.time(schedule.output_steps[last])).any():
                 raise ValueError(f"{draft} belongs to another run")
 
 

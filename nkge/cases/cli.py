@@ -17,7 +17,7 @@ from rich.progress import Progress
 
 from nkge.cases.case import Case, load_case
 from nkge.cases.drafts import Output, claim
-from nkge.cases.streaming import StreamedRun
+from nkge.cases.streaming import StreamedIntegration
 from nkge.errors import SolverError
 from nkge.memory import available_memory
 
@@ -70,7 +70,7 @@ def solve(
                 for path in filter(None, (out, picture))
             ]
             # The file that takes the levels can only be made once the run is known to be sound.
-            run = StreamedRun(case.problem, **case.options, workers=workers)
+            run = StreamedIntegration(case.problem, **case.options, workers=workers)
             written = [_solve(run, case, outputs[0], earlier, restart, checkpoint_every)]
             if picture is not None:
                 from nkge.cases.picture import draw
@@ -111,7 +111,7 @@ def _shortage(error: Exception) -> str:
 
 
 def _solve(
-    run: StreamedRun,
+    run: StreamedIntegration,
     case: Case,
     output: Output,
     earlier: Path | None,
@@ -150,7 +150,7 @@ def _solve(
     return path
 
 
-def _drive(run: StreamedRun, save: Callable[[], None], interval: float) -> None:
+def _drive(run: StreamedIntegration, save: Callable[[], None], interval: float) -> None:
     """Advance to the end, saving between legs, where the state is whole."""
     total, first, began = run.schedule.steps, run.step, time.monotonic()
     save_at, report_at = began + interval, began + 2

@@ -15,7 +15,7 @@ import numpy as np
 from nkge.cases import solutions
 from nkge.cases.case import squeezed
 from nkge.cases.data import names_a_file
-from nkge.cases.streaming import StreamedRun
+from nkge.cases.streaming import StreamedIntegration
 from nkge.grid import Array
 from nkge.schedule import ROUNDING
 
@@ -25,7 +25,7 @@ AFRESH = "Solve the longer case without --continue"
 class Origin:
     """A finished run that ``run`` can carry on. This drops the times that neither can supply."""
 
-    def __init__(self, path: Path, file: Any, run: StreamedRun) -> None:
+    def __init__(self, path: Path, file: Any, run: StreamedIntegration) -> None:
         self.file, self.run = file, run
         if file.attrs["format"] != solutions.FORMAT:
             raise ValueError(f"it has format {file.attrs['format']}. Upgrade nkge")
@@ -34,7 +34,7 @@ class Origin:
         self.levels = np.rint(file["t"][:] / file.attrs["tau"]).astype(np.int64)
         self.step, self.state = self._state() if "state" in file.groups else self._last_two_levels()
         self.counters = {name: int(file.attrs[name]) for name in run.method.counters}
-        kept = run.schedule.kept
+        kept = run.schedule.output_steps
         lost = (kept > 0) & (kept < self.step) & ~np.isin(kept, self.levels)
         if lost.all():
             raise ValueError(
@@ -47,14 +47,14 @@ class Origin:
                 "without --continue.",
                 stacklevel=2,
             )
-            run.schedule = dataclasses.replace(run.schedule, kept=kept[~lost])
+            run.schedule = dataclasses.replace(run.schedule, output_steps=kept[~lost])
 
     def hand_over(self, file: solutions.SolutionFile) -> None:
-        run, kept = self.run, self.run.schedule.kept
+        run, kept = self.run, self.run.schedule.output_steps
         run.resume(step=0, filled=0, state=run.method.state, counters={})  # The data is level 0.
         run.flush()
-        filled = max(run.filled, int(np.searchsorted(kept, self.step)))
-        for first in range(run.filled, filled, len(run.u)):
+        filled = max(run.output_count, int(np.searchsorted(kept, self.step)))
+        for first in range(run.output_count, filled, len(run.u)):
             wanted = np.searchsorted(self.levels, kept[first : min(first + len(run.u), filled)])
             rows, order = np.unique(wanted, return_inverse=True)  # HDF5 reads no row twice.
             file.write(first, self.file["u"][rows][order], self.file["energy"][rows][order])
@@ -125,7 +125,7 @@ class Origin:
 
 
 @contextlib.contextmanager
-def open_origin(path: Path, run: StreamedRun) -> Iterator[Origin]:
+def open_origin(path: Path, run: StreamedIntegration) -> Iterator[Origin]:
     with contextlib.ExitStack() as stack:
         try:
             path.open("rb").close()  # The system's message is plainer than HDF5's.

@@ -16,7 +16,7 @@ import numpy as np
 
 from nkge.cases.case import Case, identify
 from nkge.cases.drafts import reserve
-from nkge.cases.streaming import StreamedRun
+from nkge.cases.streaming import StreamedIntegration
 from nkge.grid import Array
 
 FORMAT = 1
@@ -32,7 +32,7 @@ LONG_NAMES = {
 DATA = ("phi", "gamma", "phi_laplacian", "forcing")
 
 
-def equation_and_scheme(run: StreamedRun) -> dict[str, Any]:
+def equation_and_scheme(run: StreamedIntegration) -> dict[str, Any]:
     problem, setup = run.problem, run.method.setup
     return {
         "form": problem.form,
@@ -45,14 +45,14 @@ def equation_and_scheme(run: StreamedRun) -> dict[str, Any]:
     }
 
 
-def data_identity(run: StreamedRun) -> dict[str, str]:
+def data_identity(run: StreamedIntegration) -> dict[str, str]:
     return {key: identify(data) for key in DATA if (data := getattr(run.problem, key)) is not None}
 
 
 class SolutionFile:
     """A draft for the levels of ``run``, which it becomes the sink of. `lay_out` makes it first."""
 
-    def __init__(self, path: Path, run: StreamedRun) -> None:
+    def __init__(self, path: Path, run: StreamedIntegration) -> None:
         self.path, self.run = path, run
         names = ["t", "u", "energy", *(f"state/{name}" for name in run.method.state)]
         with h5py.File(path, "r") as file:
@@ -61,7 +61,7 @@ class SolutionFile:
 
     def write(self, first: int, u: Array, energy: Array) -> None:
         schedule = self.run.schedule
-        t = schedule.time(schedule.kept[first : first + len(u)])
+        t = schedule.time(schedule.output_steps[first : first + len(u)])
         self._put({"t": t, "u": u, "energy": energy}, first)
 
     def finish(self) -> tuple[float, float]:
@@ -82,10 +82,10 @@ class SolutionFile:
                 stream.write(np.ascontiguousarray(rows, DOUBLE).data)
 
 
-def lay_out(path: Path, case: Case, run: StreamedRun) -> None:
+def lay_out(path: Path, case: Case, run: StreamedIntegration) -> None:
     """Make the whole file but for its levels and state, or refuse a disk that is too small."""
     axes = dict(zip("xyz", run.grid.axes(), strict=False))
-    levels, state = len(run.schedule.kept), run.method.state
+    levels, state = len(run.schedule.output_steps), run.method.state
     attributes = {
         "format": FORMAT,
         "nkge_version": importlib.metadata.version("nkge"),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from nkge.driver import Run
+from nkge.driver import Integration
 from nkge.errors import StepFailure
 from nkge.grid import Array
 
@@ -12,7 +12,7 @@ from nkge.grid import Array
 BATCH_BYTES = 2**20
 
 
-class StreamedRun(Run):
+class StreamedIntegration(Integration):
     """``u`` and ``energy`` are only a buffer for the sink, so there is no `solution`."""
 
     #: Takes a batch of kept levels: the index of its first, the fields and the energies.
@@ -25,7 +25,7 @@ class StreamedRun(Run):
         for name, array in self.method.state.items():
             array[...] = state[name]
         self.method.counters.update(counters)
-        self.step, self.filled, self.flushed = step, filled, filled
+        self.step, self.output_count, self.flushed = step, filled, filled
         try:
             with np.errstate(all="ignore"):
                 self._visit()
@@ -34,16 +34,16 @@ class StreamedRun(Run):
 
     def flush(self) -> None:
         """Empty the buffer into the sink."""
-        if rows := self.filled - self.flushed:
+        if rows := self.output_count - self.flushed:
             self.sink(self.flushed, self.u[:rows], self.energy[:rows])
-            self.flushed = self.filled
+            self.flushed = self.output_count
 
     def _rows(self) -> int:
         return min(super()._rows(), max(1, BATCH_BYTES // (8 * self.grid.size)))
 
     def _keep(self, u: Array, energy: Array) -> None:
         while len(u):
-            room = len(self.u) - (self.filled - self.flushed)
+            room = len(self.u) - (self.output_count - self.flushed)
             super()._keep(u[:room], energy[:room])
             if len(u) >= room:
                 self.flush()

@@ -44,11 +44,11 @@ class Splitting(SpectralMethod):
         from nkge.kernels import hartley
 
         self.layout = None
-        self.leg = max(1, self.leg // len(FLOWS))
+        self.chunk_steps = max(1, self.chunk_steps // len(FLOWS))
         fits = phi.size < THREADED and setup.forcing is None
         if fits and setup.backend == "auto" and hartley.beats_fft(phi.shape):
             self.backend, self.layout = "compiled", hartley.plan(phi.shape)
-            self.leg = max(4, 2**24 // (phi.size * (24 + setup.p) + 1000))
+            self.chunk_steps = max(4, 2**24 // (phi.size * (24 + setup.p) + 1000))
         omega, self.rows, columns = self.fold(self.layout.modes if self.layout else None)
         angles = np.multiply.outer(LENGTHS * setup.tau, omega)
         self.cosines = np.cos(angles).take(columns, axis=2)

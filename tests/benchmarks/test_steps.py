@@ -16,7 +16,7 @@ from contenders import plain_loop
 from tasks import TASKS
 
 import nkge
-from nkge.driver import Run
+from nkge.driver import Integration
 from nkge.kernels import sweeps
 from nkge.kernels.simd import LANES, load, splat, store
 from nkge.methods.splitting import FLOWS
@@ -41,9 +41,9 @@ def name(size, dims):
 
 def stepping(size, least, method="semi-implicit", tau=TAU, dims=1, workers=1):
     """A function that continues one long run, and the number of steps that it takes."""
-    run = Run(cube(dims), 1e9 * tau, size, tau, method, t_eval=[1e9 * tau], workers=workers)
-    legs = -(-least // run.method.leg)
-    return lambda: [run.advance() for _ in range(legs)], legs * run.method.leg
+    run = Integration(cube(dims), 1e9 * tau, size, tau, method, t_eval=[1e9 * tau], workers=workers)
+    legs = -(-least // run.method.chunk_steps)
+    return lambda: [run.advance() for _ in range(legs)], legs * run.method.chunk_steps
 
 
 @pytest.mark.parametrize(("size", "target"), [(64, 120), (256, 80), (4096, 15)])
@@ -227,7 +227,7 @@ def test_arithmetic_limit(race):
 
 def test_load_store_limit(race):
     advance, steps = stepping(1024, 10**5)
-    arrays = Run(cube(1), 1, 1024, TAU).method.line.work[:3]
+    arrays = Integration(cube(1), 1, 1024, TAU).method.line.work[:3]
     race(
         advance,
         lambda: loads_and_stores(*arrays, steps),

@@ -14,13 +14,13 @@ from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import judge
 from nkge_verify.gate.diagnosis import diagnose
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, frame
 from nkge_verify.subjects.declaration import Declaration
 from nkge_verify.subjects.program import Program
 
-Judge = Callable[[Request, Facts, Path | None], Results]
+Judge = Callable[[GateOptions, Facts, Path | None], Results]
 MOST_CALLS = 100  # No check calls the solver more often.
 PROFILE = (
     "space order",
@@ -72,13 +72,13 @@ class Examination:
         if self.baseline is not None:
             baselines.require_outside(self.baseline)
 
-    def request(self) -> Request:
+    def request(self) -> GateOptions:
         subject = {
             "program": asdict(self.program),
             "declared": self.declared.arguments(),
             "timeout": self.timeout,
         }
-        return Request(
+        return GateOptions(
             select=self.select,
             seed=self.seed,
             # The solver has a process of its own, so one worker needs none.

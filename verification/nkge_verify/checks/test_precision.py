@@ -7,7 +7,7 @@ import numpy as np
 from nkge_verify.checks.common import BACKENDS, METHODS, SCHEMES, solver
 from nkge_verify.core.marks import cases, claim, shared
 from nkge_verify.core.recorder import Recorder
-from nkge_verify.core.tolerances import EPS, SAME_SCHEME
+from nkge_verify.core.tolerances import MACHINE_EPSILON, SAME_SCHEME
 from nkge_verify.measure.probes import Call
 from nkge_verify.oracles import data, exact
 from nkge_verify.oracles.grid import Array, mismatch
@@ -15,7 +15,7 @@ from nkge_verify.oracles.precise import precise_levels
 
 # Each step rounds u by up to half a unit, at random: a walk of 0.3·√n units in the mean, and we
 # take the largest of 16. The plain three-level recurrence would reach n^1.5/6, that is n/6 times √n.
-RANDOM_WALK = 2 * EPS
+RANDOM_WALK = 2 * MACHINE_EPSILON
 
 
 def tiny_step_case(steps: int) -> Call:

@@ -14,7 +14,7 @@ from typer import Option
 from nkge_verify import report
 from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import judge
-from nkge_verify.gate.engine import Log, Request
+from nkge_verify.gate.engine import GateOptions, Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
@@ -56,7 +56,7 @@ def plain_errors() -> Iterator[None]:
         signal.signal(signal.SIGTERM, old)
 
 
-def judge_with_progress(request: Request, about: Facts, baseline: Path | None) -> Results:
+def judge_with_progress(request: GateOptions, about: Facts, baseline: Path | None) -> Results:
     with terminal.progress("checks") as update:
 
         def watch(log: Log) -> None:

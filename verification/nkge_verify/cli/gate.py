@@ -26,7 +26,7 @@ from nkge_verify.core import storage
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import engine, judge
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
@@ -52,7 +52,7 @@ def run(
     """Run the checks, compare with the baseline, and write the report."""
     with plain_errors():
         revision = None if against is None else Revision.find(against)
-        request = Request(tier.value, select.strip(), seed, workers, timeout)
+        request = GateOptions(tier.value, select.strip(), seed, workers, timeout)
         about = judge.describe(request, title=title)
         if baseline != baselines.DEFAULT:
             about.command += ["--baseline", str(baseline)]

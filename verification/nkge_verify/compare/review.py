@@ -19,7 +19,7 @@ from nkge_verify.compare.revision import Revision, read_tree, write_tree
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import diagnosis, repeat
 from nkge_verify.gate.baseline import Baseline
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.results import Results, failure, frame
 from nkge_verify.report import terminal
 
@@ -29,7 +29,7 @@ MOST_ATTEMPTS = 6
 MOST_LOST = 3
 
 
-def review(run: Results, revision: Revision, request: Request, baseline: Path) -> None:
+def review(run: Results, revision: Revision, request: GateOptions, baseline: Path) -> None:
     """``request.solver`` is the copy of the working tree that the checks have judged."""
     assert request.solver is not None
     difference = Difference(revision.files, read_tree(request.solver))
@@ -62,7 +62,7 @@ def review(run: Results, revision: Revision, request: Request, baseline: Path) -
             _blame(run, difference, request, old, scratch / "part/nkge")
 
 
-def _changes(earlier: Path, request: Request) -> list[dict[str, Any]]:
+def _changes(earlier: Path, request: GateOptions) -> list[dict[str, Any]]:
     assert request.solver is not None and request.outcomes is not None
     with contextlib.ExitStack() as stack, terminal.progress("calls compared") as update:
         pairs = [
@@ -148,7 +148,7 @@ def _speed_rows(run: Results) -> list[dict[str, Any]]:
 
 
 def _blame(
-    run: Results, difference: Difference, request: Request, old: Player, folder: Path
+    run: Results, difference: Difference, request: GateOptions, old: Player, folder: Path
 ) -> None:
     rows = []
     for kind in (_wrong_results(run, request), _slow_paths(run, old)):
@@ -157,7 +157,7 @@ def _blame(
     run.culprits = frame("culprits", rows)
 
 
-def _wrong_results(run: Results, request: Request) -> Iterator[tuple[str, culprit.Probe]]:
+def _wrong_results(run: Results, request: GateOptions) -> Iterator[tuple[str, culprit.Probe]]:
     """Failures to trace: those with a script first, as a script is quick to run."""
     assert request.solver is not None
     leading = [row for row in diagnosis.leading_rows(run) if row.cause != "slower"]

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from nkge_verify.core.tolerances import EPS
+from nkge_verify.core.tolerances import MACHINE_EPSILON
 
 # A held value may move by this share of itself (or of its bound, if that is larger). Round-off moves
 # held values by 1e-5 of that scale or less (orders near the round-off floor apart), and any real
 # change of a scheme by far more.
 DRIFT = 1e-3
 # In the distance between two fields of size 1, after some dozen steps.
-ROUNDINGS = 16 * EPS
+ROUNDINGS = 16 * MACHINE_EPSILON
 AS_PRINTED = "as printed: "
 
 

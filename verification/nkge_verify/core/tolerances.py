@@ -2,10 +2,10 @@
 
 import sys
 
-EPS = sys.float_info.epsilon
+MACHINE_EPSILON = sys.float_info.epsilon
 
 # An identity between sums of up to a few thousand terms, or through an FFT: some dozens of roundings.
-IDENTITY = 64 * EPS
+IDENTITY = 64 * MACHINE_EPSILON
 # Two ways to take up to 40 steps of one scheme. A three-level recurrence can amplify a rounding by
 # the square of the step count (1600), and each linear solve commits a few dozen.
 SAME_SCHEME = 1600 * IDENTITY / 2

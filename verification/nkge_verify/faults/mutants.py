@@ -19,7 +19,7 @@ from nkge_verify.faults.trials import (
     try_edits,
 )
 from nkge_verify.gate import baseline, provenance
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
 
@@ -109,7 +109,7 @@ def _measure(out: Folder, sample: int, seed: int, survivors: bool, workers: int)
         sample, seed = len(last["rows"]), last["seed"]
         rows = {row["name"]: row for row in last["rows"] if row["outcome"] != "survived"}
     edits, population = draw(sample, seed)
-    request = Request(timeout=HANG_SECONDS, stop="run", first=FIRST)
+    request = GateOptions(timeout=HANG_SECONDS, stop="run", first=FIRST)
     for edit, run in try_edits(
         [e for e in edits if e.name not in rows], request, baseline.DEFAULT, workers
     ):

@@ -9,7 +9,7 @@ from nkge_verify.core.storage import UsageError
 from nkge_verify.faults.seeded import outcome
 from nkge_verify.faults.trials import FIRST, HANG_SECONDS, Edit, evidence_folder, try_edits
 from nkge_verify.gate import engine, provenance
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.report import terminal
 
 FORMAT = 1
@@ -44,7 +44,7 @@ def main(folder: Path, out: Path, select: str, workers: int, baseline: Path) -> 
     edits, about = [applied(path) for path in files], provenance.environment()
     rows: list[dict[str, Any]] = []
     with evidence_folder(out).occupied([NAME]) as target:
-        request = Request(timeout=HANG_SECONDS, stop="run", first=FIRST)
+        request = GateOptions(timeout=HANG_SECONDS, stop="run", first=FIRST)
         for edit, run in try_edits(edits, request, baseline, workers):
             rows.append(outcome(edit.name, run, crash_counts=True) | {"files": sorted(edit.files)})
         rows.sort(key=lambda row: row["name"])

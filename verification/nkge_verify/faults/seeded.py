@@ -8,7 +8,7 @@ from nkge_verify.core import storage
 from nkge_verify.core.storage import UsageError
 from nkge_verify.faults.trials import Edit, by_theory, evidence_folder, measured, source, try_edits
 from nkge_verify.gate import diagnosis, provenance
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.results import Results
 from nkge_verify.report import pages, terminal
 from nkge_verify.report.view import EVIDENCE_FORMAT, read_evidence
@@ -77,7 +77,7 @@ def main(out: Path, select: str, workers: int, baseline: Path) -> bool:
             terminal.say(f"{name} no longer applies to nkge. Update it in catalogue.toml.")
             done[name] = {"name": name, "outcome": STALE, "ok": False, "families": {}}
         usable = [edit for edit in edits.values() if edit]
-        for edit, run in try_edits(usable, Request(stop="family"), baseline, workers):
+        for edit, run in try_edits(usable, GateOptions(stop="family"), baseline, workers):
             done[edit.name] = outcome(edit.name, run)
         rows = [done[name] for name in ENTRIES if name in done]
         families = sorted({family for row in rows for family in row["families"]})

@@ -18,7 +18,7 @@ from nkge_verify import report
 from nkge_verify.core import storage
 from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import engine, judge, provenance
-from nkge_verify.gate.engine import Log, Request
+from nkge_verify.gate.engine import GateOptions, Log
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report import terminal
 
@@ -70,7 +70,7 @@ def measured(run: Results) -> pd.DataFrame:
 
 
 def try_edits(
-    edits: Sequence[Edit], request: Request, baseline: Path, workers: int
+    edits: Sequence[Edit], request: GateOptions, baseline: Path, workers: int
 ) -> Iterator[tuple[Edit, Results]]:
     """Yield each edit with its run. The unedited solver must pass first, or nothing is learnt."""
     request = dataclasses.replace(request, tier="quick", workers=0)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nkge_verify.checks.draws.trial import ALIASED, HISTORY, INPUT_CHANGED
-from nkge_verify.gate import readings
+from nkge_verify.gate import formatting
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 
 #: How many findings are repeated alone, and printed in the terminal.
@@ -122,8 +122,8 @@ def _finding(run: Results, row: Any) -> Finding:
         wrong_order = (
             row.quantity.endswith("order") and not row.lower - 0.2 < row.value < row.upper + 0.2
         )
-        shown = f"{row.value:.1f}" if wrong_order else readings.value(row)
-        parts = [f"{row.quantity} is {shown}, expected {readings.bound(row)}"]
+        shown = f"{row.value:.1f}" if wrong_order else formatting.value(row)
+        parts = [f"{row.quantity} is {shown}, expected {formatting.bound(row)}"]
         if row.detail:
             parts[0] += f" ({row.cause}: {row.detail})".replace("out of bounds: ", "")
 

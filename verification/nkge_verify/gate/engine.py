@@ -28,7 +28,7 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 
 
 @dataclass(frozen=True)
-class Request:
+class GateOptions:
     tier: str = "standard"
     select: str = ""
     seed: int = 0
@@ -113,7 +113,7 @@ def environment(solver: Path) -> dict[str, str]:
     }
 
 
-def execute(request: Request, watch: Callable[[Log], None] = lambda log: None) -> Log:
+def execute(request: GateOptions, watch: Callable[[Log], None] = lambda log: None) -> Log:
     """Run the checks on ``request.solver``, or else on a fresh copy."""
     with tempfile.TemporaryDirectory(prefix="nkge-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
@@ -161,7 +161,9 @@ def execute(request: Request, watch: Callable[[Log], None] = lambda log: None) -
     return log
 
 
-def _start(request: Request, solver: Path, scratch: Path, output: Any) -> subprocess.Popen[bytes]:
+def _start(
+    request: GateOptions, solver: Path, scratch: Path, output: Any
+) -> subprocess.Popen[bytes]:
     files = request.checks / f"test_{request.family}.py" if request.family else request.checks
     command = [sys.executable, "-m", "pytest", str(files), "-q", "--tb=line"]
     command += ["-c", str(provenance.SUITE / "pytest.ini"), "--confcutdir", str(request.checks)]
@@ -206,7 +208,7 @@ def _read_events(scratch: Path, offsets: dict[Path, int], log: Log) -> bool:
     return news
 
 
-def _stop_hung_checks(request: Request, log: Log) -> bool:
+def _stop_hung_checks(request: GateOptions, log: Log) -> bool:
     """Kill the workers that are over their limit (xdist replaces them). Is any check running?"""
     running = False
     for name in log.started.keys() - log.finished.keys() - log.hung.keys():

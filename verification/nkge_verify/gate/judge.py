@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from nkge_verify.gate import baseline, engine, provenance
-from nkge_verify.gate.engine import Log, Request
+from nkge_verify.gate.engine import GateOptions, Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results
 
 
-def describe(request: Request, **extra: Any) -> Facts:
+def describe(request: GateOptions, **extra: Any) -> Facts:
     """The facts of a run before anything has run."""
     facts = Facts(
         tier=request.tier,
@@ -27,7 +27,7 @@ def describe(request: Request, **extra: Any) -> Facts:
 
 
 def judge(
-    request: Request,
+    request: GateOptions,
     about: Facts,
     against: Path | None,
     watch: Callable[[Log], None] = lambda log: None,

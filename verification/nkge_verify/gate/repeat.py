@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nkge_verify.gate import diagnosis, engine
-from nkge_verify.gate.engine import Request
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.results import KEY, Results
 
 # A check that took longer is not worth the wait; one that hung is not tried again either.
@@ -20,7 +20,7 @@ EXAMPLE_ALONE = "These lines pass when run alone: the failure depends on the che
 UNTRIED = "Other failures depend on earlier calls, so this one may pass when run alone."
 
 
-def repeat(run: Results, request: Request) -> None:
+def repeat(run: Results, request: GateOptions) -> None:
     """``request.solver`` is the copy that failed."""
     leading = diagnosis.leading_rows(run)
     rows = [row for row in leading if repeatable(row)][: diagnosis.LEADING]
@@ -38,7 +38,7 @@ def repeatable(row: Any) -> bool:
     return ran and row.family not in ("gate", "against")
 
 
-def alone(row: Any, run: Results, request: Request) -> Any:
+def alone(row: Any, run: Results, request: GateOptions) -> Any:
     """The same measurement from a run of its check alone, if it fails again; otherwise None."""
     request = replace(request, select=diagnosis.selection(row), family=row.family, workers=0)
     request = replace(request, outcomes=None)  # It may judge another version, as in a trace.
@@ -65,7 +65,7 @@ def ending(script: str, solver: Path) -> str:
     return (kinds[-1] if kinds else f"status {done.returncode}") if done.returncode else ""
 
 
-def _again(row: Any, run: Results, request: Request) -> dict[str, Any]:
+def _again(row: Any, run: Results, request: GateOptions) -> dict[str, Any]:
     again = alone(row, run, replace(request, shrink=True))
     if again is None:
         return {"remark": ALONE}

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from nkge_verify.gate.readings import grouped
+from nkge_verify.gate.formatting import grouped
 from nkge_verify.gate.results import Results
 
 #: The outcomes, worst first.

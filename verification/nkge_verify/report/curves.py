@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from nkge_verify.gate.readings import Row, Series, grouped, quantity, tightest
+from nkge_verify.gate.formatting import Row, Series, grouped, quantity, tightest
 from nkge_verify.report import gauges
 from nkge_verify.report.plots import COLOURS, FORBIDDEN, GREY, RED, Axis, Curve, Plot, Zone
 from nkge_verify.report.tracing import Traced

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from nkge_verify.gate.readings import Row, number
+from nkge_verify.gate.formatting import Row, number
 from nkge_verify.report.plots import COLOURS, FORBIDDEN, GREY, LARGEST, RED, Axis, Curve, Plot, Zone
 
 INF = math.inf

@@ -4,7 +4,7 @@ import re
 from typing import Any
 from xml.etree import ElementTree as xml
 
-from nkge_verify.gate.readings import bound, number
+from nkge_verify.gate.formatting import bound, number
 from nkge_verify.gate.results import Results
 
 

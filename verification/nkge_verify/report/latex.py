@@ -2,7 +2,7 @@
 
 import math
 
-from nkge_verify.gate.readings import percent, tightest
+from nkge_verify.gate.formatting import percent, tightest
 from nkge_verify.report.view import View
 
 NAMES = ("table-1", "table-2", "table-3", "table-4", "claims")

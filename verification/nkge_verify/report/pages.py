@@ -8,8 +8,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from nkge_verify.gate import readings
-from nkge_verify.gate.readings import number
+from nkge_verify.gate import formatting
+from nkge_verify.gate.formatting import number
 from nkge_verify.report import curves, gauges, profile, svg, typeset
 from nkge_verify.report.curves import FIGURES
 
@@ -77,11 +77,11 @@ def _environment(html: bool) -> jinja2.Environment:
     )
     environment.filters.update(
         number=number,
-        percent=readings.percent,
-        quantity=readings.quantity,
-        value=readings.value,
-        bound=readings.bound,
-        status=readings.status,
+        percent=formatting.percent,
+        quantity=formatting.quantity,
+        value=formatting.value,
+        bound=formatting.bound,
+        status=formatting.status,
         code=code,
         fenced=fenced,
         mathml=mathml,

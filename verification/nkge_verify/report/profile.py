@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nkge_verify.gate.readings import grouped, number
+from nkge_verify.gate.formatting import grouped, number
 from nkge_verify.report import curves
 from nkge_verify.report.plots import COLOURS, GREY, Axis, Curve, Plot
 from nkge_verify.report.view import View

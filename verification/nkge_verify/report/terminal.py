@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 
 from nkge_verify.gate.diagnosis import LEADING
-from nkge_verify.gate.readings import number
+from nkge_verify.gate.formatting import number
 
 if TYPE_CHECKING:
     from nkge_verify.report.view import View

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.core.recorder import AS_PRINTED
-from nkge_verify.gate.readings import Row, grouped, status, tightest
+from nkge_verify.gate.formatting import Row, grouped, status, tightest
 from nkge_verify.gate.results import ADDED, BASELINE_CAUSES
 
 MOST_READINGS = 2  # More quantities than this are cases of one measurement.

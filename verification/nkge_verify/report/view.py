@@ -11,7 +11,7 @@ import pandas as pd
 from nkge_verify.core import storage
 from nkge_verify.core.recorder import AS_PRINTED
 from nkge_verify.gate import diagnosis
-from nkge_verify.gate.readings import Row, Series, grouped, status
+from nkge_verify.gate.formatting import Row, Series, grouped, status
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report.change import Change
 from nkge_verify.report.tracing import Traced

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from nkge_verify.core.tolerances import EPS
+from nkge_verify.core.tolerances import MACHINE_EPSILON
 from nkge_verify.study.cells import Cells, Failed
 from nkge_verify.study.meshes import NODES, Kept, Mesh, Points
 from nkge_verify.study.plan import Plan
@@ -33,7 +33,7 @@ class Reference:
 def round_off(plan: Plan, grid: Points, steps: int, size: float) -> float:
     """Rounding adds up like a random walk, and the norm's difference quotient divides it by h."""
     sharpest = max(m / (b - a) for m, (a, b) in zip(grid, plan.box, strict=True))
-    return float(8 * EPS * math.sqrt(steps) * (1 + sharpest) * size)
+    return float(8 * MACHINE_EPSILON * math.sqrt(steps) * (1 + sharpest) * size)
 
 
 def reach(plan: Plan, grid: Points) -> Mesh:

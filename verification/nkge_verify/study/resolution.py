@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 import nkge
-from nkge_verify.core.tolerances import EPS
+from nkge_verify.core.tolerances import MACHINE_EPSILON
 from nkge_verify.oracles.grid import Array, Box
 from nkge_verify.study.meshes import Mesh, Points, stencil
 
@@ -59,7 +59,7 @@ class Resolution:
             k = self._wavenumbers(axis, len(amplitudes))
             reach = np.abs(self.box[axis]).max()
             noise = np.abs(values).max() + reach * _length(k * amplitudes)
-            amplitudes[amplitudes < ROUNDINGS * EPS * noise / math.sqrt(count)] = 0
+            amplitudes[amplitudes < ROUNDINGS * MACHINE_EPSILON * noise / math.sqrt(count)] = 0
             if name != "phi":  # A velocity moves u by itself over the frequency.
                 amplitudes /= np.hypot(1, k)
             if count > FEW:
@@ -107,7 +107,7 @@ class Resolution:
                 rest -= weights * _evaluate(self.problem.forcing, [*axes[:-1], times])[..., index]
             sizes = np.sqrt(np.mean(rest.reshape(-1, len(place)) ** 2, axis=0))
             slope = np.abs(np.diff(values)).mean() * len(place)
-            noise = ROUNDINGS * EPS * (np.abs(values).max() + slope)
+            noise = ROUNDINGS * MACHINE_EPSILON * (np.abs(values).max() + slope)
         if not np.isfinite(sizes).all():
             return math.inf
         scale = math.sqrt(math.prod(self.lengths)) * self.t_end / self.problem.time_scale
