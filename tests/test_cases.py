@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nkge
-from nkge.cases.expressions import Expression
+from nkge.formulas.expressions import Expression
 
 
 def solved(path):

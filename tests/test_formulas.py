@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from nkge.cases.expressions import Expression
+from nkge.formulas.expressions import Expression
 
 pytestmark = pytest.mark.filterwarnings("error")
 EPS = np.finfo(float).eps

@@ -13,8 +13,8 @@ import numpy as np
 
 from nkge.cases.data import names_a_file, read_data
 from nkge.cases.document import known_keys, read_document
-from nkge.cases.expressions import Expression
 from nkge.errors import integer, positive, real
+from nkge.formulas.expressions import Expression
 from nkge.grid import Array
 from nkge.problem import Problem, as_box
 from nkge.schedule import ROUNDING

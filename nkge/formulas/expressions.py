@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from nkge.cases import notation
-from nkge.cases.functions import ARGUMENTS, FUNCTIONS
 from nkge.errors import suggestion
+from nkge.formulas import notation
+from nkge.formulas.functions import ARGUMENTS, FUNCTIONS
 
 MAX_LENGTH, MAX_NESTING, MAX_CHAIN, MAX_POWER = 1000, 30, 200, 100
 
