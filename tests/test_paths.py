@@ -12,6 +12,7 @@ from nkge import slabs
 from nkge.cases import streaming
 from nkge.driver import Integration
 from nkge.grid import Grid
+from nkge.tuning import Tuning
 from nkge_verify.oracles import model
 
 SCHEMES = ["semi-implicit", "implicit"]
@@ -83,16 +84,24 @@ def test_recurrences_match_the_fft(method, laplacian, points, courant):
 
 @pytest.mark.parametrize("method", nkge.METHODS)
 @pytest.mark.parametrize("points", [(23, 10), (7, 6, 5)], ids=str)
-def test_slabs_and_threads_change_nothing(method, points, monkeypatch):
+def test_slabs_and_threads_change_nothing(method, points):
     arguments = waves(len(points), forcing=pulsing), 0.3, points, 0.1, method
     whole, threads = nkge.solve(*arguments), threading.active_count()
-    monkeypatch.setattr(slabs, "SLAB", 40)
-    monkeypatch.setattr(slabs, "THREADED", 0)
-    one, three = (nkge.solve(*arguments, workers=count) for count in (1, 3))
+    with Tuning(slab_points=40, threaded_points=1).applied():
+        one, three = (nkge.solve(*arguments, workers=count) for count in (1, 3))
     assert_same(one, whole)
     assert_same(three, whole)
     assert one.stats == three.stats
     assert threading.active_count() == threads
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("batch_values", 2**18), ("window_points", 2**18), ("window_points", 15), ("slab_points", 0)],
+)
+def test_thresholds_that_would_change_a_result_are_refused(name, value):
+    with pytest.raises(ValueError, match=name):
+        Tuning(**{name: value})
 
 
 def test_threads_share_the_work_and_report_errors():
@@ -128,28 +137,28 @@ def test_number_of_threads(workers, variable, points, expected, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     if variable:
         monkeypatch.setenv("OMP_NUM_THREADS", variable)
-    assert slabs.threads(workers, Grid(((0, 1),) * 2, (points,) * 2)) == expected
+    assert slabs.threads(workers, Grid(((0, 1),) * 2, (points,) * 2), Tuning()) == expected
 
 
 @pytest.mark.parametrize("method", SCHEMES)
 @pytest.mark.parametrize("forcing", [None, pulsing])
 @pytest.mark.parametrize("tau", [0.01, 0.9], ids=["small steps", "Newton's steps"])
 @pytest.mark.filterwarnings("ignore:tau=")
-def test_many_kept_levels_match_single_ones(method, forcing, tau, monkeypatch):
-    monkeypatch.setattr("nkge.methods.difference.BATCH_VALUES", 7 * 19)
+def test_many_kept_levels_match_single_ones(method, forcing, tau):
     times = tau * np.sort(np.random.default_rng(0).integers(0, 12, 50))
     strength = 3 if method == "implicit" else 0.1
     problem = waves(1, form="small-data", forcing=forcing, nonlinearity=strength)
     arguments = problem, 12 * tau, 19, tau, method
-    batched = nkge.solve(*arguments, t_eval=times)
+    with Tuning(batch_values=7 * 19).applied():
+        batched = nkge.solve(*arguments, t_eval=times)
     assert bool(batched.stats.get("newton_steps")) == (method == "implicit" and tau > 0.5)
     assert_same(batched, nkge.solve(*arguments, t_eval=times, backend="fft"))
 
 
-def test_batches_reach_a_small_sink_in_order(monkeypatch):
-    monkeypatch.setattr(streaming, "BATCH_BYTES", 3 * 8 * 19)
+def test_batches_reach_a_small_sink_in_order():
     arguments, times, levels = (waves(1), 1, 19, 0.02), np.arange(51) / 50, {}
-    run = streaming.StreamedIntegration(*arguments, t_eval=times)
+    with Tuning(buffer_bytes=3 * 8 * 19).applied():
+        run = streaming.StreamedIntegration(*arguments, t_eval=times)
     run.sink = lambda i, u, _: levels.update(enumerate(u.copy(), i))
     run.advance()
     run.flush()
@@ -186,12 +195,11 @@ def test_the_earlier_of_a_blow_up_and_a_bad_forcing_is_reported(method, broken_f
 
 
 @pytest.mark.parametrize("method", SCHEMES)
-def test_forced_line_in_pieces(method, monkeypatch):
-    monkeypatch.setattr("nkge.kernels.line.WINDOW", 512)
-    monkeypatch.setattr("nkge.kernels.line.LONG_LINE", 1024)
+def test_forced_line_in_pieces(method):
     arguments = waves(1, 200 * np.pi, forcing=pulsing), 0.8, 1100, 0.1, method
-    assert Integration(*arguments).method.line.halo
-    assert_same(nkge.solve(*arguments), nkge.solve(*arguments, backend="fft"))
+    with Tuning(window_points=512, long_line_points=1024, batch_values=1024).applied():
+        assert Integration(*arguments).method.line.halo
+        assert_same(nkge.solve(*arguments), nkge.solve(*arguments, backend="fft"))
 
 
 @pytest.mark.parametrize("method", nkge.METHODS)

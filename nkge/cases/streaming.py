@@ -8,9 +8,6 @@ from nkge.driver import Integration
 from nkge.errors import StepFailure
 from nkge.grid import Array
 
-# Enough to make a write worth its call, and too little to show in the process's memory.
-BATCH_BYTES = 2**20
-
 
 class StreamedIntegration(Integration):
     """``u`` and ``energy`` are only a buffer for the sink, so there is no `solution`."""
@@ -39,7 +36,7 @@ class StreamedIntegration(Integration):
             self.flushed = self.output_count
 
     def _rows(self) -> int:
-        return min(super()._rows(), max(1, BATCH_BYTES // (8 * self.grid.size)))
+        return min(super()._rows(), max(1, self.tuning.buffer_bytes // (8 * self.grid.size)))
 
     def _keep(self, u: Array, energy: Array) -> None:
         while len(u):

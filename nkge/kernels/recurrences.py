@@ -15,6 +15,7 @@ from nkge.kernels import compiled
 from nkge.kernels.pointwise import Value, power
 from nkge.kernels.simd import LANES, aligned, load, splat, store
 from nkge.slabs import cut
+from nkge.tuning import Tuning
 
 NEGLIGIBLE = 2.0**-56  # A weight this small changes no double.
 
@@ -35,7 +36,7 @@ def reach_of(rho: float) -> int:
 class Columns:
     """The solve along the first axis of ``spectrum``, whose other axes are transformed."""
 
-    def __init__(self, grid: Grid, laplacian: str, mass: float) -> None:
+    def __init__(self, grid: Grid, laplacian: str, mass: float, tuning: Tuning) -> None:
         points, sigma = grid.shape[0], laplacian_symbol(grid.shape[1:], grid.h[1:], laplacian)
         pitch = -(-2 * sigma.size // LANES)
         self.vectors = aligned((1 + points) * pitch)  # The first row is for s at the seam.
@@ -45,7 +46,7 @@ class Columns:
         rho, gain = factor(grid.h[0], laplacian, mass, mass + sigma / 2)
         self.tables = np.vstack([rho, gain, -sigma / (mass + sigma / 2), 1 / (1 - rho**points)])
         self.reach = min(points, reach_of(np.abs(rho).max()))
-        self.panels = cut((pitch, points * LANES))
+        self.panels = cut((pitch, points * LANES), tuning)
 
     def solve(self, panel: slice) -> None:
         _solve(self.vectors, self.tables, panel.start, panel.stop, self.reach)

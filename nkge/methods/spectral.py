@@ -39,7 +39,7 @@ class SpectralMethod(Method):
                 u += forcing[rows]
             work[rows] = transform(u, first, workers)
 
-        if len(slabs := cut(shape)) == 1:
+        if len(slabs := cut(shape, setup.tuning)) == 1:
             evaluate(WHOLE, first=0, workers=None)
         else:
             work = scipy.fft.ifft(work, axis=0, overwrite_x=True)
@@ -73,7 +73,7 @@ class SpectralMethod(Method):
         def run(part: slice) -> None:
             kernel(rows[part], tuple(each[part] for each in lines), *constants)
 
-        share(run, cut(lines[0].shape), self.setup.workers)
+        share(run, cut(lines[0].shape, self.setup.tuning), self.setup.workers)
 
     def field(self) -> Array:
         return inverse_transform(self.state["u"].copy(), self.setup.grid.shape)

@@ -12,7 +12,6 @@ from nkge.errors import StepFailure
 from nkge.grid import Array, inverse_transform, transform
 from nkge.methods.base import Setup
 from nkge.methods.spectral import SpectralMethod
-from nkge.slabs import THREADED
 
 _KICKS = [
     0.0414649985182624,
@@ -45,7 +44,7 @@ class Splitting(SpectralMethod):
 
         self.layout = None
         self.chunk_steps = max(1, self.chunk_steps // len(FLOWS))
-        fits = phi.size < THREADED and setup.forcing is None
+        fits = phi.size < setup.tuning.threaded_points and setup.forcing is None
         if fits and setup.backend == "auto" and hartley.beats_fft(phi.shape):
             self.backend, self.layout = "compiled", hartley.plan(phi.shape)
             self.chunk_steps = max(4, 2**24 // (phi.size * (24 + setup.p) + 1000))
