@@ -8,7 +8,14 @@ from nkge import operators
 from nkge.cases import Case, load_case
 from nkge.driver import Solution, solve
 from nkge.energy import discrete_energy
-from nkge.errors import SolverError
+from nkge.errors import (
+    BoundaryWarning,
+    CaseFileWarning,
+    EndPointWarning,
+    SolverError,
+    StabilityWarning,
+    StepSizeWarning,
+)
 from nkge.methods import METHODS
 from nkge.problem import Problem
 from nkge.stability import amplification_factors, stability_limit
@@ -16,10 +23,15 @@ from nkge.stability import amplification_factors, stability_limit
 __version__ = "0.1.0"
 __all__ = [
     "METHODS",
+    "BoundaryWarning",
     "Case",
+    "CaseFileWarning",
+    "EndPointWarning",
     "Problem",
     "Solution",
     "SolverError",
+    "StabilityWarning",
+    "StepSizeWarning",
     "amplification_factors",
     "discrete_energy",
     "load_case",

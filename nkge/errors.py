@@ -1,4 +1,4 @@
-"""The solver's exception, and the argument checks that give every refusal the same shape."""
+"""The solver's exception and warnings, and the argument checks that give every refusal the same shape."""
 
 import difflib
 import math
@@ -15,6 +15,26 @@ class SolverError(RuntimeError):
         super().__init__(message)
         self.time = time
         self.residual = residual
+
+
+class StepSizeWarning(UserWarning):
+    """``tau`` does not divide ``t_end``, so the run takes a smaller step."""
+
+
+class StabilityWarning(UserWarning):
+    """The step is past the scheme's stability limit for the solution's size."""
+
+
+class BoundaryWarning(UserWarning):
+    """The data does not meet the boundary conditions, so the orders of accuracy will not hold."""
+
+
+class EndPointWarning(UserWarning):
+    """An array seems to hold the right end point of a periodic axis, which the grid leaves out."""
+
+
+class CaseFileWarning(UserWarning):
+    """A formula, a data file or a run to continue is used in a way that may not be what was meant."""
 
 
 class StepFailure(Exception):

@@ -16,6 +16,7 @@ from nkge.cases import solutions
 from nkge.cases.case import squeezed
 from nkge.cases.data import names_a_file
 from nkge.cases.streaming import StreamedIntegration
+from nkge.errors import CaseFileWarning
 from nkge.grid import Array
 from nkge.schedule import ROUNDING
 
@@ -45,6 +46,7 @@ class Origin:
                 f"{path} did not keep {lost.sum():,} of the earlier times in t_eval, the first being "
                 f"t={run.schedule.time(kept[lost][0]):g}, so they are left out. To have them, solve "
                 "without --continue.",
+                CaseFileWarning,
                 stacklevel=2,
             )
             run.schedule = dataclasses.replace(run.schedule, output_steps=kept[~lost])

@@ -12,7 +12,7 @@ import numpy as np
 
 from nkge.cases.document import known_keys
 from nkge.cases.tables import Table
-from nkge.errors import suggestion
+from nkge.errors import CaseFileWarning, suggestion
 from nkge.grid import Array
 
 # The keys that go with each kind of file, besides ``file``.
@@ -60,6 +60,7 @@ def read_data(
                     f"{key} names {path}, whose value for {axis} = {points[j]:g} is put at "
                     f"{axis} = {grid[j]:g}. Give values at a + j(b - a)/M, in order and without b, "
                     "or change the domain.",
+                    CaseFileWarning,
                     stacklevel=2,
                 )
     return path, np.array(values, dtype=float, order="C")

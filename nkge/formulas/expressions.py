@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nkge.errors import suggestion
+from nkge.errors import CaseFileWarning, suggestion
 from nkge.formulas import notation
 from nkge.formulas.functions import ARGUMENTS, FUNCTIONS
 
@@ -75,7 +75,7 @@ class Expression:
         for name in capitals:
             why = f"{name} is read as {name.lower()}, since letter case does not matter"
             remedy = f"Write {name.lower()}, or the value that you mean by {name}"
-            warnings.warn(str(self._refusal(f"{why}. {remedy}")), stacklevel=2)
+            warnings.warn(str(self._refusal(f"{why}. {remedy}")), CaseFileWarning, stacklevel=2)
 
     def __call__(self, *values: Any) -> Any:
         with np.errstate(all="ignore"):

@@ -45,7 +45,12 @@ def choices(refused: Callable[[], Any]) -> list[str]:
 @claim("contracts")
 def test_draws_know_the_interface(record: Recorder) -> None:
     for_solve, for_others = (f"{MODEL} and {DRAWS}{name}.py" for name in ("arguments", "functions"))
-    known = [*model.__all__, "Case", "load_case"]
+    known = [
+        *model.__all__,
+        "Case",
+        "load_case",
+        *(name for name in nkge.__all__ if name.endswith("Warning")),
+    ]
     knows(record, "public names", nkge.__all__, known, for_others)
     knows(record, "operators", nkge.operators.__all__, model.operators.__all__, for_others)
     knows(
