@@ -6,6 +6,7 @@ import pytest
 import nkge
 from nkge import memory
 from nkge.cases import streaming
+from nkge.tuning import Tuning
 
 MIB = 2**20
 V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
@@ -41,8 +42,7 @@ def test_quota_is_respected(paper, tmp_path, monkeypatch, membership, group, nam
 
 @pytest.mark.parametrize("method", nkge.METHODS)
 @pytest.mark.parametrize("rows", [1, 3])
-def test_sink_gets_every_level_once_and_in_order(paper, monkeypatch, method, rows):
-    monkeypatch.setattr(streaming, "BATCH_BYTES", 8 * 16 * rows)
+def test_sink_gets_every_level_once_and_in_order(paper, method, rows):
     options = {"method": method, "t_eval": [0, 0, 0.1, 0.2, 0.2, 0.2, 0.2, 0.3, 0.7, 0.8, 0.9]}
     fields, energies = [], []
 
@@ -51,7 +51,8 @@ def test_sink_gets_every_level_once_and_in_order(paper, monkeypatch, method, row
         fields.extend(u.copy())
         energies.extend(energy)
 
-    run = streaming.StreamedRun(paper, 1, 16, 0.1, **options)
+    with Tuning(buffer_bytes=8 * 16 * rows).applied():
+        run = streaming.StreamedIntegration(paper, 1, 16, 0.1, **options)
     run.sink = sink
     while not run.finished:
         run.advance()

@@ -36,6 +36,7 @@ ELAPSED = np.cumsum(LENGTHS[FLOWS])
 class Splitting(SpectralMethod):
     name = "splitting"
     time_order = 6
+    fast_paths = True
     work_arrays = 22
 
     def __init__(self, setup: Setup, phi: Array, gamma: Array) -> None:
@@ -45,7 +46,7 @@ class Splitting(SpectralMethod):
         self.layout = None
         self.chunk_steps = max(1, self.chunk_steps // len(FLOWS))
         fits = phi.size < setup.tuning.threaded_points and setup.forcing is None
-        if fits and setup.backend == "auto" and hartley.beats_fft(phi.shape):
+        if fits and self.fast_paths and setup.backend == "auto" and hartley.beats_fft(phi.shape):
             self.backend, self.layout = "compiled", hartley.plan(phi.shape)
             self.chunk_steps = max(4, 2**24 // (phi.size * (24 + setup.p) + 1000))
         omega, self.rows, columns = self.fold(self.layout.modes if self.layout else None)
