@@ -82,12 +82,12 @@ class Log:
 
 
 def copy_solver(parent: Path) -> Path:
-    """Copy nkge's source, and none of its compiled files, into ``parent``."""
-    skip = shutil.ignore_patterns("__pycache__")
+    """Copy nkge's source files, and nothing compiled or stray, into ``parent``."""
+    original = provenance.solver_folder()
     copy = parent / "nkge"
-    shutil.copytree(provenance.solver_folder(), copy, ignore=skip, copy_function=shutil.copyfile)
-    for folder, _, _ in os.walk(copy):  # A read-only install gives read-only folders.
-        os.chmod(folder, 0o700)
+    for name in provenance.source_files(original):
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(original / name, copy / name)
     return copy
 
 
