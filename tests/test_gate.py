@@ -19,7 +19,7 @@ from nkge_verify.gate.results import failure
 
 HEAD = """
 import os, time, pytest
-from nkge_verify.core.marks import cases, claim
+from nkge_verify.core.marks import cases, claim, replaces
 mark = claim("lemma-2.1")
 """
 BAD = """
@@ -61,10 +61,10 @@ def test_toy(n, record):
 """
 
 
-def run_toys(folder, text, **options):
+def run_toys(folder, text, stored=None, **options):
     (folder / "test_toys.py").write_text(HEAD + text)
     request = GateOptions(checks=folder, **options)
-    return judge.judge(request, judge.describe(request), None)
+    return judge.judge(request, judge.describe(request), stored)
 
 
 def test_every_misbehaviour_fails_with_its_cause(tmp_path, monkeypatch):
@@ -145,6 +145,45 @@ def test_partial_run_compares_its_part_and_drops_nothing(run, stored, narrowing)
     )
     baseline.accept(run, "again", stored)
     assert baseline.Baseline.read(stored).entries == before
+
+
+SUCCESSOR = """
+@mark
+@replaces({old!r})
+@cases(quick={quick})
+def test_new(record): record.at_most("x", 0, 1)
+@mark
+def test_other(record): record.at_most("x", 0, 1)
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "vanished", "kept"),
+    [
+        (SUCCESSOR.format(old="toy", quick=True), set(), {}),
+        (SUCCESSOR.format(old="toy[n1]", quick=True), set(), {"n2": "standard"}),
+        (SUCCESSOR.format(old="toy", quick=False), set(), {"n1": "standard", "n2": "standard"}),
+        (SUCCESSOR.format(old="another", quick=True), {"n1"}, {"n2": "standard"}),
+        (
+            SUCCESSOR.format(old="toy", quick=True) + GOOD.replace("[1, 2]", "[2]"),
+            {"n1"},
+            {"n2": "standard"},
+        ),
+        (
+            SUCCESSOR.format(old="another", quick=True) + GOOD.replace("c.n == 1", "False"),
+            set(),
+            {"n1": "standard", "n2": "standard"},
+        ),
+    ],
+    ids=["replaced", "one case", "by a later one", "no successor", "still there", "later tier"],
+)
+def test_old_baseline_follows_a_check_that_moved(stored, tmp_path, text, vanished, kept):
+    run = run_toys(tmp_path, text, stored, tier="quick", workers=0)
+    assert set(run.failures[run.failures.cause == "vanished"].case) == vanished
+    run.results = run.results[run.results.cause != "no check"]  # The toys support one claim only.
+    baseline.accept(run, "moved", stored)
+    entries = baseline.Baseline.read(stored).entries
+    assert {case: entry[0] for (check, case), entry in entries.items() if check == "toy"} == kept
 
 
 @pytest.mark.parametrize(

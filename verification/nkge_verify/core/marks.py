@@ -28,6 +28,15 @@ def claim(identifier: str | Callable[[Any], str]) -> pytest.MarkDecorator:
     return pytest.mark.claim(identifier=identifier)
 
 
+def replaces(*names: str) -> pytest.MarkDecorator:
+    """Name the former checks whose work a check has taken over, so that old baselines still pass.
+
+    A name is "check" as the baseline has it, without "test_", or "check[case]" for one case. It
+    counts only once the suite has no such check or case, so it cannot excuse one that is still there.
+    """
+    return pytest.mark.replaces(*names)
+
+
 def cases(
     *,
     quick: Rule = True,

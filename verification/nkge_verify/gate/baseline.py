@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ from typing import Any
 from nkge_verify.core import TIERS, storage
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import provenance
+from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import BASELINE_CAUSES, KEY, Results, failure
+from nkge_verify.gate.succession import case_name
 
 FORMAT = 1
 DEFAULT = provenance.SUITE / "baseline.json"
@@ -62,6 +65,25 @@ class Baseline:
             head += f'"change": {json.dumps(self.change, ensure_ascii=False)},\n'
         storage.write_text(path, head + '"entries": [\n' + ",\n".join(lines) + "\n]}\n")
 
+    def update(self, facts: Facts) -> None:
+        """Drop the entries of replaced checks, and move postponed ones to their new tiers."""
+        for (check, case), (tier, values) in list(self.entries.items()):
+            name = case_name(check, case)
+            if check in facts.replaced or name in facts.replaced:
+                del self.entries[check, case]
+            else:
+                self.entries[check, case] = facts.postponed.get(name, tier), values
+
+    def postponed(self, later: Mapping[str, str]) -> dict[str, str]:
+        """The entries whose tier is not the one that ``later`` gives their case or their check."""
+        moved = {}
+        for (check, case), (tier, _) in self.entries.items():
+            name = case_name(check, case)
+            new_tier = later.get(name) or later.get(check) or tier
+            if TIERS.index(new_tier) > TIERS.index(tier):
+                moved[name] = new_tier
+        return moved
+
     def scope(self, run: Results) -> set[tuple[str, str]]:
         """The entries that this run should have produced."""
         ran = set(zip(run.results.check, run.results.case, strict=True))
@@ -93,14 +115,19 @@ def _require_current(run: Results) -> None:
         raise UsageError("The results came from other code than is here now; run the checks again.")
 
 
-def compare(run: Results, path: Path) -> None:
-    """Fill in each row's baseline value, and fail the rows that drifted or vanished."""
+def compare(run: Results, path: Path, later: Mapping[str, str] | None = None) -> None:
+    """Fill in each row's baseline value, and fail the rows that drifted or vanished.
+
+    ``later`` is `Succession.later`: what the suite still checks, but in a tier that was not run.
+    """
     try:
         baseline = Baseline.read(path)
     except UsageError as error:
         remedy = "Restore it from version control, or create it with `nkge-verify accept`."
         run.add([failure("no baseline", f"{error}. {remedy}", check="baseline")])
         return
+    run.facts.postponed = baseline.postponed(later or {})
+    baseline.update(run.facts)
     scope = baseline.scope(run)
     old = {(*key, name): value for key in scope for name, value in baseline.entries[key][1].items()}
     rows = run.results
@@ -154,6 +181,7 @@ def accept(run: Results, reason: str, path: Path) -> int:
             raise UsageError(
                 f"{path} is the baseline of {old.subject}, and these results are nkge's."
             )
+        old.update(run.facts)
         replaced, change = old.scope(run), old.change
         entries = {key: entry for key, entry in old.entries.items() if key not in replaced}
     for row in rows.itertuples():

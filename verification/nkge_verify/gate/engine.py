@@ -34,7 +34,7 @@ class GateOptions:
     seed: int = 0
     workers: int = 1  # 0 runs the checks in pytest's own process, where one crash ends them all
     timeout: float | None = None
-    checks: Path = provenance.SUITE / "checks"
+    checks: Path | None = None  # A folder of checks to run in place of the suite's own
     solver: Path | None = None  # A scratch copy of nkge to judge, in place of the installed one
     family: str = ""  # Collect only this file of checks
     stop: str = ""  # After a measurement fails, skip the rest of the "run" or of its "family"
@@ -49,6 +49,7 @@ class Log:
     """What the checks reported, by pytest node id."""
 
     checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    later: dict[str, dict[str, Any]] = field(default_factory=dict)  # Checks of later tiers
     started: dict[str, dict[str, Any]] = field(default_factory=dict)
     finished: dict[str, dict[str, Any]] = field(default_factory=dict)
     broken: dict[str, str] = field(default_factory=dict)  # Files that could not be collected
@@ -75,6 +76,7 @@ class Log:
     def take(self, event: dict[str, Any]) -> None:
         if event["event"] == "collected":
             self.checks.update({check["id"]: check for check in event["checks"]})
+            self.later.update({check["id"]: check for check in event["later"]})
         elif event["event"] == "broken":
             self.broken[event["id"]] = event["detail"]
         else:
@@ -161,12 +163,25 @@ def execute(request: GateOptions, watch: Callable[[Log], None] = lambda log: Non
     return log
 
 
+def _paths(request: GateOptions) -> list[Path]:
+    """What pytest is to collect. The properties are tests of nkge, and of no other solver."""
+    if request.checks:
+        folders = [request.checks]
+    elif request.subject:
+        folders = [provenance.SUITE / "checks"]
+    else:
+        folders = [provenance.SUITE / "checks", *provenance.SUITE.glob("properties")]
+    if not request.family:
+        return folders
+    return [file for folder in folders for file in folder.rglob(f"test_{request.family}.py")]
+
+
 def _start(
     request: GateOptions, solver: Path, scratch: Path, output: Any
 ) -> subprocess.Popen[bytes]:
-    files = request.checks / f"test_{request.family}.py" if request.family else request.checks
-    command = [sys.executable, "-m", "pytest", str(files), "-q", "--tb=line"]
-    command += ["-c", str(provenance.SUITE / "pytest.ini"), "--confcutdir", str(request.checks)]
+    command = [sys.executable, "-m", "pytest", *map(str, _paths(request)), "-q", "--tb=line"]
+    command += ["-c", str(provenance.SUITE / "pytest.ini")]
+    command += ["--confcutdir", str(request.checks or provenance.SUITE)]
     command += ["--tier", request.tier, "--assert=plain", "--continue-on-collection-errors"]
     if request.workers:
         command += ["-p", "xdist.plugin", f"-n{request.workers}", "--maxschedchunk=1"]

@@ -23,6 +23,9 @@ class Facts:
     seconds: float | None = None
     checks: int | None = None
     baseline: dict[str, Any] | None = None  # How the run stands against it, if it has one
+    replaced: list[str] = field(default_factory=list)  # Former checks that ones of this run replace
+    # Entries of the baseline that have moved to a later tier than this run's: that tier by name
+    postponed: dict[str, str] = field(default_factory=dict)
     subject: dict[str, Any] | None = None  # For "check": its ``name``, and ``notes`` to show first
     against: dict[str, str] | None = (
         None  # With --against: ``ref``, ``commit``, ``patch``, ``reason``

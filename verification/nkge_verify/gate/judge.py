@@ -10,6 +10,7 @@ from nkge_verify.gate import baseline, engine, provenance
 from nkge_verify.gate.engine import GateOptions, Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results
+from nkge_verify.gate.succession import Succession
 
 
 def describe(request: GateOptions, **extra: Any) -> Facts:
@@ -37,9 +38,11 @@ def judge(
     log = engine.execute(request, watch)
     facts = replace(about, finished=not log.interrupted, code=about.code | log.code)
     facts.seconds, facts.checks = round(time.monotonic() - began, 1), len(log.checks)
+    succession = Succession.of(log)
+    facts.replaced = succession.replaced
     run = Results.from_log(log, facts)
     if about.kind == "run" and not (request.select or log.interrupted or log.broken):
         run.add(run.gaps())
     if against is not None:
-        baseline.compare(run, against)
+        baseline.compare(run, against, succession.later)
     return run

@@ -28,6 +28,7 @@ MOST_CRASHES = 3
 # So many checks will need every kernel.
 MANY_CHECKS = 100
 _RECORDER = pytest.StashKey[Recorder]()
+_LATER = pytest.StashKey[list[dict[str, Any]]]()
 _TROUBLE = pytest.StashKey[tuple[str, str]]()
 
 
@@ -41,6 +42,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "claim(identifier): the claim that a check supports")
     config.addinivalue_line("markers", "tier(name, seconds): the first tier to run a check")
+    config.addinivalue_line("markers", "replaces(*names): former checks whose work a check does")
     settings = config.stash[SETTINGS] = Settings.read(config.getoption("settings"))
     if settings.scratch and settings.runner and settings.solver:
         share_in(Path(settings.scratch))
@@ -100,6 +102,7 @@ def _describe(item: pytest.Item) -> dict[str, Any]:
         "tier": tier.args[0] if tier else "quick",
         "seconds": tier.args[1] if tier else 0,
         "parameters": "; ".join(f"{name}={value}" for name, value in spec.params.items()),
+        "replaces": [name for mark in item.iter_markers("replaces") for name in mark.args],
     }
 
 
@@ -108,6 +111,7 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
     tiers = TIERS[: TIERS.index(config.getoption("tier")) + 1]
     chosen = [item for item in items if about[item]["tier"] in tiers]
     config.hook.pytest_deselected(items=[i for i in items if about[i]["tier"] not in tiers])
+    config.stash[_LATER] = [check for check in about.values() if check["tier"] not in tiers]
     first = config.stash[SETTINGS].first
     chosen.sort(key=lambda item: about[item]["family"] not in first)
     long = [item for item in chosen if about[item]["seconds"] >= 1 and not first]
@@ -195,7 +199,8 @@ class Journal:
             stream.write(json.dumps({"event": event, "pid": os.getpid(), **content}) + "\n")
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        self.log("collected", checks=[_describe(item) for item in session.items])
+        checks = [_describe(item) for item in session.items]
+        self.log("collected", checks=checks, later=session.config.stash.get(_LATER, []))
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if not report.passed:
