@@ -16,6 +16,7 @@ class Facts:
     workers: int = 1
     command: list[str] = field(default_factory=list)  # Repeats the run
     date: str = ""
+    folder: str = ""  # Where the nkge that was judged lies; empty for an outside solver
     commit: str = "unknown"
     code: dict[str, str] = field(default_factory=dict)  # Fingerprints
     versions: dict[str, str] = field(default_factory=dict)

@@ -22,6 +22,7 @@ def describe(request: GateOptions, **extra: Any) -> Facts:
         seed=request.seed,
         workers=request.workers,
         command=["nkge-verify", "run", "--tier", request.tier, "--seed", str(request.seed)],
+        folder="" if request.subject else str(provenance.solver_folder().resolve()),
         **provenance.environment(),
     )
     return replace(facts, **extra)

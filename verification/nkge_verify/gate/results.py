@@ -136,6 +136,11 @@ class Results:
         return cls(Facts.from_stored(run), **tables)
 
     @classmethod
+    def empty(cls, facts: Facts) -> "Results":
+        """A run that has not begun: the claims, and no measurement."""
+        return cls.from_log(Log(), facts)
+
+    @classmethod
     def from_log(cls, log: Log, facts: Facts) -> "Results":
         rows = [failure("crashed", why, check=name) for name, why in log.broken.items()]
         points, cells, profile = [], {}, []

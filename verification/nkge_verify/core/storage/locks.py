@@ -1,0 +1,24 @@
+"""Locks between processes, on file systems that have them."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+
+@contextlib.contextmanager
+def locked(path: Path, wait: bool = True) -> Iterator[None]:
+    """Hold the lock file ``path``. Without ``wait``, raise `filelock.Timeout` if it is taken.
+
+    Where the file system has no locks, the block runs unguarded. Systems say so with many error
+    numbers (ENOLCK, ENOSYS, EOPNOTSUPP, 524 on Cray's DVS), so any counts if the file is writable.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(path).acquire(timeout=-1 if wait else 0))
+        except Timeout:
+            raise
+        except (OSError, NotImplementedError):
+            path.open("ab").close()  # This raises if the trouble is the file, and not its lock.
+        yield
