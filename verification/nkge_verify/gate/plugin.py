@@ -83,6 +83,12 @@ def seed(pytestconfig: pytest.Config) -> int:
     return pytestconfig.getoption("seed")
 
 
+@pytest.fixture(scope="session")
+def shrink(pytestconfig: pytest.Config) -> bool:
+    """Should a generated example that fails be made as simple as it can be? That takes time."""
+    return pytestconfig.stash[SETTINGS].shrink
+
+
 @pytest.fixture
 def drawing(request: pytest.FixtureRequest, seed: int) -> Drawing:
     settings = request.config.stash[SETTINGS]
