@@ -1,46 +1,95 @@
-"""A study's processes: the local pool, and a Dask cluster on this machine."""
+"""The worker process, and a study's use of it: the local pool, and a Dask cluster on this machine."""
 
 import json
-import multiprocessing
 import os
 import pickle
 import shutil
 import socket
+import sys
 import threading
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import nkge
+from nkge_verify.core.processes import alive
 from nkge_verify.study import pools
+from nkge_verify.subjects.worker import MAIN_MODULE, WorkerDied, WorkerProcess, WorkerRaised
 
 LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 
 class Dies:
-    def solve(self):
-        os._exit(9)
+    def __reduce__(self):
+        return os._exit, (9,)
 
 
-def test_killed_pool_worker_costs_only_its_run(verify, case_file, wait_for, tmp_path):
-    killed = []
+class Raises:
+    def __reduce__(self):
+        return int, ("no number",)
 
-    def kill():
-        wait_for(lambda: list(tmp_path.glob("out/cells/*.npz")))
-        killed.extend(child.kill() for child in multiprocessing.active_children())
 
-    (killer := threading.Thread(target=kill)).start()
-    case = case_file(("t_end = 1", "t_end = 100"), ("1e-2", "4e-4"))
-    result = verify("study", case, "--out", tmp_path / "out", "--workers", 1)
-    killer.join()
-    assert killed and result.exit_code == 0 and "7 runs computed" in result.output
-    assert multiprocessing.active_children() == []
+def worker_processes():
+    children = [child for child in psutil.Process().children() if alive(child.pid)]
+    return [child for child in children if MAIN_MODULE in child.cmdline()]
+
+
+def test_killed_pool_worker_costs_only_its_run(verify, case_file, tmp_path, monkeypatch):
+    compute, killed = pools.compute, []
+
+    def compute_after_a_kill(*task):
+        if not killed:
+            killed.extend(child.kill() for child in worker_processes())
+        return compute(*task)
+
+    monkeypatch.setattr(pools, "compute", compute_after_a_kill)
+    result = verify("study", case_file(), "--out", tmp_path / "out", "--workers", 1)
+    assert killed and result.exit_code == 0, result.output
+    assert worker_processes() == []
 
 
 def test_run_that_always_kills_its_process_is_given_up(monkeypatch):
     monkeypatch.setattr(pools, "TRIES", 2)
     reason, _ = pools.compute("test", pools.code(), pickle.dumps(Dies()))
     assert "died 2 times, last with status 9" in reason
+
+
+def test_unexpected_error_is_named():
+    reason, _ = pools.compute("test", pools.code(), pickle.dumps(Raises()))
+    assert "raised ValueError" in reason and "no number" in reason
+
+
+def test_worker_survives_what_a_function_does():
+    with WorkerProcess(quiet=True) as worker:
+        assert worker.call(os.write, 1, b"chatter") == 7
+        for function, error in [(input, "EOFError"), (sys.exit, "SystemExit")]:
+            with pytest.raises(WorkerRaised, match=error):
+                worker.call(function)
+        with pytest.raises(WorkerRaised, match="cannot pickle"):
+            worker.call(threading.Lock)
+        assert worker.call(abs, -2) == 2
+        with pytest.raises(TimeoutError):
+            worker.call(time.sleep, 600, timeout=0.1)
+        with pytest.raises(WorkerDied):
+            worker.call(abs, -2)
+
+
+OWNER = """
+import subprocess, sys
+from nkge_verify.subjects.worker import WorkerProcess
+child = "import os, time; print(os.getppid(), os.getpid(), flush=True); time.sleep(600)"
+WorkerProcess().call(subprocess.run, [sys.executable, "-c", child])
+"""
+
+
+def test_busy_worker_and_its_children_end_with_their_owner(spawn, wait_for):
+    owner = spawn("-c", OWNER)
+    descendants = [int(pid) for pid in owner.stdout.readline().split()]
+    assert len(descendants) == 2 and all(map(alive, descendants))
+    owner.kill()
+    wait_for(lambda: not any(map(alive, descendants)))
 
 
 @pytest.fixture

@@ -1,16 +1,19 @@
-"""Where cells are computed: on this machine, or on a Dask cluster.
+"""Where a study's solves run: on this machine, or on a Dask cluster.
 
-Either way a cell goes to a child process that was started for this version of the code. A Dask
+Either way a solve goes to a worker process that was started for this version of the code. A Dask
 worker's own process may have loaded any version, so it only passes bytes on. For the same reason
 this module imports nothing of the solver.
+
+Worker processes are kept for the next solve of their ``group``, a name for the code that they have
+loaded: nkge's fingerprint, and a token for an outside solver.
 """
 
 import collections
 import contextlib
-import multiprocessing
+import functools
 import os
 import pickle
-import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -18,24 +21,26 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from nkge_verify.core.storage import UsageError
+from nkge_verify.subjects.worker import POLL_SECONDS, WorkerDied, WorkerProcess, WorkerRaised
 
-CONNECT_SECONDS, REMINDER_SECONDS = 10, 30
-# A run whose process dies this often is the cause of it, as when it exhausts the memory.
+CONNECT_SECONDS = 10
+#: How often the user is told that a scheduler still has no workers.
+REMINDER_SECONDS = 30
+#: A solve whose process dies this often is the cause of it, as when it exhausts the memory.
 TRIES = 3
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 OTHER_VERSION = (
     "a worker has another version of nkge, or the source changed during the study. "
     "Install the same version everywhere, and run the study again"
 )
 
-_lock = threading.Lock()
-_children: dict[str, list["_Child"]] = collections.defaultdict(list)
+#: The result of a solve or the reason why it failed, and its warnings.
+Solved = tuple[Any, list[str]]
 
 
 def code() -> str:
-    """A fingerprint of the source on disk that decides a cell's values."""
+    """A fingerprint of the source on disk that decides a solve's values."""
     from nkge_verify.gate import provenance
 
     here = Path(__file__).parent
@@ -43,125 +48,136 @@ def code() -> str:
     return "".join(map(provenance.digest, folders))
 
 
-class _Child:
+@functools.cache
+def _code_at_first_solve() -> str:
+    """The version that this worker process has loaded."""
+    return code()
+
+
+def _use_import_path(path: list[str]) -> None:
+    sys.path[:] = path
+
+
+def _solve_here(expected_code: str, task: bytes) -> Solved | None:
+    """Runs in a worker process. None means that its code is not the study's."""
+    if _code_at_first_solve() != expected_code:
+        return None
+    solved = pickle.loads(task).solve()
+    # Kernels are imported on first use, so the source must still be the same.
+    return solved if code() == expected_code else None
+
+
+class _Workers:
+    """The worker processes of one group. Threads share it."""
+
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, other_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(other_end,), daemon=True)
-        # A Dask worker is a daemon, which may have no children lest they outlive it. These do not.
-        own = multiprocessing.current_process()
-        daemon, own.daemon = own.daemon, False
-        try:
-            self.process.start()
-        finally:
-            own.daemon = daemon
-        other_end.close()
-        self.busy, self.dismissed = True, False
+        self._lock = threading.Lock()
+        self._idle: list[WorkerProcess] = []
+        self._busy: set[WorkerProcess] = set()
 
-    def kill(self) -> None:
-        if self.process.is_alive():
-            _kill_descendants(self.process.pid)
-            self.process.kill()
-        self.process.join()
+    def take(self) -> WorkerProcess:
+        """An idle worker, or else a new one."""
+        with self._lock:
+            worker = self._idle.pop() if self._idle else WorkerProcess()
+            self._busy.add(worker)
+        return worker
 
+    def give_back(self, worker: WorkerProcess) -> bool:
+        """Return False if the worker was dismissed in the meantime."""
+        with self._lock:
+            if worker not in self._busy:
+                return False
+            self._busy.remove(worker)
+            if worker.running:
+                self._idle.append(worker)
+            return True
 
-def _kill_descendants(pid: int | None) -> None:
-    """An outside solver runs in a process below the child."""
-    with contextlib.suppress(psutil.Error):
-        for process in psutil.Process(pid).children(recursive=True):
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-
-
-def _serve(pipe: Any) -> None:
-    """A child leaves Ctrl-C to its parent, and does not outlive it."""
-
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        _kill_descendants(os.getpid())
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, daemon=True).start()
-    loaded = code()
-    with contextlib.suppress(EOFError, ConnectionError):
-        while True:
-            expected, cell = pipe.recv()
-            answer = pickle.loads(cell).solve() if expected == loaded else None
-            # Kernels are imported on first use, so the source must still be the same.
-            pipe.send(answer if answer and code() == expected else (OTHER_VERSION, []))
+    def dismiss(self, busy_too: bool) -> None:
+        with self._lock:
+            dismissed = self._idle
+            self._idle = []
+            if busy_too:
+                dismissed += self._busy
+                self._busy = set()
+        for worker in dismissed:
+            worker.stop()
 
 
-def compute(group: str, expected: str, cell: bytes) -> tuple[Any, list[str]]:
-    """Solve a pickled cell in an idle child of ``group``, or in a new one."""
-    status = None
+_groups: dict[str, _Workers] = collections.defaultdict(_Workers)
+_groups_lock = threading.Lock()
+
+
+def _workers_of(group: str) -> _Workers:
+    with _groups_lock:
+        return _groups[group]
+
+
+def compute(group: str, expected_code: str, task: bytes) -> Solved:
+    """Call the ``solve()`` of a pickled task in a worker process, and in another if that one dies."""
+    workers = _workers_of(group)
     for _ in range(TRIES):
-        with _lock:
-            if (child := next((c for c in _children[group] if not c.busy), None)) is None:
-                _children[group].append(child := _Child())
-            child.busy = True
+        worker = workers.take()
         try:
-            child.pipe.send((expected, cell))
-            result, notes = child.pipe.recv()
-        except (EOFError, OSError):
-            _discard(group, child)
-            status = child.process.exitcode
-            if child.dismissed:
-                break
-        else:
-            if isinstance(result, str) and result == OTHER_VERSION:
-                _discard(group, child)
-            child.busy = False
-            return result, notes
-    return (
+            return _solve_in(worker, expected_code, task)
+        except WorkerDied as death:
+            status = death.status
+        finally:
+            dismissed = not workers.give_back(worker)
+        if dismissed:
+            return "the study was stopped", []
+    reason = (
         f"its process died {TRIES} times, last with status {status}. "
         "If memory ran out, use fewer --workers or a coarser mesh"
-    ), []
+    )
+    return reason, []
 
 
-def _discard(group: str, child: _Child) -> None:
-    with _lock:
-        child.kill()
-        if child in _children[group]:
-            _children[group].remove(child)
+def _solve_in(worker: WorkerProcess, expected_code: str, task: bytes) -> Solved:
+    try:
+        # The worker must find the nkge that this process would, as in the current folder.
+        worker.call(_use_import_path, sys.path)
+        solved = worker.call(_solve_here, expected_code, task)
+    except WorkerRaised as error:
+        worker.stop()
+        return f"the solve raised {error}", []
+    if solved is None:
+        worker.stop()
+        return OTHER_VERSION, []
+    return solved
 
 
 def dismiss(group: str, busy_too: bool) -> None:
-    for child in list(_children[group]):
-        with _lock:
-            child.dismissed = busy_too or not child.busy
-            child.busy |= child.dismissed
-        if child.dismissed:
-            _discard(group, child)
+    """Stop the group's idle worker processes, or all of them."""
+    _workers_of(group).dismiss(busy_too)
 
 
 @contextlib.contextmanager
 def local(workers: int, group: str) -> Iterator[Executor]:
+    """Threads of this process, each of which waits for one worker process."""
     from joblib import cpu_count
 
-    # The children inherit these, so their threads share the cores and do not fight for them.
-    limits = [
-        name for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if name not in os.environ
-    ]
-    os.environ.update(dict.fromkeys(limits, str(max(1, cpu_count() // workers))))
+    # The workers inherit these, so their threads share the cores and do not fight for them.
+    unset = [name for name in THREAD_VARIABLES if name not in os.environ]
+    threads_each = max(1, cpu_count() // workers)
+    os.environ.update(dict.fromkeys(unset, str(threads_each)))
     pool = ThreadPoolExecutor(workers)
     try:
         yield pool
     finally:
-        for name in limits:
+        for name in unset:
             del os.environ[name]
         pool.shutdown(wait=False, cancel_futures=True)
         closing = threading.Thread(target=pool.shutdown)
         closing.start()
-        while closing.is_alive():  # A thread may be about to start a child.
+        while closing.is_alive():  # A thread may be about to start another worker.
             dismiss(group, busy_too=True)
-            closing.join(0.05)
+            closing.join(POLL_SECONDS)
         dismiss(group, busy_too=True)
 
 
 @contextlib.contextmanager
 def cluster(address: str, group: str, say: Callable[[str], None]) -> Iterator[Executor]:
+    """The Dask cluster whose scheduler is at ``address``. ``say`` shows the user a message."""
     try:
         import distributed
     except ImportError:
@@ -174,15 +190,15 @@ def cluster(address: str, group: str, say: Callable[[str], None]) -> Iterator[Ex
         ) from None
     ended = threading.Event()
 
-    def watch() -> None:
-        """Workers may be waiting in a batch queue, so their absence is told, and is no error."""
-        due = 0.0
+    def remind_while_empty() -> None:
+        """A cluster without workers is no error, since they may be waiting in a batch queue."""
+        next_reminder = 0.0
         with contextlib.suppress(Exception):  # A lost scheduler fails the runs, which say so.
             while not ended.is_set():
                 if client.nthreads():
-                    due = 0
-                elif time.monotonic() >= due:
-                    due = time.monotonic() + REMINDER_SECONDS
+                    next_reminder = 0
+                elif time.monotonic() >= next_reminder:
+                    next_reminder = time.monotonic() + REMINDER_SECONDS
                     say(
                         f"The scheduler at {address} has no workers; waiting for one. Start one with "
                         f"`dask worker {address}`, or press Ctrl-C and leave out --scheduler."
@@ -190,7 +206,7 @@ def cluster(address: str, group: str, say: Callable[[str], None]) -> Iterator[Ex
                 ended.wait(1)
 
     with client:
-        threading.Thread(target=watch, daemon=True).start()
+        threading.Thread(target=remind_while_empty, daemon=True).start()
         try:
             yield client.get_executor(pure=False)
         finally:
