@@ -1,17 +1,22 @@
 """The two text files of `--command`. docs/other-solvers.md has the format."""
 
+import codecs
+import math
 import re
 from types import SimpleNamespace
 
 import numpy as np
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.subjects.contract import SolverFault
+from nkge_verify.subjects.contract import UNREADABLE_OUTPUT, WRONG_SHAPE, SolverFault
 
 EXCHANGE_FORMAT = 1
+# Fortran writes 1.5D+00 for 1.5e+00, and drops the letter from a long exponent, as in 0.25-101.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
 
 
 def write_case(case: SimpleNamespace) -> str:
+    """The text of the input file."""
     header = [
         [EXCHANGE_FORMAT],
         [case.phi.ndim],
@@ -26,19 +31,19 @@ def write_case(case: SimpleNamespace) -> str:
 
 
 def read_levels(raw: bytes, shape: tuple[int, ...]) -> Array:
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    """The levels in the content of an output file."""
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # As PowerShell writes
+    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
     values = []
-    for number, line in enumerate(text.splitlines(), 1):
-        for word in line.partition("#")[0].replace(",", " ").split():
-            try:  # Fortran writes D for the exponent, and drops the letter if it has three digits.
-                values.append(float(re.sub(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))", "e", word)))
+    for line_number, line in enumerate(text.splitlines(), 1):
+        before_comment = line.partition("#")[0]
+        for word in before_comment.replace(",", " ").split():
+            try:
+                values.append(float(_FORTRAN_EXPONENT.sub("e", word)))
             except ValueError:
-                raise SolverFault(
-                    "unreadable output", f"line {number} has {word[:30]!r}, which is not a number"
-                ) from None
-    if len(values) != np.prod(shape):
-        raise SolverFault(
-            "wrong shape",
-            f"the output has {len(values)} numbers; shape {shape} needs {np.prod(shape)}",
-        )
+                detail = f"line {line_number} has {word!r:.32}, which is not a number"
+                raise SolverFault(UNREADABLE_OUTPUT, detail) from None
+    if len(values) != math.prod(shape):
+        detail = f"the output has {len(values)} numbers; shape {shape} needs {math.prod(shape)}"
+        raise SolverFault(WRONG_SHAPE, detail)
     return np.reshape(values, shape)

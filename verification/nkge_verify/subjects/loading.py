@@ -1,114 +1,85 @@
-"""The child process of a `FunctionHost`: load one function, and answer calls until the pipe closes.
-
-It runs as a script, and imports nothing of the suite, so that it starts fast.
-"""
+"""What a worker process does for a user's Python solver: load the function once, then call it."""
 
 import importlib
-import importlib.machinery
 import importlib.util
-import os
 import pickle
 import sys
-import sysconfig
-import threading
 import time
-import traceback
 from collections.abc import Callable
-from pathlib import Path
-from types import CodeType
-from typing import Any
+from dataclasses import dataclass
+from types import ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
+
+from nkge_verify.subjects.importing import SourceOnlyLoader
+
+Function = Callable[[SimpleNamespace], Any]
 
 
-def is_installed(file: str) -> bool:
-    """In any environment: a .pth file or PYTHONPATH may bring in another one's packages."""
-    path = Path(file)
-    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
+class Answer(NamedTuple):
+    """What a solver returned, and the time that it took, without the cost of asking."""
+
+    levels: np.ndarray
+    seconds: float
 
 
-def distrust_bytecode() -> None:
-    """Python trusts bytecode whose source has the same size and second, so an edit can be missed."""
-    cached = importlib.machinery.SourceFileLoader.get_code
+@dataclass(frozen=True)
+class FunctionInFile:
+    """FILE.py:FUNCTION. ``import_path`` goes in front of `sys.path`."""
 
-    def get_code(loader: Any, name: str) -> CodeType | None:
-        if is_installed(loader.path):
-            return cached(loader, name)
-        return loader.source_to_code(loader.get_data(loader.path), loader.path)
+    file: str
+    function: str
+    # The name under which the user's own scripts import the file. Numba's cache records it.
+    module: str
+    in_package: bool
+    import_path: list[str]
 
-    importlib.machinery.SourceFileLoader.get_code = get_code  # type: ignore[method-assign,assignment]
+    def load(self) -> Function:
+        sys.path[:0] = self.import_path
+        sys.argv = [self.file]
+        module = importlib.import_module(self.module) if self.in_package else self._run_file()
+        function = getattr(module, self.function, None)
+        if not callable(function):
+            raise LookupError(f"the file defines no function {self.function}")
+        return function
 
-
-def load(recipe: dict[str, Any]) -> Callable[[Any], Any]:
-    """Import under the name that the user's own scripts use: Numba's cache and pickle record it."""
-    sys.path[:0] = recipe["path"]
-    if "pickled" in recipe:
-        return pickle.loads(recipe["pickled"])
-    file, name = recipe["file"], recipe["module"]
-    sys.argv = [file]
-    if recipe["in_package"]:
-        module = importlib.import_module(name)
-    else:  # By its path, as the name may be that of a module which is loaded already.
-        loader = importlib.machinery.SourceFileLoader(name, file)
-        spec = importlib.util.spec_from_file_location(name, file, loader=loader)
+    def _run_file(self) -> ModuleType:
+        """Import by path, since the name may be that of a module which is loaded already."""
+        loader = SourceOnlyLoader(self.module, self.file)
+        spec = importlib.util.spec_from_file_location(self.module, self.file, loader=loader)
         assert spec is not None
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        module = importlib.util.module_from_spec(spec)
+        sys.modules[self.module] = module
         loader.exec_module(module)
-    if not callable(function := getattr(module, recipe["function"], None)):
-        raise LookupError(f"the file defines no function {recipe['function']}")
-    return function
+        return module
 
 
-def describe(error: BaseException) -> str:
-    """The error, and the last line of the user's own that it passed."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not (frame.filename.startswith(("<", __file__)) or is_installed(frame.filename))
-    ]
-    where = f" (line {frames[-1].lineno} of {Path(frames[-1].filename).name})" if frames else ""
-    return f"{type(error).__name__}: {str(error)[:300]}{where}"
+@dataclass(frozen=True)
+class PickledFunction:
+    """A function of another process. ``import_path`` is that process's `sys.path`."""
+
+    pickled: bytes
+    import_path: list[str]
+
+    def load(self) -> Function:
+        sys.path[:0] = self.import_path
+        return pickle.loads(self.pickled)
 
 
-def end_with(parent: int) -> None:
-    """A parent that is killed outright cannot stop a solver that hangs."""
-    while psutil.pid_exists(parent):
-        time.sleep(1)
-    os._exit(2)
+_solver: Function  # A worker process holds one solver.
 
 
-def main() -> None:
-    threading.Thread(target=end_with, args=(int(sys.argv[1]),), daemon=True).start()
-    # The solver may read and print as it likes: the pipes move out of its way.
-    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-
-    def answer(error: str, value: Any = None) -> None:
-        answers.write(pickle.dumps((error, value)))
-        answers.flush()
-
-    try:
-        function = load(pickle.load(questions))
-    except BaseException as error:
-        return answer(describe(error))
-    answer("")
-    while questions.peek(1):
-        case = pickle.load(questions)
-        try:
-            began = time.perf_counter()
-            levels = np.asarray(function(case))
-            seconds = time.perf_counter() - began
-            answer(
-                "", (levels if levels.dtype.kind != "O" else np.full(levels.shape, None), seconds)
-            )
-        except BaseException as error:
-            answer(describe(error))
+def load_solver(source: FunctionInFile | PickledFunction) -> None:
+    global _solver
+    _solver = source.load()
 
 
-if __name__ in ("__main__", "__mp_main__"):  # The second is a worker of the solver's own pool.
-    distrust_bytecode()
-if __name__ == "__main__":
-    main()
+def call_solver(case: SimpleNamespace) -> Answer:
+    began = time.perf_counter()
+    levels = np.asarray(_solver(case))
+    seconds = time.perf_counter() - began
+    if levels.dtype.hasobject:
+        # The caller may be unable to unpickle the user's objects, and will refuse them anyway.
+        levels = np.full(levels.shape, None)
+    return Answer(levels, seconds)

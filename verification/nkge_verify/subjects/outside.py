@@ -1,38 +1,55 @@
-"""Run an outside solver in a process of its own, under a time limit, and vet what it returns."""
+"""Run a solver from outside nkge in a process of its own, under a time limit, and vet its result."""
 
-import contextlib
 import os
-import pickle
-import queue
 import subprocess
-import sys
 import tempfile
-import threading
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
 from types import SimpleNamespace
-from typing import IO, Any, Self
+from typing import Self
 
 import numpy as np
 
 from nkge_verify.core.processes import kill_tree
 from nkge_verify.oracles.grid import Array
-from nkge_verify.subjects.contract import Call, SolverFault
+from nkge_verify.subjects import loading, nesting
+from nkge_verify.subjects.contract import (
+    CRASHED,
+    HUNG,
+    NESTED,
+    NO_OUTPUT,
+    NOT_FINITE,
+    RAISED,
+    WRONG_SHAPE,
+    WRONG_TYPE,
+    Call,
+    SolverFault,
+)
 from nkge_verify.subjects.exchange import read_levels, write_case
+from nkge_verify.subjects.loading import Answer, FunctionInFile, PickledFunction
+from nkge_verify.subjects.worker import WorkerDied, WorkerProcess, WorkerRaised
 
+#: The time allowed for importing a solver's file, unless the limit on a call is longer.
 LOADING_SECONDS = 120
-# A solver that has never answered is not waited for again after this many time-outs.
-HOPELESS = 2
-NOT_FINITE, HUNG = "solver returned NaN", "solver hung"
+#: A solver that has never answered is not waited for again after this many time-outs.
+MOST_HANGS = 2
+#: How much of the end of a failed program's output is shown.
+LOG_CHARACTERS = 300
 
 
-class Host(ABC):
-    """A `Solver`. ``seconds`` is what its last answer took, without the cost of asking."""
+class OutsideSolver(ABC):
+    """A `Solver` that raises `SolverFault` unless its result is usable. Use it in a ``with`` block.
+
+    ``timeout`` is the limit on each call, and ``seconds`` is what the last answer took.
+    """
 
     def __init__(self, timeout: float | None) -> None:
         self.timeout = timeout
-        self.answered, self.hangs, self.seconds = False, 0, 0.0
+        self.seconds = 0.0
+        self._has_answered = False
+        self._hangs = 0
+        self._starts_checks = False
 
     def __enter__(self) -> Self:
         return self
@@ -41,37 +58,26 @@ class Host(ABC):
         self.stop()
 
     def __call__(self, call: Call) -> Array:
-        if self.hangs >= HOPELESS and not self.answered:
+        if self._starts_checks:
+            raise SolverFault(NESTED, nesting.REFUSAL)
+        if self._hangs >= MOST_HANGS and not self._has_answered:
             raise SolverFault(HUNG, f"it has not answered any case within {self.timeout:g} s")
-        plain = SimpleNamespace(
-            phi=np.array(call.phi, dtype=float),
-            gamma=np.array(call.gamma, dtype=float),
-            domain=tuple((float(a), float(b)) for a, b in call.domain),
-            eps=float(call.eps),
-            p=int(call.p),
-            tau=float(call.tau),
-            save=[int(n) for n in call.save],
-        )
-        shape = (len(plain.save), *plain.phi.shape)
+        case = _plain_copy(call)
+        shape = (len(case.save), *case.phi.shape)
         try:
-            levels, self.seconds = self.solve(plain, shape)
+            levels, self.seconds = self.solve(case, shape)
         except TimeoutError:
-            self.hangs += 1
+            self._hangs += 1
             raise SolverFault(HUNG, f"no answer within {self.timeout:g} s; see --timeout") from None
-        self.answered = True
-        if levels.shape != shape:
-            raise SolverFault(
-                "wrong shape", f"the solver returned shape {levels.shape}, not {shape}"
-            )
-        if levels.dtype.kind not in "iuf":
-            raise SolverFault("wrong type", f"the solver returned {levels.dtype}, not real numbers")
-        if not np.isfinite(levels).all():
-            raise SolverFault(NOT_FINITE, "its result holds NaN or infinity")
-        return levels.astype(float)
+        except SolverFault as fault:
+            self._starts_checks = fault.named_cause == NESTED
+            raise
+        self._has_answered = True
+        return _vetted(levels, shape)
 
     @abstractmethod
-    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> tuple[Array, float]:
-        """The levels, and the seconds that they took."""
+    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Answer:
+        """Ask the solver for levels of this ``shape``. Raises `SolverFault` or `TimeoutError`."""
 
     def start(self) -> None:  # noqa: B027
         """Load the solver, if it stays loaded between calls."""
@@ -80,110 +86,117 @@ class Host(ABC):
         """End what `start` began."""
 
 
-class FunctionHost(Host):
-    """Keeps a Python function loaded in a child process, and replaces the child if it is lost.
+def _plain_copy(call: Call) -> SimpleNamespace:
+    """The ``case`` of docs/other-solvers.md: built-in types and arrays, which the solver may edit."""
+    return SimpleNamespace(
+        phi=np.array(call.phi, dtype=float),
+        gamma=np.array(call.gamma, dtype=float),
+        domain=tuple((float(a), float(b)) for a, b in call.domain),
+        eps=float(call.eps),
+        p=int(call.p),
+        tau=float(call.tau),
+        save=[int(n) for n in call.save],
+    )
 
-    The child is no `multiprocessing` one, which would run the caller's main script again, and could
-    not start from a daemon such as a Dask worker.
-    """
 
-    process: subprocess.Popen[bytes] | None = None
+def _vetted(levels: np.ndarray, shape: tuple[int, ...]) -> Array:
+    if levels.shape != shape:
+        raise SolverFault(WRONG_SHAPE, f"the solver returned shape {levels.shape}, not {shape}")
+    if levels.dtype.kind not in "iuf":  # Signed, unsigned or floating
+        raise SolverFault(WRONG_TYPE, f"the solver returned {levels.dtype}, not real numbers")
+    if not np.isfinite(levels).all():
+        raise SolverFault(NOT_FINITE, "its result holds NaN or infinity")
+    return levels.astype(float)
 
-    def __init__(self, recipe: dict[str, Any], folder: str, timeout: float | None) -> None:
+
+class FunctionSolver(OutsideSolver):
+    """Keeps a Python function loaded in a worker process, and replaces the process if it is lost."""
+
+    def __init__(
+        self, source: FunctionInFile | PickledFunction, folder: str, timeout: float | None
+    ) -> None:
         super().__init__(timeout)
-        self.recipe, self.folder = recipe, folder
+        self.source = source
+        self.folder = folder
+        self._worker: WorkerProcess | None = None
 
     def start(self) -> None:
-        script = Path(__file__).with_name("serve.py")
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", str(script), str(os.getpid())],
-            cwd=self.folder,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        )
-        self.answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        listening = self.process.stdout, self.answers
-        threading.Thread(target=_listen, args=listening, daemon=True).start()
+        self._worker = WorkerProcess(self.folder, os.environ | nesting.MARK)
+        limit = max(LOADING_SECONDS, self.timeout or 0)
         try:
-            self._ask(self.recipe, max(LOADING_SECONDS, self.timeout or 0))
+            self._worker.call(loading.load_solver, self.source, timeout=limit)
         except TimeoutError:
             raise SolverFault(HUNG, "importing the file did not end") from None
-        except SolverFault:
+        except (WorkerRaised, WorkerDied) as error:
             self.stop()
-            raise
+            raise _as_fault(error) from None
 
     def stop(self) -> None:
-        if self.process is not None and self.process.stdin is not None:
-            kill_tree(self.process.pid)
-            self.process.wait()
-            with contextlib.suppress(OSError):
-                self.process.stdin.close()
-            self.process = None
+        if self._worker is not None:
+            self._worker.stop()
 
-    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> tuple[Array, float]:
-        if self.process is None:
+    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Answer:
+        if self._worker is None or not self._worker.running:
             self.start()
-        return self._ask(case, self.timeout)
-
-    def _ask(self, question: Any, limit: float | None) -> Any:
-        assert self.process is not None and self.process.stdin is not None
-        with contextlib.suppress(OSError):  # A dead child is noticed below.
-            self.process.stdin.write(pickle.dumps(question))
-            self.process.stdin.flush()
-        began = time.monotonic()
-        # The pipe's end tells nothing: the workers of a solver's own pool may hold it open.
-        while self.process.poll() is None or not self.answers.empty():
-            with contextlib.suppress(queue.Empty):
-                error, value = self.answers.get(timeout=0.05)
-                if error:
-                    raise SolverFault("solver raised", error)
-                return value
-            if limit is not None and time.monotonic() - began > limit:
-                self.stop()
-                raise TimeoutError
-        self.stop()
-        raise SolverFault("solver crashed", "its process died")
+        assert self._worker is not None
+        try:
+            return self._worker.call(loading.call_solver, case, timeout=self.timeout)
+        except (WorkerRaised, WorkerDied) as error:
+            raise _as_fault(error) from None
 
 
-def _listen(stream: IO[bytes], answers: queue.SimpleQueue[Any]) -> None:
-    with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            answers.put(pickle.load(stream))
+def _as_fault(error: WorkerRaised | WorkerDied) -> SolverFault:
+    if isinstance(error, WorkerDied):
+        return SolverFault(CRASHED, str(error))
+    return SolverFault(NESTED if nesting.REFUSAL in str(error) else RAISED, str(error))
 
 
-class CommandHost(Host):
-    """Runs ``PROGRAM INPUT OUTPUT`` once a call, without a shell."""
+class CommandSolver(OutsideSolver):
+    """Runs ``PROGRAM INPUT OUTPUT`` once for each call, without a shell."""
 
     def __init__(self, words: list[str], folder: str, timeout: float | None) -> None:
         super().__init__(timeout)
-        self.words, self.folder = words, folder
+        self.words = words
+        self.folder = folder
 
-    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> tuple[Array, float]:
-        with tempfile.TemporaryDirectory(prefix="nkge-") as name:
-            question, answer, messages = (
-                Path(name, file) for file in ("input.txt", "output.txt", "log")
-            )
-            question.write_text(write_case(case), encoding="ascii")
-            words = [*self.words, str(question), str(answer)]
+    def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Answer:
+        with tempfile.TemporaryDirectory(prefix="nkge-") as scratch:
+            input_file = Path(scratch, "input.txt")
+            output_file = Path(scratch, "output.txt")
+            log_file = Path(scratch, "log")
+            input_file.write_text(write_case(case), encoding="ascii")
+
             began = time.perf_counter()
-            with messages.open("wb") as log:
-                process = subprocess.Popen(
-                    words, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-                )
-            try:
-                status = process.wait(self.timeout)
-            except subprocess.TimeoutExpired:
-                raise TimeoutError from None
-            finally:
-                if process.poll() is None:
-                    kill_tree(process.pid)
-                    process.wait()
+            status = self._run([*self.words, str(input_file), str(output_file)], log_file)
             seconds = time.perf_counter() - began
-            if status:
-                said = messages.read_bytes()[-300:].decode(errors="replace").strip()
-                raise SolverFault("solver crashed", f"exit status {status}. {said}")
-            if not answer.is_file():
-                raise SolverFault(
-                    "no output", "the program did not write the file named by its last argument"
-                )
-            return read_levels(answer.read_bytes(), shape), seconds
+
+            if status == 0 and output_file.is_file():
+                return Answer(read_levels(output_file.read_bytes(), shape), seconds)
+            log = log_file.read_text(encoding="utf-8", errors="replace").strip()
+        if nesting.REFUSAL in log:
+            raise SolverFault(NESTED, nesting.REFUSAL)
+        if status != 0:
+            raise SolverFault(CRASHED, f"exit status {status}. {log[-LOG_CHARACTERS:]}")
+        raise SolverFault(
+            NO_OUTPUT, "the program did not write the file named by its last argument"
+        )
+
+    def _run(self, words: list[str], log_file: Path) -> int:
+        """Return the program's exit status, or raise `TimeoutError`."""
+        with log_file.open("wb") as log:
+            process = subprocess.Popen(
+                words,
+                cwd=self.folder,
+                env=os.environ | nesting.MARK,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
+        try:
+            return process.wait(self.timeout)
+        except subprocess.TimeoutExpired:
+            raise TimeoutError from None
+        finally:
+            if process.poll() is None:
+                kill_tree(process.pid)
+                process.wait()

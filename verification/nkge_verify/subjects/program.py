@@ -13,13 +13,16 @@ from typing import Any
 from nkge_verify.core.storage import UsageError
 from nkge_verify.subjects import sources
 from nkge_verify.subjects.contract import SolverFault
-from nkge_verify.subjects.hosts import CommandHost, FunctionHost, Host
+from nkge_verify.subjects.loading import FunctionInFile, PickledFunction
+from nkge_verify.subjects.nesting import refuse_inside_a_solver
+from nkge_verify.subjects.outside import CommandSolver, FunctionSolver, OutsideSolver
 
 
 def split(command: str, windows: bool = os.name == "nt") -> list[str]:
     """Split as a POSIX shell does; on Windows a backslash is part of a path, and no escape."""
     reader = shlex.shlex(command, posix=True)
-    reader.whitespace_split, reader.commenters = True, ""
+    reader.whitespace_split = True
+    reader.commenters = ""
     if windows:
         reader.escape = ""
     return list(reader)
@@ -29,14 +32,16 @@ def split(command: str, windows: bool = os.name == "nt") -> list[str]:
 class Program:
     """FILE.py:FUNCTION, a command, or a pickled function. Its fields are JSON, to reach any process."""
 
-    function: str
+    function: str  # FILE.py:FUNCTION, or the bare name of a pickled function
     command: str
     folder: str  # Where it runs, and what its paths are relative to
-    pickled: str = ""
+    pickled: str = ""  # In base 64
     path: str = ""  # The caller's sys.path, which a pickled function may need
 
     @classmethod
     def parse(cls, function: str = "", command: str = "") -> "Program":
+        """The solver that a command line names. Raises `UsageError` if there is none such."""
+        refuse_inside_a_solver()
         if bool(function) == bool(command):
             raise UsageError("Give either FILE.py:FUNCTION or --command PROGRAM.")
         if function:
@@ -61,6 +66,7 @@ class Program:
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "Program":
         """A function of this process, which may be a closure or a lambda."""
+        refuse_inside_a_solver()
         name = getattr(function, "__qualname__", type(function).__name__).rpartition(".")[2]
         try:
             pickled = base64.b64encode(sources.pickled(function)).decode()
@@ -83,7 +89,12 @@ class Program:
 
     @property
     def file(self) -> Path:
+        """The FILE of FILE.py:FUNCTION. Links are not followed: its folder is where it imports from."""
         return Path(os.path.abspath(Path(self.folder, self.function.rpartition(":")[0])))
+
+    @property
+    def function_name(self) -> str:
+        return self.function.rpartition(":")[2]
 
     def fingerprint(self) -> str:
         """Changes with the function's file and the modules that it imports, or the command's files."""
@@ -91,39 +102,37 @@ class Program:
             return sources.digest(self.pickled, [])
         if self.function:
             files = sources.imported_by(self.file, Path(self.folder))
-            return sources.digest(self.function.rpartition(":")[2], files)
+            return sources.digest(self.function_name, files)
         program, *arguments = split(self.command)
-        files = [Path(self.folder, word) for word in (shutil.which(program) or program, *arguments)]
-        files = [file for file in files if os.path.isfile(file)]
-        for script in [file for file in files if file.suffix == ".py"]:
+        paths = [Path(self.folder, word) for word in (shutil.which(program) or program, *arguments)]
+        files = [path for path in paths if os.path.isfile(path)]
+        scripts = [file for file in files if file.suffix == ".py"]
+        for script in scripts:
             files += sources.imported_by(script, Path(self.folder))
         return sources.digest(self.command, files)
 
-    def open(self, timeout: float | None = None) -> Host:
+    def open(self, timeout: float | None = None) -> OutsideSolver:
         """A `Solver` to use in a ``with`` block. ``timeout`` is the limit on each call."""
         if self.command:
-            return CommandHost(split(self.command), self.folder, timeout)
-        recipe: dict[str, Any]
+            return CommandSolver(split(self.command), self.folder, timeout)
+        return FunctionSolver(self._function_source(), self.folder, timeout)
+
+    def _function_source(self) -> FunctionInFile | PickledFunction:
         if self.pickled:
-            recipe = {
-                "pickled": base64.b64decode(self.pickled),
-                "path": self.path.split(os.pathsep),
-            }
-        else:
-            root, module = sources.module_name(self.file)
-            recipe = {
-                "file": str(self.file),
-                "module": module,
-                "in_package": root != self.file.parent,
-                "function": self.function.rpartition(":")[2],
-                "path": [str(root), str(self.file.parent), self.folder],
-            }
-        return FunctionHost(recipe, self.folder, timeout)
+            return PickledFunction(base64.b64decode(self.pickled), self.path.split(os.pathsep))
+        root, module = sources.module_name(self.file)
+        return FunctionInFile(
+            file=str(self.file),
+            function=self.function_name,
+            module=module,
+            in_package=root != self.file.parent,
+            import_path=[str(root), str(self.file.parent), self.folder],
+        )
 
     def try_loading(self) -> None:
         """A function that cannot even be imported is a usage error, not a failed check."""
-        with self.open() as host:
+        with self.open() as solver:
             try:
-                host.start()
+                solver.start()
             except SolverFault as fault:
                 raise UsageError(f"{self.name} cannot be loaded: {fault}") from None

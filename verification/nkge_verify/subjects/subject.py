@@ -7,18 +7,26 @@ from dataclasses import dataclass
 from typing import Any
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.subjects.contract import Call, Solver, SolverFault
+from nkge_verify.subjects.contract import (
+    CRASHED,
+    HUNG,
+    NOT_FINITE,
+    RAISED,
+    Call,
+    Solver,
+    SolverFault,
+)
 from nkge_verify.subjects.declaration import Declaration
-from nkge_verify.subjects.hosts import HUNG, NOT_FINITE, Host
+from nkge_verify.subjects.outside import OutsideSolver
 from nkge_verify.subjects.support import Support
 
-# How an unstable or unsolvable step shows: overflow, or an iteration that gives up.
-BREAKDOWNS = (NOT_FINITE, "solver raised", "solver crashed")
+#: The faults that an unstable or unsolvable step causes: overflow, or an iteration that gives up.
+BREAKDOWNS = (NOT_FINITE, RAISED, CRASHED)
 
 
 @contextlib.contextmanager
 def unless_it_breaks_down() -> Iterator[None]:
-    """Leave the block if the solver overflows or gives up. Any other fault is still one."""
+    """Leave the block quietly if the solver overflows or gives up. Any other fault is raised."""
     try:
         yield
     except SolverFault as fault:
@@ -28,47 +36,64 @@ def unless_it_breaks_down() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """An outside solver has a ``host``. One of nkge's methods has ``solution``, its whole result."""
+    """The solver under test. Call it with a `Call` to get the time levels."""
 
     solver: Solver
     declared: Declaration
-    host: Host | None = None
+    #: For a solver from outside nkge: what ``solver`` calls, which has the time limit and the clock.
+    outside_solver: OutsideSolver | None = None
+    #: For one of nkge's methods: like ``solver``, but it returns the whole `nkge.Solution`.
     solution: Callable[[Call], Any] | None = None
 
     @classmethod
-    def hosted(cls, host: Host, declared: Declaration) -> "Subject":
-        return cls(declared.support.fitted(host), declared, host)
+    def of_outside(cls, solver: OutsideSolver, declared: Declaration) -> "Subject":
+        return cls(declared.support.fitted(solver), declared, solver)
+
+    hosted = of_outside
 
     def __call__(self, call: Call) -> Array:
         return self.solver(call)
 
     @property
     def outside(self) -> bool:
-        return self.host is not None
+        return self.outside_solver is not None
 
     @property
     def support(self) -> Support:
         return self.declared.support
 
     def timed(self, call: Call) -> tuple[Array, float]:
+        """The levels, and the seconds that the solver itself took."""
         began = time.perf_counter()
         levels = self(call)
-        return levels, self.host.seconds if self.host else time.perf_counter() - began
+        if self.outside_solver is not None:
+            return levels, self.outside_solver.seconds
+        return levels, time.perf_counter() - began
 
     def attempt(self, call: Call, patience: float | None = None) -> Array | None:
         """The levels, or None if the solver breaks down, as it may at a step beyond its limit.
 
-        With ``patience``, taking more seconds than that is a breakdown too: an iteration may never end.
+        Taking more than ``patience`` seconds is a breakdown too, since an iteration may never end.
         """
-        limit = self.host.timeout if self.host else None
-        if self.host and patience:
-            self.host.timeout = min(patience, limit or patience)
+        breakdowns = (*BREAKDOWNS, HUNG) if patience else BREAKDOWNS
         try:
-            return self(call)
+            with self._time_limit(patience):
+                return self(call)
         except SolverFault as fault:
-            if fault.named_cause in BREAKDOWNS or (patience and fault.named_cause == HUNG):
+            if fault.named_cause in breakdowns:
                 return None
             raise
+
+    @contextlib.contextmanager
+    def _time_limit(self, seconds: float | None) -> Iterator[None]:
+        """Within the block, shorten an outside solver's limit on each call to ``seconds``."""
+        solver = self.outside_solver
+        if solver is None or not seconds:
+            yield
+            return
+        usual = solver.timeout
+        solver.timeout = min(seconds, usual or seconds)
+        try:
+            yield
         finally:
-            if self.host:
-                self.host.timeout = limit
+            solver.timeout = usual
