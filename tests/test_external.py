@@ -6,16 +6,19 @@ import shlex
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import nkge_verify
 from nkge_verify.gate import baseline
-from nkge_verify.subjects import exchange, hosts
-from nkge_verify.subjects.contract import Call
+from nkge_verify.subjects import exchange
+from nkge_verify.subjects.contract import Call, SolverFault
 from nkge_verify.subjects.declaration import Declaration
+from nkge_verify.subjects.outside import CommandSolver
 from nkge_verify.subjects.program import Program, split
+from nkge_verify.subjects.restrictions import fitting_support
 from nkge_verify.subjects.subject import Subject
 
 CALL = Call(np.ones(3), np.ones(3), [(0, 1)], 1, 2, 0.1, [1])
@@ -49,10 +52,10 @@ def by_sparse_lu(case):
     return solve(case, False, lambda matrix: linalg.splu(sparse.csc_array(matrix)).solve)
 
 def moody(case):
-    import os, time
+    import os
     size = len(case.phi) % 2
     if (case.p, size) == (1, 0): raise RuntimeError("<b>no</b>")
-    if (case.p, size) == (1, 1): time.sleep(600)
+    if (case.p, size) == (1, 1): raise SystemExit
     if (case.p, size) == (2, 0): return np.full((1, len(case.phi)), np.nan)
     if (case.p, size) == (2, 1): return case.phi
     if (case.p, size) == (3, 0): os._exit(1)
@@ -244,9 +247,136 @@ def test_package_with_a_pool_and_stale_bytecode(tmp_path):
 
 def test_iteration_that_never_ends_is_a_breakdown(tmp_path):
     (tmp_path / "stuck.py").write_text("def solve(case):\n    while True: pass", encoding="utf-8")
-    with Program.parse(f"{tmp_path}/stuck.py:solve").open(60) as host:
-        assert Subject.hosted(host, Declaration()).attempt(CALL, patience=0.2) is None
-        assert host.timeout == 60
+    with Program.parse(f"{tmp_path}/stuck.py:solve").open(60) as solver:
+        assert Subject.of_outside(solver, Declaration()).attempt(CALL, patience=0.2) is None
+        assert solver.timeout == 60
+
+
+def test_function_that_hangs_is_named_and_replaced(tmp_path):
+    text = "def solve(case):\n    while case.p == 1: pass\n    return [case.phi]"
+    (tmp_path / "stuck.py").write_text(text, encoding="utf-8")
+    with Program.parse(f"{tmp_path}/stuck.py:solve").open(0.2) as solver:
+        with pytest.raises(SolverFault) as fault:
+            solver(replace(CALL, p=1))
+        assert fault.value.named_cause == "solver hung"
+        solver.timeout = 60
+        assert solver(CALL)[0, 0] == 1
+
+
+def test_editors_files_are_no_part_of_a_solver(tmp_path):
+    (package := tmp_path / "mine").mkdir()
+    (package / "__init__.py").touch()
+    (package / "solver.py").write_text("def solve(case): return [case.phi]", encoding="utf-8")
+    target = f"{package}/solver.py:solve"
+    programs = Program.parse(target), Program.parse(command=f"{sys.executable} {package}/solver.py")
+    clean = [program.fingerprint() for program in programs]
+    (package / ".#solver.py").symlink_to("someone@somewhere.123:456")
+    (package / "moved.py").symlink_to("nowhere.py")
+    (package / "loop.py").symlink_to("loop.py")
+    (package / ".ipynb_checkpoints").mkdir()
+    for name in (".#other.py", "._solver.py", "solver.py~", ".ipynb_checkpoints/solver.py"):
+        (package / name).write_bytes(b"\0junk")
+    assert [program.fingerprint() for program in programs] == clean and answer(target) == 1
+    (package / "new.py").touch()
+    assert programs[0].fingerprint() != clean[0]
+
+
+# The first lines are the test's own brake: they log the depth, and end a third process.
+CALLS_BACK = """
+import os, sys, nkge_verify
+depth = int(os.environ.get("TEST_DEPTH", 0)) + 1
+os.environ["TEST_DEPTH"] = str(depth)
+with open("depths", "a") as log:
+    print(depth, file=log)
+if depth > 2:
+    os._exit(3)
+
+def solve(case):
+    return [case.phi for _ in case.save]
+
+"""
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [
+        ("nkge_verify.check(solve, select='saved')", ["check", "mine.py:solve", "-k", "saved"]),
+        ("nkge_verify.check('mine.py:solve')", ["study", "case.toml", "--solver", "mine.py:solve"]),
+        (
+            "def solve(case): nkge_verify.check('mine.py:solve', select='saved')",
+            ["check", "mine.py:solve", "-k", "saved"],
+        ),
+        (
+            "nkge_verify.check(command=f'{sys.executable} mine.py', select='saved')",
+            ["check", "--command", f"{sys.executable} mine.py", "-k", "saved"],
+        ),
+    ],
+)
+def test_solver_that_starts_a_check_is_refused(
+    verify, case_file, tmp_path, monkeypatch, ending, words
+):
+    monkeypatch.chdir(case_file().parent)
+    (tmp_path / "mine.py").write_text(CALLS_BACK + ending, encoding="utf-8")
+    result = verify(*words, "--workers", 1)
+    assert result.exit_code == 2 and 'if __name__ == "__main__":' in result.output
+    assert set((tmp_path / "depths").read_text().split()) == {"1"}
+
+
+def test_importing_a_file_without_the_guard_is_refused(tmp_path):
+    text = CALLS_BACK + "nkge_verify.check(solve, select='saved')"
+    (tmp_path / "mine.py").write_text(text, encoding="utf-8")
+    words = [sys.executable, "-c", "import mine"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert 'if __name__ == "__main__":' in done.stderr.splitlines()[-1]
+    assert (tmp_path / "depths").read_text().split() == ["1", "2"]
+
+
+def points(call):
+    return call.phi.shape[0]
+
+
+@pytest.mark.parametrize(
+    ("takes", "declared", "fitting"),
+    [
+        (lambda c: points(c) % 2 == 0, {}, "M=even"),
+        (lambda c: points(c) % 2 == 1, {}, "M=odd"),
+        (lambda c: points(c).bit_count() == 1, {}, "M=power-of-two"),
+        (lambda c: points(c).bit_count() == 1, {"only": ["M=even"]}, "M=power-of-two"),
+        (lambda c: c.p % 2 == 0, {}, "p=2,4"),
+        (lambda c: c.p == 6, {}, "p=6"),
+        (lambda c: c.p == 3, {"only": ["p=2,3", "eps=1"]}, "p=3 eps=1.0"),
+        (lambda c: c.eps == 1, {}, "eps=1.0"),
+        (lambda c: c.phi.ndim == 2, {}, "dims=2"),
+        (lambda c: c.phi.ndim < 3, {"dims": 3}, "dims=1,2"),
+        (lambda c: c.domain[0] == (0, 1), {}, "length=1.0"),
+        (lambda c: c.domain[0][0] == 0, {}, f"length={2 * np.pi}"),
+        (lambda c: c.p == 1 and points(c) % 2 == 1 and c.eps == 1, {}, "p=1 eps=1.0 M=odd"),
+        (lambda c: c.phi.ndim == 1 and c.p <= 4, {}, None),
+        (lambda c: points(c) < 100, {}, None),
+        (lambda c: False, {}, None),
+    ],
+)
+def test_only_that_fits_is_found(takes, declared, fitting):
+    def solver(call):
+        if not takes(call):
+            raise SolverFault("solver raised", "not for me")
+
+    support = fitting_support(solver, Declaration.parse(**declared))
+    assert (support and " ".join(support.entries())) == fitting
+
+
+def test_suggested_only_makes_the_check_pass(verify, root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = (root / "examples/gallery/leapfrog.py").read_text(encoding="utf-8")
+    source += (
+        "\ndef fussy(case):\n    assert case.p == 2 and len(case.phi) % 2 == 0"
+        "\n    return solve(case)"
+    )
+    (tmp_path / "mine.py").write_text(source, encoding="utf-8")
+    words = "check", "mine.py:fussy", "--orders", "2,2", "-k", "order_in_time", "--workers", 1
+    result = verify(*words)
+    assert result.exit_code == 1 and "--only p=2 --only M=even" in " ".join(result.output.split())
+    assert verify(*words, "--only", "p=2", "--only", "M=even").exit_code == 0
 
 
 def test_backslash_is_a_path_on_windows():
@@ -256,10 +386,10 @@ def test_backslash_is_a_path_on_windows():
 
 
 def test_each_misbehaviour_is_named_and_the_rest_still_runs(check):
-    rows = check("mine.py:moody", "--orders", "4,2", "--timeout", 3, "-k", "order_in_time").results
+    rows = check("mine.py:moody", "--orders", "4,2", "-k", "order_in_time").results
     assert dict(zip(rows.case.str.removeprefix("dims1-"), rows.cause, strict=True)) == {
         "even-p1": "solver raised",
-        "odd-p1": "solver hung",
+        "odd-p1": "solver raised",
         "even-p2": "solver returned NaN",
         "odd-p2": "wrong shape",
         "even-p3": "solver crashed",
@@ -282,9 +412,9 @@ def test_each_misbehaviour_is_named_and_the_rest_still_runs(check):
 )
 def test_misbehaving_programs(tmp_path, script, cause):
     command = shlex.join([sys.executable, "-c", f"import sys; OUT = sys.argv[2]\n{script}"])
-    host = hosts.CommandHost(shlex.split(command), str(tmp_path), 0.5 if "sleep" in script else 60)
-    with pytest.raises(hosts.SolverFault) as fault:
-        host(CALL)
+    solver = CommandSolver(shlex.split(command), str(tmp_path), 0.5 if "sleep" in script else 60)
+    with pytest.raises(SolverFault) as fault:
+        solver(CALL)
     assert fault.value.named_cause == cause
 
 

@@ -36,32 +36,49 @@ def check(
     true if the solver passed. Failures and warnings are printed, so pytest shows them. Raises
     ``ValueError`` if the check cannot run.
     """
-    __tracebackhide__ = True
+    __tracebackhide__ = True  # pytest leaves this function out of a user's traceback.
+    # Imported here, so that a worker process can load this package without them.
     from nkge_verify.examination import Examination
     from nkge_verify.subjects.declaration import Declaration
     from nkge_verify.subjects.program import Program
 
-    def listed(values: Any) -> str:
-        several = isinstance(values, Iterable) and not isinstance(values, str)
-        return ",".join(map(str, values)) if several else str(values)
-
     if isinstance(only, Mapping):
-        only = [f"{key}={listed(values)}" for key, values in only.items()]
-    entries = [only] if isinstance(only, str) else only
-    stated = "" if orders is None else listed(orders)
-    declared = Declaration.parse(scheme, stated, start, dims, entries, long_time)
+        only = [f"{key}={_with_commas(values)}" for key, values in only.items()]
+    declared = Declaration.parse(
+        scheme=scheme,
+        orders="" if orders is None else _with_commas(orders),
+        start=start,
+        dims=dims,
+        only=[only] if isinstance(only, str) else only,
+        long_time=long_time,
+    )
     if callable(function) and not command:
         program = Program.of(function)
     else:
         program = Program.parse(str(function), command)
-    against = None if baseline is None else Path(baseline)
-    asked = Examination(program, declared, timeout, select.strip(), seed, workers, against, title)
-    outcome = asked.run(None if out is None else Path(out))
-    if outcome.verdict == "interrupted":
+    examination = Examination(
+        program,
+        declared,
+        timeout=timeout,
+        select=select.strip(),
+        seed=seed,
+        workers=workers,
+        baseline=None if baseline is None else Path(baseline),
+        title=title,
+    )
+    results = examination.run(None if out is None else Path(out))
+    if results.verdict == "interrupted":
         raise KeyboardInterrupt
-    if not outcome or "Warning:" in str(outcome):
-        print(outcome)
-    return outcome
+    if not results or "Warning:" in str(results):
+        print(results)
+    return results
+
+
+def _with_commas(values: Any) -> str:
+    """One value or several, as the command line takes them."""
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        return ",".join(map(str, values))
+    return str(values)
 
 
 def load(folder: str | Path) -> "Results | Study":

@@ -1,4 +1,4 @@
-"""One examination of an outside solver, from what is asked to the results with their profile."""
+"""The work of `nkge-verify check`: judge an outside solver, and add its profile and advice."""
 
 import contextlib
 import math
@@ -17,11 +17,26 @@ from nkge_verify.gate.diagnosis import diagnose
 from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, frame
+from nkge_verify.subjects import contract, nesting
 from nkge_verify.subjects.declaration import Declaration
 from nkge_verify.subjects.program import Program
+from nkge_verify.subjects.restrictions import fitting_support
 
+#: Runs the checks and compares them with a baseline, as `judge.judge` does.
 Judge = Callable[[GateOptions, Facts, Path | None], Results]
-MOST_CALLS = 100  # No check calls the solver more often.
+# A check's time limit is made of these: its own work, and each of its calls of the solver.
+CHECK_SECONDS = 120
+MOST_CALLS = 100
+#: The ways in which a solver fails on a problem that it was not written for.
+SIGNS_OF_A_RESTRICTION = (
+    contract.RAISED,
+    contract.CRASHED,
+    contract.NOT_FINITE,
+    contract.WRONG_SHAPE,
+    contract.NO_OUTPUT,
+    contract.UNREADABLE_OUTPUT,
+)
+#: The figures that lead the profile, in their order.
 PROFILE = (
     "space order",
     "time order",
@@ -35,7 +50,7 @@ PROFILE = (
 )
 
 
-class Outcome(Results):
+class SolverResults(Results):
     """Results that are true if they pass, and that print as their findings."""
 
     def __bool__(self) -> bool:
@@ -54,6 +69,8 @@ class Outcome(Results):
 
 @dataclass(frozen=True)
 class Examination:
+    """A solver, what is declared of it, and the other options of `nkge-verify check`."""
+
     program: Program
     declared: Declaration
     timeout: float = 60
@@ -72,7 +89,7 @@ class Examination:
         if self.baseline is not None:
             baselines.require_outside(self.baseline)
 
-    def request(self) -> GateOptions:
+    def gate_options(self) -> GateOptions:
         subject = {
             "program": asdict(self.program),
             "declared": self.declared.arguments(),
@@ -83,11 +100,12 @@ class Examination:
             seed=self.seed,
             # The solver has a process of its own, so one worker needs none.
             workers=self.workers if self.workers > 1 else 0,
-            timeout=120 + MOST_CALLS * self.timeout,
+            timeout=CHECK_SECONDS + MOST_CALLS * self.timeout,
             subject=subject,
         )
 
     def facts(self) -> Facts:
+        """What run.json says of this check, with the command that repeats it."""
         program = self.program
         what = ["--command", program.command] if program.command else [program.rerun_as]
         command = ["nkge-verify", "check", *what, *self.declared.words()]
@@ -99,7 +117,7 @@ class Examination:
             command += ["--baseline", str(self.baseline)]
             subject["baseline"] = str(self.baseline.resolve())
         return judge.describe(
-            self.request(),
+            self.gate_options(),
             kind="check",
             title=self.title or f"Check of {program.name}",
             command=command,
@@ -108,35 +126,65 @@ class Examination:
         )
 
     def left_out(self) -> list[str]:
+        """A sentence on each part of the checks that the declared support rules out."""
         notes = self.declared.support.left_out()
         if self.declared.scheme and not follows_box_paths(self.declared):
             notes.append("Left out: the paper's meshing paths, which need p = 2 on any grid.")
         return notes
 
-    def run(self, out: Path | None, judged: Judge = judge.judge) -> Outcome:
+    def run(self, out: Path | None, judged: Judge = judge.judge) -> SolverResults:
         """Judge the solver; with ``out``, write the results and the report there."""
         self.program.try_loading()
         about = self.facts()
         with report.begun(out, about) if out is not None else contextlib.nullcontext() as folder:
-            run = judged(self.request(), about, self.baseline)
+            run = judged(self.gate_options(), about, self.baseline)
+            if (run.results.cause == contract.NESTED).any():
+                raise UsageError(nesting.REFUSAL)
             _complete_profile(run)
             self._add_notes(run, folder)
             if folder is not None:
                 report.write(run, folder, export=True)
-        return Outcome(**vars(run))
+        return SolverResults(**vars(run))
 
     def _add_notes(self, run: Results, folder: Folder | None) -> None:
-        notes = self.left_out()
-        for note in run.profile.note[run.profile.quantity == "energy drift"]:
-            if not note.startswith("bounded"):
-                remedy = "" if self.declared.long_time else " --long-time makes that a failure."
-                notes.insert(0, f"Warning: the energy is {note}.{remedy}")
-        if run.results.cause.isin(("no baseline", "drifted", "vanished")).any():
-            where = ["--out", str(folder.path)] if folder else []
-            words = ["nkge-verify", "accept", *where, "--reason", "WHY"]
-            first = "" if folder else "give out= to keep them, and "
-            notes.append(f"If these results are right, {first}run: {shlex.join(words)}")
+        """Notes are shown beside the verdict, in this order."""
+        notes = [
+            *self._energy_warnings(run),
+            *self.left_out(),
+            *self._advice_on_only(run),
+            *_advice_on_accept(run, folder),
+        ]
         run.facts = replace(run.facts, subject=(run.facts.subject or {}) | {"notes": notes})
+
+    def _energy_warnings(self, run: Results) -> list[str]:
+        remedy = "" if self.declared.long_time else " --long-time makes that a failure."
+        return [
+            f"Warning: the energy is {trend}.{remedy}"
+            for trend in run.profile.note[run.profile.quantity == "energy drift"]
+            if not trend.startswith(("bounded", "not measurable"))
+        ]
+
+    def _advice_on_only(self, run: Results) -> list[str]:
+        if run.verdict != "fail" or not run.results.cause.isin(SIGNS_OF_A_RESTRICTION).any():
+            return []
+        with self.program.open(self.timeout) as solver:
+            fitting = fitting_support(solver, self.declared)
+        if fitting is None:
+            return []
+        instead = " in place of the present --only" if self.declared.support.entries() else ""
+        return [
+            "The solver fails on some kinds of problem, and answers others. If it is not meant "
+            f"for them, give{instead}: {shlex.join(fitting.words())}"
+        ]
+
+
+def _advice_on_accept(run: Results, folder: Folder | None) -> list[str]:
+    if not run.results.cause.isin(("no baseline", "drifted", "vanished")).any():
+        return []
+    where = ["--out", str(folder.path)] if folder else []
+    command = shlex.join(["nkge-verify", "accept", *where, "--reason", "WHY"])
+    keep_first = "" if folder else "give out= to keep them, and "
+    return [f"If these results are right, {keep_first}run: {command}"]
 
 
 def _complete_profile(run: Results) -> None:
@@ -145,11 +193,15 @@ def _complete_profile(run: Results) -> None:
     limits = run.results[run.results.quantity.str.startswith("distance of the limit")]
     if len(limits):
         worst = limits.loc[limits.value.fillna(math.inf).idxmax()]
-        said = "confirmed" if (limits.status == "pass").all() else "not confirmed"
-        note = f"{said}; the largest relative distance from the truth in {len(limits)} problems"
-        spread = worst.value - limits.value.median()
+        status = "confirmed" if (limits.status == "pass").all() else "not confirmed"
+        note = f"{status}; the largest relative distance from the truth in {len(limits)} problems"
         rows.append(
-            {"quantity": PROFILE[2], "value": worst.value, "uncertainty": spread, "note": note}
+            {
+                "quantity": "limit confirmed to",
+                "value": worst.value,
+                "uncertainty": worst.value - limits.value.median(),
+                "note": note,
+            }
         )
     places = {quantity: place for place, quantity in enumerate(PROFILE)}
     rows.sort(key=lambda row: places.get(row["quantity"], len(places)))

@@ -5,25 +5,33 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from nkge_verify.core.storage import UsageError
-from nkge_verify.subjects.support import Support
+from nkge_verify.subjects.support import MOST_DIMS, Support
 
+#: The paper's two schemes, which both have these orders in space and time.
 SCHEMES = ("semi-implicit", "implicit")
+SCHEME_ORDERS = (4, 2)
+#: The first step: that of Remark 2.1, or the paper's (2.7).
 STARTS = ("compact", "taylor")
+DEFAULT_START = "compact"
 HIGHEST_ORDER = 8  # Above this, errors reach round-off before they are asymptotic.
-SPECTRAL, ADAPTIVE = "spectral", "adaptive"
+SPECTRAL = "spectral"
+ADAPTIVE = "adaptive"
+
+#: A number, `SPECTRAL` in space or `ADAPTIVE` in time. None leaves the order to be discovered.
+Order = int | str | None
 
 
 @dataclass(frozen=True)
 class Declaration:
-    """An order is a number, `SPECTRAL` or `ADAPTIVE`; None leaves it to be discovered."""
+    """The options of `nkge-verify check` that say what a solver is held to."""
 
-    space: int | str | None = None
-    time: int | str | None = None
-    scheme: str = ""  # One of the paper's two, if it is that
-    start: str = "compact"
-    dims: int = 1
+    space: Order = None
+    time: Order = None
+    scheme: str = ""  # One of `SCHEMES`, if it claims to be that
+    start: str = DEFAULT_START
+    dims: int = 1  # The most axes that a check uses
     support: Support = field(default_factory=Support)
-    long_time: bool = False
+    long_time: bool = False  # Is steady growth or decay of the energy a failure?
 
     @classmethod
     def parse(
@@ -35,6 +43,7 @@ class Declaration:
         only: Iterable[str] = (),
         long_time: bool = False,
     ) -> "Declaration":
+        """From the options as the user wrote them. Raises `UsageError`."""
         if scheme and orders:
             raise UsageError("Give either --as semi-implicit|implicit or --orders SPACE,TIME.")
         if scheme and scheme not in SCHEMES:
@@ -45,29 +54,26 @@ class Declaration:
             raise UsageError(
                 f"--start {start} is not known; give compact (Remark 2.1) or taylor (2.7)."
             )
-        if dims not in (1, 2, 3):
+        if dims not in range(1, MOST_DIMS + 1):
             raise UsageError(f"--dims {dims} is not 1, 2 or 3.")
-        space = time = None
-        if scheme or orders:
-            digit = f"[1-{HIGHEST_ORDER}]"
-            pattern = rf"\s*({digit}|{SPECTRAL})\s*,\s*({digit}|{ADAPTIVE})\s*"
-            if (found := re.fullmatch(pattern, orders or "4,2")) is None:
-                raise UsageError(
-                    f"--orders {orders} is not two orders from 1 to {HIGHEST_ORDER}; write 4,2 or "
-                    "spectral,2 or 4,adaptive."
-                )
-            space, time = (int(word) if word.isdigit() else word for word in found.groups())
+        space, time = SCHEME_ORDERS if scheme else _parse_orders(orders)
         support = Support.parse(only)
         return cls(
-            space, time, scheme, start or "compact", max(support.dims or [dims]), support, long_time
+            space=space,
+            time=time,
+            scheme=scheme,
+            start=start or DEFAULT_START,
+            dims=max(support.dims, default=dims),
+            support=support,
+            long_time=long_time,
         )
 
     def arguments(self) -> dict[str, object]:
-        """What `parse` makes this from, as JSON can hold it."""
+        """The arguments from which `parse` makes this, in a form that JSON can hold."""
         return {
             "scheme": self.scheme,
             "orders": f"{self.space},{self.time}" if self.space and not self.scheme else "",
-            "start": self.start * (self.start != "compact"),
+            "start": "" if self.start == DEFAULT_START else self.start,
             "dims": self.dims,
             "only": self.support.entries(),
             "long_time": self.long_time,
@@ -76,7 +82,27 @@ class Declaration:
     def words(self) -> list[str]:
         """The same, as options of `nkge-verify check`."""
         given = self.arguments()
-        flags = {"--as": "scheme", "--orders": "orders", "--start": "start", "--dims": "dims"}
-        pairs = [(flag, str(given[key])) for flag, key in flags.items() if given[key]]
-        pairs += [("--only", entry) for entry in self.support.entries()]
-        return [word for pair in pairs for word in pair] + ["--long-time"] * self.long_time
+        flags = {"scheme": "--as", "orders": "--orders", "start": "--start", "dims": "--dims"}
+        words = []
+        for name, flag in flags.items():
+            if given[name]:
+                words += [flag, str(given[name])]
+        words += self.support.words()
+        if self.long_time:
+            words.append("--long-time")
+        return words
+
+
+def _parse_orders(text: str) -> tuple[Order, Order]:
+    """The orders in space and time from SPACE,TIME."""
+    if not text:
+        return None, None
+    digit = f"[1-{HIGHEST_ORDER}]"
+    found = re.fullmatch(rf"\s*({digit}|{SPECTRAL})\s*,\s*({digit}|{ADAPTIVE})\s*", text)
+    if found is None:
+        raise UsageError(
+            f"--orders {text} is not two orders from 1 to {HIGHEST_ORDER}; write 4,2 or "
+            "spectral,2 or 4,adaptive."
+        )
+    space, time = (int(word) if word.isdigit() else word for word in found.groups())
+    return space, time
