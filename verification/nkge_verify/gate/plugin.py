@@ -1,6 +1,5 @@
 """The pytest plugin: selects by tier, fails closed, and logs each check for the runner."""
 
-import gc
 import json
 import os
 import shutil
@@ -21,7 +20,7 @@ from nkge_verify.core.processes import alive
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.settings import Drawing, Settings
 from nkge_verify.gate.engine import SCRATCH_MARK
-from nkge_verify.gate.warming import collect_seldom, compile_a_share, spare_the_libraries
+from nkge_verify.gate.warming import compile_a_share
 
 # A solver that only raises is given this many checks in which to show a wrong number too.
 MOST_CRASHES = 3
@@ -46,17 +45,12 @@ def pytest_configure(config: pytest.Config) -> None:
     settings = config.stash[SETTINGS] = Settings.read(config.getoption("settings"))
     if settings.scratch and settings.runner and settings.solver:
         share_in(Path(settings.scratch))
-        collect_seldom()
         config.pluginmanager.register(Journal(Path(settings.scratch)))
         if settings.stop:
             config.pluginmanager.register(Stopper(settings.stop))
         copy = [path.parent for path in Path(settings.solver).parent.glob(SCRATCH_MARK)]
         watch = settings.runner, settings.scratch, *copy
         threading.Thread(target=_end_with_the_runner, args=watch, daemon=True).start()
-
-
-def pytest_sessionfinish() -> None:
-    gc.freeze()  # pytest and Python would each go through every object before the process ends.
 
 
 def _end_with_the_runner(runner: int, *folders: str | Path) -> None:
@@ -170,7 +164,6 @@ def pytest_runtestloop(session: pytest.Session) -> Generator[None, object, objec
     settings = session.config.stash[SETTINGS]
     shared = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1 and not settings.subject
     if shared and settings.scratch and len(session.items) >= MANY_CHECKS:
-        spare_the_libraries()
         compile_a_share(Path(settings.scratch))
     return (yield)
 
