@@ -1,5 +1,6 @@
 """The user's machine and files: other installs, locales, quotas, and folders that are not ours."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -8,8 +9,9 @@ import tarfile
 
 import pytest
 
+from nkge_verify.core import marks
 from nkge_verify.core.storage import Folder, UsageError
-from nkge_verify.gate import provenance
+from nkge_verify.gate import engine, provenance
 
 
 def command(*words, **variables):
@@ -65,6 +67,52 @@ def test_folder_replaces_only_what_it_wrote(tmp_path):
         "edited.txt": "mine",
         "theirs.txt": "mine",
     }
+
+
+@pytest.mark.parametrize(
+    "number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL, 524]
+)
+def test_file_system_without_locks(number, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(number, "no locks here")
+
+    with Folder(tmp_path).occupied([]):  # This may leave a lock file, as a copied folder has.
+        pass
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    for text in ("first", "second"):
+        with Folder(tmp_path).occupied(["a.txt"]) as folder:
+            folder.write("a.txt", text)
+    assert (tmp_path / "a.txt").read_text() == "second"
+    monkeypatch.setattr(marks, "_store", tmp_path)
+    assert marks.shared(lambda n: n + 1)(1) == 2
+    assert marks.shared(lambda n: None)(1) == 2  # It has the same name, so it reads the store.
+
+
+STRAYS = [".DS_Store", ".driver.py.swp", "driver.py~", "#driver.py#", "driver.py.orig", "Thumbs.db"]
+STRAYS += ["driver.old.py", "kernels/.ipynb_checkpoints/line.py", "__pycache__/x.py", "desktop.ini"]
+
+
+def test_stray_files_are_no_source(solver_copy, tmp_path):
+    files, digests = provenance.source_files(solver_copy), provenance.fingerprints()
+    for name in STRAYS:
+        (solver_copy / name).parent.mkdir(exist_ok=True)
+        (solver_copy / name).write_text("junk")
+    if os.name == "posix":
+        for name in (".#driver.py", "kernels/.#line.py", "dangling.py"):
+            (solver_copy / name).symlink_to("user@host.123:456")
+    assert provenance.fingerprints() == digests
+    copy = engine.copy_solver(tmp_path / "again")
+    assert sorted(p.relative_to(copy).as_posix() for p in copy.rglob("*") if p.is_file()) == files
+    (solver_copy / "methods/crank-nicolson.py").write_text("")
+    assert provenance.fingerprints()["solver"] != digests["solver"]
+
+
+def test_git_ignores_a_hooks_variables_and_passes_on_its_message(tmp_path, monkeypatch):
+    provenance.git(tmp_path, "init", "-q")
+    monkeypatch.setenv("GIT_DIR", str(tmp_path / "elsewhere"))
+    assert provenance.git(tmp_path, "rev-parse", "--git-dir").strip() == b".git"
+    with pytest.raises(provenance.GitError, match="nonesuch"):
+        provenance.git(tmp_path, "ls-files", "--error-unmatch", "nonesuch")
 
 
 def test_compare_keeps_a_users_file(verify, root, tmp_path):

@@ -10,9 +10,10 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import pytest
-from filelock import FileLock
 
 from nkge_verify.core.settings import Settings
+from nkge_verify.core.storage import write_bytes
+from nkge_verify.core.storage.locks import locked
 
 #: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.
 SETTINGS = pytest.StashKey[Settings]()
@@ -83,10 +84,9 @@ def shared(function: Callable[..., T]) -> Callable[..., T]:
             return function(*args)
         key = hashlib.sha256(repr((function.__module__, function.__name__, args)).encode())
         path = _store / f"{key.hexdigest()}.pickle"
-        with FileLock(path.with_suffix(".lock")):
+        with locked(path.with_suffix(".lock")):
             if not path.exists():
-                path.with_suffix(".draft").write_bytes(pickle.dumps(function(*args)))
-                path.with_suffix(".draft").replace(path)
+                write_bytes(path, pickle.dumps(function(*args)))
         return pickle.loads(path.read_bytes())
 
     return once

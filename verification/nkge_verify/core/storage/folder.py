@@ -6,9 +6,10 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from nkge_verify.core.storage.files import UsageError, read_json, write_bytes, write_text
+from nkge_verify.core.storage.locks import locked
 
 FORMAT = 1
 LEDGER, LOCK = ".nkge-files.json", ".nkge-lock"
@@ -71,19 +72,21 @@ class Folder:
     @contextlib.contextmanager
     def occupied(self, names: Iterable[str]) -> Iterator["Folder"]:
         """Reserve ``names``, and keep other commands out until the block ends."""
-        self.reserve(names := list(names))
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock = FileLock(self.path / LOCK).acquire(timeout=0)
-        except Timeout:
-            raise UsageError(
-                f"Another command is writing in {self.path}. Wait for it, or choose another folder."
-            ) from None
-        except OSError as error:
-            raise UsageError(
-                f"Cannot write in {self.path} ({error.strerror}); choose another folder."
-            ) from None
-        with lock:
+        names = list(names)
+        self.reserve(names)
+        with contextlib.ExitStack() as stack:
+            try:
+                self.path.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(self.path / LOCK, wait=False))
+            except Timeout:
+                raise UsageError(
+                    f"Another command is writing in {self.path}. "
+                    "Wait for it, or choose another folder."
+                ) from None
+            except OSError as error:
+                raise UsageError(
+                    f"Cannot write in {self.path} ({error.strerror}); choose another folder."
+                ) from None
             self._load()  # The last holder may have written in the meantime.
             self.reserve(names)
             yield self

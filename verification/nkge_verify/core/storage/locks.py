@@ -1,6 +1,7 @@
 """Locks between processes, on file systems that have them."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,5 +21,6 @@ def locked(path: Path, wait: bool = True) -> Iterator[None]:
         except Timeout:
             raise
         except (OSError, NotImplementedError):
-            path.open("ab").close()  # This raises if the trouble is the file, and not its lock.
+            if not os.access(path if path.exists() else path.parent, os.W_OK):
+                raise
         yield
