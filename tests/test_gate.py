@@ -237,6 +237,15 @@ def test_failed_write_leaves_the_old_baseline(run, stored, monkeypatch):
     assert stored.read_bytes() == before and list(stored.parent.iterdir()) == [stored]
 
 
+def test_accept_makes_a_missing_folder(run, tmp_path):
+    baseline.accept(run, "first", tmp_path / "new/deeper/baseline.json")
+    assert len(baseline.Baseline.read(tmp_path / "new/deeper/baseline.json").entries) == 2
+    with pytest.raises(UsageError, match="Cannot make the folder"):
+        baseline.accept(run, "first", tmp_path / "new/deeper/baseline.json/below.json")
+    with pytest.raises(UsageError, match="is a folder"):
+        baseline.accept(run, "first", tmp_path / "new")
+
+
 def test_run_accept_run(verify, tmp_path):
     places = "--out", tmp_path / "out", "--baseline", tmp_path / "baseline.json"
     words = "run", "--tier", "quick", "-k", "matrix_a", "--workers", 1, *places

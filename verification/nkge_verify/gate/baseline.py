@@ -172,6 +172,8 @@ def accept(run: Results, reason: str, path: Path) -> int:
         )
     entries: dict[tuple[str, str], Any] = {}
     change: dict[str, str] = {}
+    if path.is_dir():
+        raise UsageError(f"--baseline {path} is a folder; give the name of a file.")
     if path.exists():
         try:
             old = Baseline.read(path)

@@ -18,7 +18,16 @@ class UsageError(ValueError):
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """Replace ``path`` in one step, so that a reader sees the old file or the new one."""
+    """Replace ``path`` in one step, so that a reader sees the old file or the new one.
+
+    Missing folders are made.
+    """
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(
+            f"Cannot make the folder {path.parent} ({error.strerror}); choose another place."
+        ) from None
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         with draft.open("wb") as stream:
