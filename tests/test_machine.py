@@ -11,7 +11,7 @@ import pytest
 
 from nkge_verify.core import marks
 from nkge_verify.core.storage import Folder, UsageError
-from nkge_verify.gate import engine, provenance
+from nkge_verify.gate import checkout, engine, provenance
 
 
 def command(*words, **variables):
@@ -19,8 +19,11 @@ def command(*words, **variables):
     return subprocess.run(words, env=os.environ | variables, capture_output=True)
 
 
-def test_gate_judges_the_named_solver_not_the_one_beside_it(root, solver_copy, tmp_path):
+def test_gate_judges_the_named_solver_not_the_one_beside_it(
+    root, solver_copy, tmp_path, monkeypatch
+):
     """As after a regular install, where both packages lie in site-packages."""
+    monkeypatch.chdir(tmp_path)
     for package in (provenance.SUITE, root / "nkge"):
         shutil.copytree(package, tmp_path / "site" / package.name)
     (solver_copy / "__init__.py").write_text("raise RuntimeError('broken')")
@@ -28,6 +31,22 @@ def test_gate_judges_the_named_solver_not_the_one_beside_it(root, solver_copy, t
     words = "run", "--tier", "quick", "--workers", 1, "-k", "matrix_a", "--out", tmp_path / "out"
     done = command(*words, PYTHONPATH=path, PYTHONIOENCODING="ascii")
     assert done.returncode == 1 and b"RuntimeError: broken" in done.stdout
+
+
+@pytest.mark.parametrize("inside", [".", "nkge/methods"])
+@pytest.mark.parametrize("name", ["run", "accept", "faults", "mutate"])
+def test_other_checkout_is_refused(name, inside, verify, root, tmp_path, monkeypatch):
+    clone = engine.copy_solver(tmp_path / "clone")
+    monkeypatch.chdir(clone.parent / inside)
+    checkout.require_same_solver()  # An identical copy is fine.
+    (clone / "edit.py").write_text("")
+    words = ["--out", tmp_path / "out"]
+    if name == "accept":
+        words = ["--out", root / "tests/formats/run-1", "--reason", "why"]
+    result = verify(name, *words)
+    assert result.exit_code == 2
+    assert str(clone) in result.output and str(provenance.solver_folder()) in result.output
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])

@@ -10,6 +10,7 @@ from nkge_verify.cli.check import CHECKED
 from nkge_verify.cli.common import LATEST, plain_errors
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline as baselines
+from nkge_verify.gate import checkout
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
 
@@ -28,6 +29,7 @@ def accept(
     with plain_errors():
         run = Results.read(out or _latest(baseline))
         if run.facts.kind == "run":
+            checkout.require_same_solver()
             baseline = baseline or baselines.DEFAULT
         elif (baseline := baseline or _baseline_of(run)) is None:
             raise UsageError(

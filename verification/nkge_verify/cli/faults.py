@@ -8,6 +8,7 @@ from typer import Option
 
 from nkge_verify.cli.common import LATEST, WORKERS, Baseline, Out, Seed, Workers, plain_errors
 from nkge_verify.gate import baseline as baselines
+from nkge_verify.gate import checkout
 
 
 def faults(
@@ -24,6 +25,7 @@ def faults(
     from nkge_verify.faults import seeded
 
     with plain_errors():
+        checkout.require_same_solver()
         if patches is not None:
             passed = unseen.main(patches, out, select, workers, baseline)
         else:
@@ -44,4 +46,5 @@ def mutate(
     from nkge_verify.faults import mutants
 
     with plain_errors():
+        checkout.require_same_solver()
         mutants.main(out, sample, seed, survivors, workers)

@@ -25,7 +25,7 @@ from nkge_verify.compare.revision import Revision
 from nkge_verify.core import storage
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline as baselines
-from nkge_verify.gate import engine, judge
+from nkge_verify.gate import checkout, engine, judge
 from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
@@ -51,6 +51,7 @@ def run(
 ) -> None:
     """Run the checks, compare with the baseline, and write the report."""
     with plain_errors():
+        checkout.require_same_solver()
         revision = None if against is None else Revision.find(against)
         request = GateOptions(tier.value, select.strip(), seed, workers, timeout)
         about = judge.describe(request, title=title)
