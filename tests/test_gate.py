@@ -4,17 +4,21 @@ import copy
 import json
 import math
 import os
+import re
 import shlex
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
 import nkge_verify
+from nkge_verify.core.processes import alive
 from nkge_verify.core.storage import UsageError
-from nkge_verify.gate import baseline, diagnosis, judge
-from nkge_verify.gate.engine import GateOptions, Log
+from nkge_verify.gate import baseline, clock, diagnosis, judge
+from nkge_verify.gate.engine import GateOptions
+from nkge_verify.gate.events import EventLog, Start
 from nkge_verify.gate.results import failure
 
 HEAD = """
@@ -45,8 +49,6 @@ def test_marked_skip(record): pass
 def test_xfails(record): record.at_most("x", 0, 1); 1 / 0
 @mark
 def test_dies(record): os._exit(3)
-@mark
-def test_hangs(record): time.sleep(600)
 def test_unclaimed(record): record.at_most("x", 0, 1)
 @mark
 def test_sound(record): record.at_most("x", 0, 1)
@@ -69,7 +71,7 @@ def run_toys(folder, text, stored=None, **options):
 
 def test_every_misbehaviour_fails_with_its_cause(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTEST_ADDOPTS", "-k sound")
-    run = run_toys(tmp_path, BAD, timeout=4)
+    run = run_toys(tmp_path, BAD)
     causes = dict(zip(run.failures.check, run.failures.cause, strict=True))
     assert causes == {
         "nan": "not finite",
@@ -82,7 +84,6 @@ def test_every_misbehaviour_fails_with_its_cause(tmp_path, monkeypatch):
         "marked_skip": "skipped",
         "xfails": "skipped",
         "dies": "crashed",
-        "hangs": "hung",
         "unclaimed": "no claim",
         "traceability": "no check",
     }
@@ -90,9 +91,70 @@ def test_every_misbehaviour_fails_with_its_cause(tmp_path, monkeypatch):
     assert run.results[run.results.check == "sound"].status.tolist() == ["pass"]
 
 
-def test_file_that_cannot_be_imported_fails(tmp_path):
-    run = run_toys(tmp_path, "import no_such_module", workers=0)
-    assert run.verdict == "fail" and "no_such_module" in run.failures.detail.iloc[0]
+@pytest.mark.parametrize(
+    ("body", "limit"),
+    [
+        ("time.sleep(600)", {"timeout": 0.1}),
+        ("time.sleep(600)", {"hang_seconds": 0.1}),
+        ("while True: pass", {"hang_seconds": 0.1}),
+    ],
+)
+def test_check_that_hangs_is_stopped(tmp_path, body, limit):
+    text = f"@mark\ndef test_hangs(record):\n    {body}"
+    run = run_toys(tmp_path, text, select="hangs", workers=0, **limit)
+    assert run.failures.cause.tolist() == ["hung"]
+
+
+@pytest.mark.parametrize(
+    ("status", "share_of_a_core", "reading"),
+    [("running", 1, 10), ("running", 0.25, 2.5), ("running", 0, 1), ("sleeping", 0, 10)],
+)
+def test_waiting_for_a_core_is_no_hang(monkeypatch, status, share_of_a_core, reading):
+    wall = SimpleNamespace(now=0.0, monotonic=lambda: wall.now)
+    process = SimpleNamespace(
+        pid=1,
+        status=lambda: status,
+        cpu_times=lambda: SimpleNamespace(user=share_of_a_core * wall.now, system=0),
+    )
+    monkeypatch.setattr(clock, "time", wall)
+    monkeypatch.setattr(clock.WorkClock, "_processes", lambda self: [process])
+    work = clock.WorkClock(process.pid)
+    for _ in range(10):
+        wall.now += 1
+        work.seconds()
+    assert work.seconds() == pytest.approx(reading)
+
+
+@pytest.mark.parametrize(
+    ("text", "error"), [("import absent", "No module named 'absent'"), ("1 +", "SyntaxError")]
+)
+def test_file_that_cannot_be_imported_fails(tmp_path, text, error):
+    detail = run_toys(tmp_path, text, workers=0).failures.detail.iloc[0]
+    assert error in detail and detail.endswith("(at test_toys.py:5)")
+
+
+CRASHES = """import nkge
+def helper(): return [][0]
+@mark
+def test_in_check(record): helper()
+@mark
+def test_in_solver(record): nkge.Problem(1, 0, (0, 1), p=-1)
+@mark
+def test_warns(record): nkge.solve(nkge.Problem(1, 0, (0, 1)), 1, 4, 0.3, backend="fft")
+@mark
+@pytest.mark.filterwarnings("ignore::nkge.StepSizeWarning")
+def test_expects_it(record): test_warns(record); record.at_most("x", 0, 1)
+"""
+
+
+def test_crash_shows_its_file_and_line(tmp_path):
+    failures = run_toys(tmp_path, CRASHES, select="toys", workers=0).failures
+    details = dict(zip(failures.check, failures.detail, strict=True))
+    assert details.pop("in_check") == "IndexError: list index out of range (at test_toys.py:6)"
+    place = r"ValueError: .* \(at nkge/\w+\.py:\d+, called from test_toys\.py:10\)"
+    assert re.fullmatch(place, details.pop("in_solver"))
+    assert details.pop("warns").startswith("StepSizeWarning")
+    assert not details
 
 
 @pytest.fixture(scope="module")
@@ -302,13 +364,13 @@ def test_stopped_run_never_leaves_a_pass(spawn, wait_for, toy_run, tmp_path, sto
     wait_for(lambda: len(parent.children(recursive=True)) >= 2)
     children = parent.children(recursive=True)
     getattr(process, stop)()
-    status = process.wait(60)
+    status = process.wait()
     # On Windows both end a process outright.
     assert status == 2 if (stop, os.name) == ("terminate", "posix") else status != 0
     assert nkge_verify.load(tmp_path).verdict == "interrupted"
     for name in ("summary.md", "report.html", "junit.xml"):
         assert "interrupted" in (tmp_path / name).read_text().lower()
-    wait_for(lambda: all(not c.is_running() or c.status() == "zombie" for c in children), 30)
+    wait_for(lambda: not any(alive(child.pid) for child in children))
 
 
 def test_failure_that_needs_earlier_calls_says_so(verify, solver_copy, spoil, tmp_path):
@@ -347,10 +409,11 @@ def test_worker_that_ran_another_nkge_fails(root, tmp_path):
 
 
 def test_progress_names_a_long_check():
-    log = Log()
-    for name, age in [("a.py::test_slow[p2]", 60), ("a.py::test_new", 0)]:
-        log.take({"event": "started", "id": name, "pid": os.getpid(), "time": time.time() - age})
-    assert log.slow() == ["test_slow[p2] (60 s)"]
+    log = EventLog()
+    log.started["a.py::test_slow[p2]"] = Start(os.getpid(), time.time() - 60)
+    log.started["a.py::test_new"] = Start(os.getpid(), time.time() + 3600)
+    (named,) = log.slow()
+    assert re.fullmatch(r"test_slow\[p2\] \(\d+ s\)", named)
 
 
 def test_checks_run_under_plain_pytest_without_the_compiler(root):

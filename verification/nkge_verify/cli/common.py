@@ -14,7 +14,8 @@ from typer import Option
 from nkge_verify import report
 from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import judge
-from nkge_verify.gate.engine import GateOptions, Log
+from nkge_verify.gate.engine import GateOptions
+from nkge_verify.gate.events import EventLog
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
@@ -59,7 +60,7 @@ def plain_errors() -> Iterator[None]:
 def judge_with_progress(request: GateOptions, about: Facts, baseline: Path | None) -> Results:
     with terminal.progress("checks") as update:
 
-        def watch(log: Log) -> None:
+        def watch(log: EventLog) -> None:
             slow = ", ".join(log.slow())
             update(len(log.finished), len(log.checks), slow and f"still running: {slow}")
 

@@ -6,37 +6,44 @@ from typing import Any
 
 @dataclass
 class Facts:
-    kind: str = "run"  # or "check", for an outside solver
+    """What was asked of a run, which code it judged, and on what machine. Each field is a key of
+    run.json, so its name must stay. Its default stands in where an older release wrote none."""
+
+    kind: str = "run"  # The command: "run" for nkge, or "check" for an outside solver
     title: str = "nkge verification"
-    finished: bool = False
+    finished: bool = False  # False if the run was interrupted
     tier: str = "standard"
-    select: str = ""
-    partial: bool = False
+    select: str = ""  # The expression after -k
+    partial: bool = False  # Whether -k or the quick tier narrowed the run
     seed: int = 0
     workers: int = 1
-    command: list[str] = field(default_factory=list)  # Repeats the run
+    command: list[str] = field(default_factory=list)  # The words that repeat the run
     date: str = ""
     folder: str = ""  # Where the nkge that was judged lies; empty for an outside solver
     commit: str = "unknown"
-    code: dict[str, str] = field(default_factory=dict)  # Fingerprints
-    versions: dict[str, str] = field(default_factory=dict)
+    code: dict[str, str] = field(default_factory=dict)  # From `provenance.fingerprints`
+    versions: dict[str, str] = field(default_factory=dict)  # Of Python and the libraries
     cpu: str = ""
     seconds: float | None = None
-    checks: int | None = None
-    baseline: dict[str, Any] | None = None  # How the run stands against it, if it has one
-    replaced: list[str] = field(default_factory=list)  # Former checks that ones of this run replace
-    # Entries of the baseline that have moved to a later tier than this run's: that tier by name
+    checks: int | None = None  # How many were collected
+
+    #: The baseline's reason, date and commit, and counts of measurements: compared, new, not_run.
+    baseline: dict[str, Any] | None = None
+    #: Former checks that the checks of this run replace.
+    replaced: list[str] = field(default_factory=list)
+    #: The new tier of each "check[case]" of the baseline that has moved to a later one.
     postponed: dict[str, str] = field(default_factory=dict)
-    subject: dict[str, Any] | None = None  # For "check": its ``name``, and ``notes`` to show first
-    against: dict[str, str] | None = (
-        None  # With --against: ``ref``, ``commit``, ``patch``, ``reason``
-    )
+    #: For "check": the outside solver's ``name``, and ``notes`` to show first.
+    subject: dict[str, Any] | None = None
+    #: With --against: ``ref``, ``commit``, ``patch`` and ``reason``.
+    against: dict[str, str] | None = None
 
     def stored(self) -> dict[str, Any]:
+        """The fields that have a value, for run.json."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     @classmethod
     def from_stored(cls, content: dict[str, Any]) -> "Facts":
-        return cls(
-            **{each.name: content[each.name] for each in fields(cls) if each.name in content}
-        )
+        """Read run.json, which also has keys that are derived from the tables."""
+        names = {each.name for each in fields(cls)}
+        return cls(**{name: value for name, value in content.items() if name in names})

@@ -1,49 +1,53 @@
-"""One run from request to verdict, without its presentation."""
+"""One run from its options to its verdict, without its presentation."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nkge_verify.gate import baseline, engine, provenance
-from nkge_verify.gate.engine import GateOptions, Log
+from nkge_verify.gate.engine import GateOptions, Watcher
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results
 from nkge_verify.gate.succession import Succession
 
 
-def describe(request: GateOptions, **extra: Any) -> Facts:
+def describe(options: GateOptions, **overrides: Any) -> Facts:
     """The facts of a run before anything has run."""
     facts = Facts(
-        tier=request.tier,
-        select=request.select,
-        partial=bool(request.select) or request.tier == "quick",
-        seed=request.seed,
-        workers=request.workers,
-        command=["nkge-verify", "run", "--tier", request.tier, "--seed", str(request.seed)],
-        folder="" if request.subject else str(provenance.solver_folder().resolve()),
+        tier=options.tier,
+        select=options.select,
+        partial=bool(options.select) or options.tier == "quick",
+        seed=options.seed,
+        workers=options.workers,
+        command=["nkge-verify", "run", "--tier", options.tier, "--seed", str(options.seed)],
+        folder="" if options.subject else str(provenance.solver_folder().resolve()),
         **provenance.environment(),
     )
-    return replace(facts, **extra)
+    return replace(facts, **overrides)
 
 
 def judge(
-    request: GateOptions,
-    about: Facts,
-    against: Path | None,
-    watch: Callable[[Log], None] = lambda log: None,
+    options: GateOptions,
+    facts: Facts,
+    baseline_file: Path | None,
+    watch: Watcher = lambda log: None,
 ) -> Results:
-    """Run the checks, look for gaps in the claims, and compare with the baseline ``against``."""
+    """Run the checks, look for claims that have none, and compare with the baseline."""
     began = time.monotonic()
-    log = engine.execute(request, watch)
-    facts = replace(about, finished=not log.interrupted, code=about.code | log.code)
-    facts.seconds, facts.checks = round(time.monotonic() - began, 1), len(log.checks)
+    log = engine.execute(options, watch)
     succession = Succession.of(log)
-    facts.replaced = succession.replaced
+    facts = replace(
+        facts,
+        finished=not log.interrupted,
+        code=facts.code | log.fingerprints,
+        seconds=round(time.monotonic() - began, 1),
+        checks=len(log.checks),
+        replaced=succession.replaced,
+    )
     run = Results.from_log(log, facts)
-    if about.kind == "run" and not (request.select or log.interrupted or log.broken):
+    if facts.kind == "run" and not (options.select or log.interrupted or log.broken):
         run.add(run.gaps())
-    if against is not None:
-        baseline.compare(run, against, succession.later)
+    if baseline_file is not None:
+        baseline.compare(run, baseline_file, succession.later)
     return run

@@ -1,40 +1,59 @@
-"""The pytest plugin: selects by tier, fails closed, and logs each check for the runner."""
+"""The pytest plugin: selects checks by tier, fails them closed, and tells the gate what happens.
 
-import json
+pytest.ini loads it, so it also acts when the checks are run by plain pytest.
+"""
+
+import contextlib
 import os
 import shutil
 import sys
-import threading
 import time
 from collections.abc import Generator
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import NamedTuple
 
 import pytest
 
 from nkge_verify.checks.claims import CLAIMS
-from nkge_verify.core import TIERS
+from nkge_verify.core import TIERS, tiers_up_to
+from nkge_verify.core.causes import RAISED
 from nkge_verify.core.marks import SETTINGS, apply, share_in
-from nkge_verify.core.processes import alive
+from nkge_verify.core.processes import start_watchdog
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.settings import Drawing, Settings
+from nkge_verify.gate import crashes, provenance
 from nkge_verify.gate.engine import SCRATCH_MARK
+from nkge_verify.gate.events import CheckInfo, EventWriter, Finish
 from nkge_verify.gate.warming import compile_a_share
 
-# A solver that only raises is given this many checks in which to show a wrong number too.
+# When a run is to stop early, a solver that only raises gets this many checks to show a wrong number.
 MOST_CRASHES = 3
-# So many checks will need every kernel.
+# A run of this many checks needs every kernel, so the workers compile them all at the start.
 MANY_CHECKS = 100
+# Checks that are said to take this long are started first.
+LONG_SECONDS = 1
+
+
+class Trouble(NamedTuple):
+    """Why a check fails as a whole, whatever it measured."""
+
+    cause: str
+    detail: str
+
+
+_LATER_CHECKS = pytest.StashKey[list[CheckInfo]]()
 _RECORDER = pytest.StashKey[Recorder]()
-_LATER = pytest.StashKey[list[dict[str, Any]]]()
-_TROUBLE = pytest.StashKey[tuple[str, str]]()
+_TROUBLE = pytest.StashKey[Trouble]()
+
+
+# Setting up
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--tier", choices=TIERS, default="standard", help="How much to run.")
     parser.addoption("--seed", type=int, default=0, help="The seed of all random data.")
-    parser.addoption("--settings", help="A file from the runner.")
+    parser.addoption("--settings", help="A file that nkge-verify writes.")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -42,38 +61,34 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "claim(identifier): the claim that a check supports")
     config.addinivalue_line("markers", "tier(name, seconds): the first tier to run a check")
     config.addinivalue_line("markers", "replaces(*names): former checks whose work a check does")
-    settings = config.stash[SETTINGS] = Settings.read(config.getoption("settings"))
-    if settings.scratch and settings.runner and settings.solver:
-        share_in(Path(settings.scratch))
-        config.pluginmanager.register(Journal(Path(settings.scratch)))
-        if settings.stop:
-            config.pluginmanager.register(Stopper(settings.stop))
-        copy = [path.parent for path in Path(settings.solver).parent.glob(SCRATCH_MARK)]
-        watch = settings.runner, settings.scratch, *copy
-        threading.Thread(target=_end_with_the_runner, args=watch, daemon=True).start()
+    settings = Settings.read(config.getoption("settings"))
+    config.stash[SETTINGS] = settings
+    if not (settings.scratch and settings.gate_pid and settings.solver):
+        return  # This is plain pytest.
+    scratch = Path(settings.scratch)
+    solver = Path(settings.solver)
+    share_in(scratch)
+    config.pluginmanager.register(EventReporter(scratch, solver))
+    if settings.stop:
+        config.pluginmanager.register(EarlyStop(settings.stop))
 
+    def remove_scratch_folders() -> None:
+        shutil.rmtree(scratch, ignore_errors=True)
+        if (solver.parent / SCRATCH_MARK).exists():
+            shutil.rmtree(solver.parent, ignore_errors=True)
 
-def _end_with_the_runner(runner: int, *folders: str | Path) -> None:
-    """A runner that is killed outright cannot stop its workers, or clear up after them."""
-    while alive(runner):
-        time.sleep(1)
-    for folder in folders:
-        shutil.rmtree(folder, ignore_errors=True)
-    os._exit(2)
-
-
-def pytest_make_parametrize_id(val: object, argname: str) -> str:
-    """Ids such as ``implicit-p2``, which `-k` can spell."""
-    return val if isinstance(val, str) else f"{argname}{val}"
+    start_watchdog(settings.gate_pid, clean_up=remove_scratch_folders)
 
 
 @pytest.fixture
 def record(request: pytest.FixtureRequest) -> Recorder:
-    return request.node.stash.setdefault(_RECORDER, Recorder())
+    """Takes the check's measurements."""
+    return _recorder(request.node)
 
 
 @pytest.fixture(scope="session")
 def seed(pytestconfig: pytest.Config) -> int:
+    """The seed of all random data."""
     return pytestconfig.getoption("seed")
 
 
@@ -90,129 +105,199 @@ def drawing(request: pytest.FixtureRequest, seed: int) -> Drawing:
     return Drawing(seed, settings.shrink, request.node.name, folder)
 
 
-def _describe(item: pytest.Item) -> dict[str, Any]:
-    spec = getattr(item, "callspec", SimpleNamespace(params={}, id=""))
-    claim, tier = item.get_closest_marker("claim"), item.get_closest_marker("tier")
-    return {
-        "id": item.nodeid,
-        "claim": apply(claim.kwargs["identifier"], SimpleNamespace(**spec.params)) if claim else "",
-        "check": item.name.partition("[")[0].removeprefix("test_"),
-        "case": spec.id,
-        "family": item.path.stem.removeprefix("test_"),
-        "tier": tier.args[0] if tier else "quick",
-        "seconds": tier.args[1] if tier else 0,
-        "parameters": "; ".join(f"{name}={value}" for name, value in spec.params.items()),
-        "replaces": [name for mark in item.iter_markers("replaces") for name in mark.args],
-    }
+def _recorder(item: pytest.Item) -> Recorder:
+    return item.stash.setdefault(_RECORDER, Recorder())
+
+
+# Choosing and ordering the checks
+
+
+def pytest_make_parametrize_id(val: object, argname: str) -> str:
+    """Ids such as ``implicit-p2``, which `-k` can spell."""
+    return val if isinstance(val, str) else f"{argname}{val}"
+
+
+def describe(item: pytest.Item) -> CheckInfo:
+    """Read a check's markers and parameters. Without a tier, it is in the quick one."""
+    case = getattr(item, "callspec", SimpleNamespace(params={}, id=""))
+    claim = item.get_closest_marker("claim")
+    tier = item.get_closest_marker("tier")
+    return CheckInfo(
+        id=item.nodeid,
+        claim=apply(claim.kwargs["identifier"], SimpleNamespace(**case.params)) if claim else "",
+        check=item.name.partition("[")[0].removeprefix("test_"),
+        case=case.id,
+        family=item.path.stem.removeprefix("test_"),
+        tier=tier.args[0] if tier else "quick",
+        cost=tier.args[1] if tier else 0,
+        parameters="; ".join(f"{name}={value}" for name, value in case.params.items()),
+        replaces=[name for mark in item.iter_markers("replaces") for name in mark.args],
+    )
 
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
-    about = {item: _describe(item) for item in items}
-    tiers = TIERS[: TIERS.index(config.getoption("tier")) + 1]
-    chosen = [item for item in items if about[item]["tier"] in tiers]
-    config.hook.pytest_deselected(items=[i for i in items if about[i]["tier"] not in tiers])
-    config.stash[_LATER] = [check for check in about.values() if check["tier"] not in tiers]
+    tiers = tiers_up_to(config.getoption("tier"))
+    described = {item: describe(item) for item in items}
+    chosen = {item: check for item, check in described.items() if check.tier in tiers}
+    later = [item for item in items if item not in chosen]
+    config.hook.pytest_deselected(items=later)
+    config.stash[_LATER_CHECKS] = [described[item] for item in later]
     first = config.stash[SETTINGS].first
-    chosen.sort(key=lambda item: about[item]["family"] not in first)
-    long = [item for item in chosen if about[item]["seconds"] >= 1 and not first]
-    long.sort(key=lambda item: -about[item]["seconds"])
-    short = [item for item in chosen if item not in long]
-    # Longest first. A worker always holds its next check too, so short ones go in between:
-    # otherwise one long check would wait behind another while a core stands idle.
-    items.clear()
-    for item in long:
-        items += [item, *short[:2]]
+    items[:] = _by_family(chosen, first) if first else _longest_first(chosen)
+
+
+def _by_family(checks: dict[pytest.Item, CheckInfo], first: list[str]) -> list[pytest.Item]:
+    """The order in which to find a failure soon: the families in ``first``, and then the others."""
+    places = {family: place for place, family in enumerate(first)}
+    return sorted(checks, key=lambda item: places.get(checks[item].family, len(first)))
+
+
+def _longest_first(checks: dict[pytest.Item, CheckInfo]) -> list[pytest.Item]:
+    """The order in which several workers finish soonest.
+
+    xdist gives each worker its next check in advance. So two short checks follow each long one:
+    otherwise a long check would wait behind another while a core stands idle.
+    """
+    long = [item for item, check in checks.items() if check.cost >= LONG_SECONDS]
+    short = [item for item, check in checks.items() if check.cost < LONG_SECONDS]
+    ordered = []
+    for item in sorted(long, key=lambda item: -checks[item].cost):
+        ordered += [item, *short[:2]]
         del short[:2]
-    items += short
+    return ordered + short
+
+
+# Running and judging a check
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtestloop(session: pytest.Session) -> Generator[None, object, object]:
+    settings = session.config.stash[SETTINGS]
+    if session.items and not settings.subject:
+        _make_solver_warnings_errors(session.config)
+        several_workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1
+        if several_workers and settings.scratch and len(session.items) >= MANY_CHECKS:
+            compile_a_share(Path(settings.scratch))
+    return (yield)
+
+
+def _make_solver_warnings_errors(config: pytest.Config) -> None:
+    """A check fails on any of nkge's public warnings that it does not expect.
+
+    If pytest.ini named the classes, pytest could not even start when nkge cannot be imported.
+    """
+    with contextlib.suppress(Exception):  # The checks will report that.
+        import nkge
+
+        for name in nkge.__all__:
+            public = getattr(nkge, name)
+            if isinstance(public, type) and issubclass(public, Warning):
+                config.addinivalue_line("filterwarnings", f"error::nkge.{name}")
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    """Fail what pytest would let pass: a failed measurement, a skip, or no measurement at all."""
     report = yield
-    recorder = item.stash.get(_RECORDER, Recorder())
-    trouble = None
-    if report.skipped or hasattr(report, "wasxfail"):
-        trouble = "skipped", str(call.excinfo.value) if call.excinfo else "marked xfail"
-    elif call.excinfo is not None:
-        error = call.excinfo.value
-        named = getattr(error, "named_cause", None)
-        trouble = (named, str(error)) if named else ("crashed", f"{type(error).__name__}: {error}")
-    elif call.when == "call" and not recorder.rows:
-        trouble = "no data", "the check recorded no measurement"
-    elif call.when == "call" and (name := _describe(item)["claim"]) not in CLAIMS:
-        trouble = "no claim", f"{name!r} is not in checks/claims; mark the check with @claim"
-    if trouble:
+    reasons = []
+    if call.when == "call":
+        template = (
+            "{quantity} = {value:.6g}: {cause} [{lower:.6g}, {upper:.6g}] {detail}\n{example}"
+        )
+        failed = [row for row in _recorder(item).rows if row["status"] == "fail"]
+        reasons = [template.format(**row).strip() for row in failed]
+    if trouble := _trouble(item, call, report):
         item.stash.setdefault(_TROUBLE, trouble)
-
-    failed = [row for row in recorder.rows if row["status"] == "fail" and call.when == "call"]
-    if (trouble or failed) and not report.failed:
-        lines = [
-            "{quantity} = {value:.6g}: {cause} [{lower:.6g}, {upper:.6g}] {detail}\n{example}".format(
-                **row
-            ).strip()
-            for row in failed
-        ]
-        report.outcome, report.longrepr = "failed", "\n".join([*lines, ": ".join(trouble or ())])
-        vars(report).pop("wasxfail", None)
+        reasons.append(f"{trouble.cause}: {trouble.detail}")
+    if reasons and not report.failed:
+        report.outcome = "failed"
+        report.longrepr = "\n".join(reasons)
+        if hasattr(report, "wasxfail"):
+            del report.wasxfail
     return report
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtestloop(session: pytest.Session) -> Generator[None, object, object]:
-    settings = session.config.stash[SETTINGS]
-    shared = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) > 1 and not settings.subject
-    if shared and settings.scratch and len(session.items) >= MANY_CHECKS:
-        compile_a_share(Path(settings.scratch))
-    return (yield)
+def _trouble(
+    item: pytest.Item, call: pytest.CallInfo[None], report: pytest.TestReport
+) -> Trouble | None:
+    if report.skipped or hasattr(report, "wasxfail"):
+        return Trouble("skipped", str(call.excinfo.value) if call.excinfo else "marked xfail")
+    if call.excinfo is not None:
+        error = call.excinfo.value
+        if cause := getattr(error, "named_cause", None):  # An outside solver gave no usable answer.
+            return Trouble(cause, str(error))
+        packages = [provenance.SUITE, *map(Path, _imported_solver())]
+        return Trouble("crashed", crashes.describe(error, item.path, packages))
+    if call.when != "call":
+        return None
+    if not _recorder(item).rows:
+        return Trouble("no data", "the check recorded no measurement")
+    if (claim := describe(item).claim) not in CLAIMS:
+        return Trouble("no claim", f"{claim!r} is not in checks/claims; mark the check with @claim")
+    return None
 
 
-class Stopper:
-    """Saves the time of checks that could no longer change a trial's outcome."""
+def _imported_solver() -> list[str]:
+    """The folder of the nkge that this process has imported, if it has."""
+    return list(getattr(sys.modules.get("nkge"), "__path__", []))
+
+
+class EarlyStop:
+    """For seeded faults: after a wrong result, skips the rest of its "family" or of the "run"."""
 
     def __init__(self, scope: str) -> None:
-        self.scope, self.ended, self.crashes = scope, set[Path](), 0
+        self.scope = scope
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        failed_files: set[Path] = set()
+        crash_count = 0
         for item in session.items:
-            if item.path in self.ended:
+            if item.path in failed_files:
                 continue
             item.config.hook.pytest_runtest_protocol(item=item, nextitem=None)
-            if any(row["cause"] for row in item.stash.get(_RECORDER, Recorder()).rows):
-                self.ended.add(item.path)
-            self.crashes += _TROUBLE in item.stash
-            if self.scope == "run" and (self.ended or self.crashes >= MOST_CRASHES):
+            causes = {row["cause"] for row in _recorder(item).rows if row["status"] == "fail"}
+            if causes - {RAISED}:
+                failed_files.add(item.path)
+            elif causes or _TROUBLE in item.stash:
+                crash_count += 1
+            if self.scope == "run" and (failed_files or crash_count >= MOST_CRASHES):
                 break
         return True
 
 
-class Journal:
-    """Tells the runner what happens, in a file of events for each process."""
+class EventReporter:
+    """Tells the gate what was collected, and when each check starts and finishes."""
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / f"{os.getpid()}.events"
-
-    def log(self, event: str, **content: Any) -> None:
-        with self.path.open("a", encoding="utf-8") as stream:
-            stream.write(json.dumps({"event": event, "pid": os.getpid(), **content}) + "\n")
+    def __init__(self, scratch: Path, solver: Path) -> None:
+        self.events = EventWriter(scratch)
+        self.solver = solver
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        checks = [_describe(item) for item in session.items]
-        self.log("collected", checks=checks, later=session.config.stash.get(_LATER, []))
+        checks = [describe(item) for item in session.items]
+        self.events.collected(checks, later=session.config.stash.get(_LATER_CHECKS, []))
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if not report.passed:
-            text = report.longreprtext
-            errors = [line[1:].strip() for line in text.splitlines() if line.startswith("E ")]
-            self.log("broken", id=report.nodeid, detail=errors[-1] if errors else text)
+            detail = crashes.describe_import(report.longreprtext, [provenance.SUITE, self.solver])
+            self.events.broken(report.nodeid, detail)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
-        self.log("started", id=item.nodeid, time=time.time())
+        self.events.started(item.nodeid)
         result = yield
-        recorded = vars(item.stash.get(_RECORDER, Recorder()))
-        trouble = item.stash.get(_TROUBLE, None)
-        ran = [*getattr(sys.modules.get("nkge"), "__path__", [])]
-        self.log("finished", id=item.nodeid, trouble=trouble, time=time.time(), ran=ran, **recorded)
+        recorder = _recorder(item)
+        trouble = item.stash.get(_TROUBLE, Trouble(cause="", detail=""))
+        finish = Finish(
+            time=time.time(),
+            rows=[dict(row) for row in recorder.rows],
+            points=[dict(point) for point in recorder.points],
+            cells=[dict(cell) for cell in recorder.cells],
+            figures=[dict(figure) for figure in recorder.figures],
+            cause=trouble.cause,
+            detail=trouble.detail,
+            solver_folders=_imported_solver(),
+        )
+        self.events.finished(item.nodeid, finish)
         return result

@@ -9,62 +9,35 @@ import pandas as pd
 
 from nkge_verify.checks.claims import CLAIMS
 from nkge_verify.core import TIERS, storage
-from nkge_verify.core.recorder import AS_PRINTED, Recorder
+from nkge_verify.core.recorder import AS_PRINTED
 from nkge_verify.core.storage import Folder
-from nkge_verify.gate.engine import Log
+from nkge_verify.gate.columns import ADDED, COLUMNS, OPTIONAL
+from nkge_verify.gate.events import CheckInfo, EventLog, Finish
 from nkge_verify.gate.facts import Facts
 
 FORMAT = 1
+#: The columns of ``results`` that identify a measurement.
 KEY = ["check", "case", "quantity"]
-# Failures that say "this differs from the baseline", not "this contradicts theory".
+#: Failures that say "this differs from the baseline or a revision", not "this contradicts theory".
 BASELINE_CAUSES = ("drifted", "vanished", "no baseline", "changed", "slower")
 
 
-def _columns(text: str) -> dict[str, type]:
-    kinds = {"": str, "f": float, "i": int, "b": bool}
-    return {name: kinds[kind] for name, _, kind in (word.partition(":") for word in text.split())}
-
-
-COLUMNS = {
-    "results": _columns(
-        "claim check case quantity value:f lower:f upper:f status "
-        "cause detail baseline:f allowed:f family tier parameters seconds:f example remark"
-    ),
-    "tables": _columns(
-        "table:i row:i column:i published:f computed:f as_stated:f "
-        "eps:f published_order:f diagonal:b unexplained:b"
-    ),
-    "series": _columns("figure check case label x:f y:f"),
-    "claims": _columns("claim place statement formula standing title check quantity figure"),
-    "corrections": _columns("claim printed holds check"),
-    "profile": _columns("quantity value:f uncertainty:f note"),
-    "changes": _columns("call outcome distance:f detail example"),
-    "timings": _columns("path old:f new:f ratio:f low:f high:f outcome"),
-    "culprits": _columns("failure file function hunk diff"),
-}
-#: Tables that only some runs have. An empty one has no file.
-OPTIONAL = ("profile", "changes", "timings", "culprits")
-#: Columns that older folders lack.
-ADDED = {
-    "results": ("seconds", "example", "remark"),
-    "claims": ("title", "check", "quantity", "figure"),
-}
-
-
 def frame(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    blank = {column: "" if kind is str else math.nan for column, kind in COLUMNS[name].items()}
-    return pd.DataFrame([blank | row for row in rows], columns=list(blank)).astype(COLUMNS[name])
+    """The table ``name`` with these rows. A missing value is "" or NaN; other keys are dropped."""
+    columns = COLUMNS[name]
+    blank = {column: "" if kind is str else math.nan for column, kind in columns.items()}
+    return pd.DataFrame([blank | row for row in rows], columns=list(columns)).astype(columns)
 
 
-def failure(cause: str, detail: str, **where: Any) -> dict[str, Any]:
-    """A failing row that has no measurement behind it."""
-    row = {"claim": "gate", "family": "gate", "quantity": "outcome", "tier": "quick"} | where
-    return row | {"status": "fail", "cause": cause, "detail": detail}
+def failure(cause: str, detail: str, **columns: Any) -> dict[str, Any]:
+    """A failing row that has no measurement behind it. By default it is of the run as a whole."""
+    defaults = {"claim": "gate", "family": "gate", "quantity": "outcome", "tier": "quick"}
+    return defaults | columns | {"status": "fail", "cause": cause, "detail": detail}
 
 
 @dataclass
 class Results:
-    """Everything that a report is drawn from."""
+    """Everything that a report is drawn from: the facts, and the tables of columns.py."""
 
     facts: Facts
     results: pd.DataFrame
@@ -88,6 +61,7 @@ class Results:
 
     @property
     def failures(self) -> pd.DataFrame:
+        """The rows of ``results`` that did not pass."""
         return self.results[self.results.status != "pass"]
 
     @property
@@ -97,16 +71,18 @@ class Results:
 
     @property
     def verdict(self) -> str:
-        """ "pass", "fail" or "interrupted"."""
+        """One of "pass", "fail" and "interrupted"."""
         if not self.facts.finished:
             return "interrupted"
         return "pass" if len(self.results) and self.failures.empty else "fail"
 
     def add(self, rows: list[dict[str, Any]]) -> None:
+        """Append rows to ``results``."""
         if rows:
             self.results = frame("results", self.results.to_dict("records") + rows)
 
     def write(self, folder: Folder) -> None:
+        """Store each table as a CSV file, and last run.json."""
         for name in COLUMNS:
             if name in OPTIONAL and self[name].empty:
                 folder.remove(f"{name}.csv")
@@ -117,6 +93,7 @@ class Results:
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
+        """Open what `write` stored, in this release or an earlier one."""
         try:
             run = storage.read_json(folder / "run.json", FORMAT)
         except storage.UsageError as error:
@@ -138,60 +115,79 @@ class Results:
     @classmethod
     def empty(cls, facts: Facts) -> "Results":
         """A run that has not begun: the claims, and no measurement."""
-        return cls.from_log(Log(), facts)
+        return cls.from_log(EventLog(), facts)
 
     @classmethod
-    def from_log(cls, log: Log, facts: Facts) -> "Results":
+    def from_log(cls, log: EventLog, facts: Facts) -> "Results":
+        """Table what the checks recorded, in the order of their claims."""
         rows = [failure("crashed", why, check=name) for name, why in log.broken.items()]
-        points, cells, profile = [], {}, []
-        order = {name: place for place, name in enumerate(CLAIMS)}
-        for name, check in sorted(
-            log.checks.items(), key=lambda pair: (order.get(pair[1]["claim"], -1), pair[0])
-        ):
-            report = log.finished.get(name, vars(Recorder()))
-            check = check | {"seconds": log.seconds(name)}
-            profile += report["figures"]
-            rows += [check | row for row in report["rows"]]
-            points += [check | point for point in report["points"]]
-            for cell in report["cells"]:  # The full tier's cell replaces the extrapolated one.
-                rank = TIERS.index(check["tier"])
-                cells[cell["table"], cell["row"], cell["column"], rank] = cell
-            if trouble := _trouble(name, log):
-                rows.append(failure(*trouble, **check))
-        claims = [{"claim": name, "standing": c.standing} | vars(c) for name, c in CLAIMS.items()]
-        fixes = [{"claim": name} | vars(fix) for name, c in CLAIMS.items() for fix in c.corrections]
+        points = []
+        profile = []
+        places = {claim: place for place, claim in enumerate(CLAIMS)}
+        for check in sorted(log.checks.values(), key=lambda c: (places.get(c.claim, -1), c.id)):
+            finish = log.finished.get(check.id, Finish())
+            columns = vars(check) | {"seconds": log.seconds(check.id)}
+            rows += [columns | row for row in finish.rows]
+            rows += [columns | row for row in _outcome_rows(check, log)]
+            points += [columns | point for point in finish.points]
+            profile += finish.figures
+        claims = []
+        corrections = []
+        for name, claim in CLAIMS.items():
+            claims.append({"claim": name, "standing": claim.standing} | vars(claim))
+            corrections += [{"claim": name} | vars(each) for each in claim.corrections]
         return cls(
             facts,
-            frame("results", rows),
-            frame("tables", list({key[:3]: cells[key] for key in sorted(cells)}.values())),
-            frame("series", points),
-            frame("claims", claims),
-            frame("corrections", fixes),
-            frame("profile", profile),
+            results=frame("results", rows),
+            tables=frame("tables", _table_cells(log)),
+            series=frame("series", points),
+            claims=frame("claims", claims),
+            corrections=frame("corrections", corrections),
+            profile=frame("profile", profile),
         )
 
     def gaps(self) -> list[dict[str, Any]]:
-        """Claims that no check supports, and corrections that were not shown from both sides."""
+        """Failing rows for claims that no check supports, and for corrections of the paper whose
+        check does not both refute the printed statement and confirm the corrected one."""
         rows = self.results
         gaps = [
             failure("no check", f"no check supports {name}", claim=name, check="traceability")
             for name in self.claims.claim
             if name not in set(rows.claim)
         ]
-        for fix in self.corrections.itertuples():
-            own = rows[(rows.claim == fix.claim) & (rows.check == fix.check)]
-            sides = set(own.quantity.str.startswith(AS_PRINTED))
-            if sides != {True, False} and "outcome" not in set(own.quantity):
-                why = f"{fix.check} must show both the printed and the corrected statement"
-                gaps.append(failure("no check", why, claim=fix.claim, check="traceability"))
+        for correction in self.corrections.itertuples():
+            own = rows[(rows.claim == correction.claim) & (rows.check == correction.check)]
+            refutes = own.quantity.str.startswith(AS_PRINTED)
+            shows_both = refutes.any() and not refutes.all()
+            failed_already = "outcome" in set(own.quantity)
+            if not (shows_both or failed_already):
+                why = f"{correction.check} must show both the printed and the corrected statement"
+                gaps.append(failure("no check", why, claim=correction.claim, check="traceability"))
         return gaps
 
 
-def _trouble(name: str, log: Log) -> tuple[str, str] | None:
-    if name in log.hung:
-        return "hung", f"stopped after {log.hung[name]:g} s"
-    if name in log.finished:
-        return log.finished[name]["trouble"]
-    if name in log.started and not log.interrupted:
-        return "crashed", "the process died"
-    return "not run", "the run ended first"
+def _outcome_rows(check: CheckInfo, log: EventLog) -> list[dict[str, Any]]:
+    """One failing row if the check did not end as it should, and otherwise none."""
+    if check.id in log.hung:
+        cause = "hung"
+        detail = f"stopped after {log.hung[check.id]:g} s"
+    elif check.id in log.finished:
+        cause = log.finished[check.id].cause
+        detail = log.finished[check.id].detail
+    elif check.id in log.started and not log.interrupted:
+        cause = "crashed"
+        detail = "the process died"
+    else:
+        cause = "not run"
+        detail = "the run ended first"
+    row = {"quantity": "outcome", "status": "fail", "cause": cause, "detail": detail}
+    return [row] if cause else []
+
+
+def _table_cells(log: EventLog) -> list[dict[str, Any]]:
+    """The cells of the paper's tables. One that the full tier computed replaces an estimate."""
+    cells = {}
+    for check in sorted(log.checks.values(), key=lambda c: (TIERS.index(c.tier), c.id)):
+        for cell in log.finished.get(check.id, Finish()).cells:
+            cells[cell["table"], cell["row"], cell["column"]] = cell
+    return [cells[place] for place in sorted(cells)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from nkge_verify.core import TIERS
-from nkge_verify.gate.engine import Log
+from nkge_verify.gate.events import EventLog
 
 
 def case_name(check: str, case: str) -> str:
@@ -21,14 +21,15 @@ class Succession:
     later: dict[str, str]
 
     @classmethod
-    def of(cls, log: Log) -> "Succession":
+    def of(cls, log: EventLog) -> "Succession":
+        """Read it from the markers of all checks, whether or not they were run."""
         present = set()
         for check in [*log.checks.values(), *log.later.values()]:
-            present |= {check["check"], case_name(check["check"], check["case"])}
-        replaced = {name for check in log.checks.values() for name in check["replaces"]} - present
+            present |= {check.check, case_name(check.check, check.case)}
+        replaced = {name for check in log.checks.values() for name in check.replaces} - present
         later: dict[str, str] = {}
-        for check in sorted(log.later.values(), key=lambda check: TIERS.index(check["tier"])):
-            later[case_name(check["check"], check["case"])] = check["tier"]
-            for name in set(check["replaces"]) - present - replaced:
-                later.setdefault(name, check["tier"])
+        for check in sorted(log.later.values(), key=lambda check: TIERS.index(check.tier)):
+            later[case_name(check.check, check.case)] = check.tier
+            for name in set(check.replaces) - present - replaced:
+                later.setdefault(name, check.tier)
         return cls(sorted(replaced), later)
