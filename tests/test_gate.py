@@ -399,6 +399,15 @@ def test_broken_contract_leads_the_diagnosis(run):
     ]
 
 
+@pytest.mark.parametrize("check", ["order", "a later check"])
+@pytest.mark.parametrize("cause", ["crashed", "raised"])
+def test_exception_comes_before_the_nan_that_it_caused(run, cause, check):
+    nan = failure("not finite", "", family="convergence", check="order", quantity="space order")
+    family = "convergence" if check == "order" else "tables"
+    run.add([nan, failure(cause, "KeyError: 3", family=family, check=check)])
+    assert diagnosis.diagnose(run)[0].text == f"{cause}: KeyError: 3"
+
+
 def test_worker_that_ran_another_nkge_fails(root, tmp_path):
     intruder = f"import sys; sys.path.insert(0, {str(root)!r}); import nkge\n"
     run = run_toys(tmp_path, intruder + GOOD, select="toy", workers=0)

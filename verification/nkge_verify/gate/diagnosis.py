@@ -6,16 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from nkge_verify.checks.draws.trial import ALIASED, HISTORY, INPUT_CHANGED
+from nkge_verify.core.causes import ALIASED, HISTORY, INPUT_CHANGED, RAISED
 from nkge_verify.gate import formatting
+from nkge_verify.gate.formatting import Row
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 
 #: How many findings are repeated alone, and printed in the terminal.
 LEADING = 4
-# A broken contract spoils any check. Then a wrong operator explains a wrong order, that explains a
-# wrong level, and a wrong level explains a wrong energy or table.
-_CAUSES = (INPUT_CHANGED, ALIASED, HISTORY)
-_FAMILIES: tuple[str, ...] = (
+# A broken contract can spoil any check, so these causes lead.
+_BROKEN_CONTRACTS = (INPUT_CHANGED, ALIASED, HISTORY)
+# Then the families, most basic first: a wrong operator explains a wrong order, that explains a wrong
+# solution, and a wrong solution explains a wrong energy or table.
+_ANY_OTHER = "any other family"
+_FAMILIES = (
     "gate",
     "oracles",
     "operators",
@@ -23,27 +26,24 @@ _FAMILIES: tuple[str, ...] = (
     "convergence",
     "calls",
     "schemes",
-)
-_FAMILIES += (
     "truncation",
     "energy",
     "stability",
-    "",
+    _ANY_OTHER,
     "case_files",
     "contracts",
     "tables",
     "against",
 )
+# What an exception leaves behind: a value that could not be computed.
+_NO_VALUE = ("not finite", "no data")
 # Causes for which the number says more than the detail.
-_MEASURED = (
-    "out of bounds",
-    "not finite",
-    "no data",
-    "round-off floor",
-    "non-monotone",
-    "pre-asymptotic",
-)
-_WORDS = {
+_NUMBER_FIRST = ("out of bounds", *_NO_VALUE, "round-off floor", "non-monotone", "pre-asymptotic")
+_OTHER_ORDER = {"space order": "time order", "time order": "space order"}
+# An order that misses its band by more than this is plainly another order, and one decimal shows it.
+_PLAINLY_WRONG_ORDER = 0.2
+# How to say that a parameter has some value
+_PHRASES = {
     "parity": "{} M",
     "dims": "{}D",
     "method": "the {} method",
@@ -56,12 +56,14 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Finding:
+    """What the report says of one check that failed."""
+
     check: str
     text: str
-    cases: int
-    command: str
-    example: str = ""  # Python that shows the failure without the harness
-    remark: str = ""
+    cases: int  # How many of its cases failed
+    command: str  # Repeats the failure
+    example: str = ""  # Python that shows the failure without the suite
+    remark: str = ""  # What was learnt by repeating the check alone
 
 
 def diagnose(run: Results) -> list[Finding]:
@@ -69,20 +71,20 @@ def diagnose(run: Results) -> list[Finding]:
     return [_finding(run, row) for row in leading_rows(run)]
 
 
-def leading_rows(run: Results) -> list[Any]:
+def leading_rows(run: Results) -> list[Row]:
     """For each check that failed, its most telling row; the most basic failure comes first."""
     rows = [row for _, row in run.failures.iterrows()]
-    # Among equals, a row that was repeated stays the one that is shown.
-    rows.sort(key=lambda row: (_rank(row), not row.remark, len(row.example)))
-    first: dict[str, Any] = {}
+    any_exception = any(map(_is_exception, rows))
+    rows.sort(key=lambda row: _rank(row, any_exception))
+    first: dict[str, Row] = {}
     for row in rows:
         first.setdefault(row.check, row)
     return list(first.values())
 
 
-def selection(row: Any) -> str:
+def selection(row: Row) -> str:
     """The `-k` expression for a row's check."""
-    return f"test_{row.check}" + (f"[{row.case}]" if row.case else "")
+    return f"test_{row.check}[{row.case}]" if row.case else f"test_{row.check}"
 
 
 def moved(run: Results) -> pd.DataFrame:
@@ -91,75 +93,108 @@ def moved(run: Results) -> pd.DataFrame:
     return rows[rows.excess > 1].sort_values("excess", ascending=False)
 
 
-def _rank(row: Any) -> tuple[Any, ...]:
-    moved_by = abs(row.value - row.baseline) / row.allowed if row.cause == "drifted" else 0
+def _is_exception(row: Row) -> bool:
+    return row.cause in ("crashed", RAISED)
+
+
+def _rank(row: Row, any_exception: bool) -> tuple[Any, ...]:
+    """A key that sorts the most telling row first. False sorts before True."""
+    contracts = _BROKEN_CONTRACTS
+    drift = abs(row.value - row.baseline) / row.allowed if row.cause == "drifted" else 0
     return (
         row.cause == "not run",
-        row.cause in BASELINE_CAUSES,
-        row.family != "gate",
-        _CAUSES.index(row.cause) if row.cause in _CAUSES else len(_CAUSES),
-        _FAMILIES.index(row.family if row.family in _FAMILIES else ""),
-        row.quantity not in ("space order", "time order"),
-        -moved_by,
+        row.cause in BASELINE_CAUSES,  # A broken bound says more than a drift.
+        row.family != "gate",  # Nothing is sound if the run itself is not.
+        any_exception and row.cause in _NO_VALUE,  # An exception comes before the NaN that it left.
+        contracts.index(row.cause) if row.cause in contracts else len(contracts),
+        _FAMILIES.index(row.family if row.family in _FAMILIES else _ANY_OTHER),
+        row.quantity not in _OTHER_ORDER,
+        -drift,
         row.check,
+        not row.remark,  # Of one check's rows, the one that was repeated stays the one shown.
+        len(row.example),
     )
 
 
-def _finding(run: Results, row: Any) -> Finding:
+def _finding(run: Results, row: Row) -> Finding:
+    rows = run.results
     failed = run.failures[run.failures.check == row.check]
     if row.cause not in BASELINE_CAUSES:
         failed = failed[~failed.cause.isin(BASELINE_CAUSES)]
+    ran = rows[(rows.check == row.check) & (rows.cause != "not run")]
+    passed = ran[~ran.case.isin(failed.case)]
+
+    parts = [_what_failed(row)]
+    if other := _OTHER_ORDER.get(row.quantity):
+        causes = set(rows[rows.quantity == other].cause)
+        if causes - {"drifted"} == {""}:  # It was measured, and broke no bound.
+            parts.append(f"{other} is intact")
+    if phrases := _needed_values(failed, passed, generated=bool(row.example)):
+        parts.append("only for " + " and ".join(phrases))
+    return Finding(
+        check=row.check,
+        text="; ".join(parts),
+        cases=failed.case.nunique(),
+        command=_command_to_repeat(run, row),
+        example=row.example,
+        remark=row.remark,
+    )
+
+
+def _what_failed(row: Row) -> str:
     if row.cause == "drifted":
-        parts = [
+        return (
             f"{row.quantity} moved from {row.baseline:.6g} to {row.value:.6g}, "
             f"allowed ±{row.allowed:.2g}; it is still within its bound"
-        ]
-    elif row.cause == "vanished":
-        parts = [f"{row.quantity} vanished: {row.detail}"]
-    elif row.quantity == "outcome" or (row.detail and row.cause not in _MEASURED):
-        parts = [f"{row.cause}: {row.detail}"]
-    else:
-        wrong_order = (
-            row.quantity.endswith("order") and not row.lower - 0.2 < row.value < row.upper + 0.2
         )
-        shown = f"{row.value:.1f}" if wrong_order else formatting.value(row)
-        parts = [f"{row.quantity} is {shown}, expected {formatting.bound(row)}"]
-        if row.detail:
-            parts[0] += f" ({row.cause}: {row.detail})".replace("out of bounds: ", "")
+    if row.cause == "vanished":
+        return f"{row.quantity} vanished: {row.detail}"
+    if row.quantity == "outcome" or (row.detail and row.cause not in _NUMBER_FIRST):
+        return f"{row.cause}: {row.detail}"
 
-    rows = run.results
-    other = {"space order": "time order", "time order": "space order"}.get(row.quantity)
-    if other and set(rows[rows.quantity == other].cause) - {"drifted"} == {""}:
-        parts.append(f"{other} is intact")
-    own = rows[(rows.check == row.check) & (rows.cause != "not run")]
-    parts += _only_for(failed, own[~own.case.isin(failed.case)])
-    text, command = "; ".join(parts), _rerun(run, row)
-    return Finding(row.check, text, failed.case.nunique(), command, row.example, row.remark)
+    near_band = row.lower - _PLAINLY_WRONG_ORDER < row.value < row.upper + _PLAINLY_WRONG_ORDER
+    plainly_wrong_order = row.quantity.endswith("order") and not near_band
+    shown = f"{row.value:.1f}" if plainly_wrong_order else formatting.value(row)
+    text = f"{row.quantity} is {shown}, expected {formatting.bound(row)}"
+    if not row.detail:
+        return text
+    if row.cause == "out of bounds":
+        return f"{text} ({row.detail})"
+    return f"{text} ({row.cause}: {row.detail})"
 
 
-def _only_for(failed: pd.DataFrame, passed: pd.DataFrame) -> list[str]:
-    """Parameter values that every failing case shares, where a case that differs only there passes."""
-    bad, good = (
-        [
-            dict(pair.split("=", 1) for pair in text.split("; "))
-            for text in set(rows.parameters)
-            if text
-        ]
-        for rows in (failed, passed)
-    )
+def _needed_values(failed: pd.DataFrame, passed: pd.DataFrame, generated: bool) -> list[str]:
+    """Phrases such as "odd M": values of a parameter with which a case fails that otherwise passes.
+
+    A case of ``generated`` examples may pass by chance, so there only the method is trusted.
+    """
+    failing = _parameters(failed)
+    passing = _parameters(passed)
     phrases = []
-    for name in bad[0] if bad else []:
-        values = sorted({case[name] for case in bad})
-        twins = [
-            case | {name: value} for case in good if case[name] not in values for value in values
+    for name in failing[0] if failing else []:
+        if generated and name != "method":
+            continue
+        values = sorted({case.get(name, "") for case in failing})
+        with_failing_value = [
+            case | {name: value}
+            for case in passing
+            if case.get(name, "") not in values
+            for value in values
         ]
-        luck = "batch" in bad[0] and name != "method"  # A few draws may pass by chance.
-        if not luck and any(twin in bad for twin in twins):
-            phrases.append(_WORDS.get(name, name + " = {}").format(" or ".join(values)))
-    return ["only for " + " and ".join(phrases)] if phrases else []
+        if any(case in failing for case in with_failing_value):
+            phrases.append(_PHRASES.get(name, name + " = {}").format(" or ".join(values)))
+    return phrases
 
 
-def _rerun(run: Results, row: Any) -> str:
+def _parameters(rows: pd.DataFrame) -> list[dict[str, str]]:
+    """The distinct cases among the rows, read from texts such as "method=implicit; p=2"."""
+    return [
+        dict(pair.split("=", 1) for pair in text.split("; ") if "=" in pair)
+        for text in sorted(set(rows.parameters) - {""})
+    ]
+
+
+def _command_to_repeat(run: Results, row: Row) -> str:
     command = list(run.facts.command)
     if row.family == "against" and run.facts.against:
         command += ["--against", run.facts.against["ref"]]

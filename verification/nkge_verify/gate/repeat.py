@@ -1,4 +1,7 @@
-"""Run the leading failures again, each alone: that shrinks them, and tests the printed command."""
+"""Run the leading failures again, each alone.
+
+That shrinks their examples, and shows whether the printed command and script fail on their own.
+"""
 
 import re
 import subprocess
@@ -8,69 +11,90 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nkge_verify.core.causes import HISTORY
 from nkge_verify.gate import diagnosis, engine
 from nkge_verify.gate.engine import GateOptions
-from nkge_verify.gate.results import KEY, Results
+from nkge_verify.gate.formatting import Row
+from nkge_verify.gate.results import Results
 
-# A check that took longer is not worth the wait; one that hung is not tried again either.
+# Beyond the quick tier, a check that took longer is not worth the wait. No verdict depends on this.
 LONGEST_SECONDS = 15
-SCRIPT_SECONDS = 60
 ALONE = "It passes when run alone, so the failure depends on earlier calls or on chance."
 EXAMPLE_ALONE = "These lines pass when run alone: the failure depends on the check's earlier calls."
 UNTRIED = "Other failures depend on earlier calls, so this one may pass when run alone."
+# The last line of a traceback starts with the exception's class.
+_EXCEPTION = re.compile(r"^([\w.]+(?:Error|Exception))\b", re.MULTILINE)
 
 
-def repeat(run: Results, request: GateOptions) -> None:
-    """``request.solver`` is the copy that failed."""
+def repeat(run: Results, options: GateOptions) -> None:
+    """Add what the repeats show to the run's rows. ``options.solver`` is the copy that failed."""
     leading = diagnosis.leading_rows(run)
-    rows = [row for row in leading if repeatable(row)][: diagnosis.LEADING]
-    with ThreadPoolExecutor(max(1, request.workers)) as pool:
-        outcomes = list(pool.map(lambda row: _again(row, run, request), rows))
-    for row, changes in zip(rows, outcomes, strict=True):
-        run.results.loc[row.name, list(changes)] = list(changes.values())
-    if any("remark" in each for each in outcomes) or (run.results.cause == diagnosis.HISTORY).any():
-        untried = {row.name for row in leading if row.family != "gate"} - {r.name for r in rows}
+    chosen = [row for row in leading if repeatable(row)][: diagnosis.LEADING]
+    with ThreadPoolExecutor(max(1, options.workers)) as pool:
+        updates = list(pool.map(lambda row: _new_columns(row, run, options), chosen))
+    # A row's ``name`` is its index in the table.
+    for row, update in zip(chosen, updates, strict=True):
+        for column, value in update.items():
+            run.results.loc[row.name, column] = value
+    passed_alone = any("remark" in update for update in updates)
+    if passed_alone or (run.results.cause == HISTORY).any():
+        untried = {row.name for row in leading if row.family != "gate"}
+        untried -= {row.name for row in chosen}
         run.results.loc[sorted(untried), "remark"] = UNTRIED
 
 
-def repeatable(row: Any) -> bool:
-    ran = row.cause not in ("hung", "not run", "vanished") and row.seconds <= LONGEST_SECONDS
-    return ran and row.family not in ("gate", "against")
+def repeatable(row: Row) -> bool:
+    """Did the row come from a check that ran to an end, and soon enough to run again?"""
+    from_a_check = row.family not in ("gate", "against")
+    ended = row.cause not in ("hung", "not run", "vanished")
+    short = row.tier == "quick" or row.seconds <= LONGEST_SECONDS
+    return from_a_check and ended and short
 
 
-def alone(row: Any, run: Results, request: GateOptions) -> Any:
-    """The same measurement from a run of its check alone, if it fails again; otherwise None."""
-    request = replace(request, select=diagnosis.selection(row), family=row.family, workers=0)
-    request = replace(request, outcomes=None)  # It may judge another version, as in a trace.
-    again = Results.from_log(engine.execute(request), run.facts).results
-    again = again[(again[KEY[:2]] == list(row[KEY[:2]])).all(axis=1) | (again.family == "gate")]
-    drifted = (again.quantity == row.quantity) & ((again.value - row.baseline).abs() > row.allowed)
-    failing = again[(again.status != "pass") | drifted]
-    same = failing[failing.quantity == row.quantity]
-    return None if failing.empty else (failing if same.empty else same).iloc[0]
+def alone(row: Row, run: Results, options: GateOptions) -> Row | None:
+    """Run the row's check alone. If it fails, return the same measurement, or else another failure."""
+    options = replace(options, select=diagnosis.selection(row), family=row.family, workers=0)
+    options = replace(options, outcomes=None)  # It may judge another version, as in a trace.
+    rows = Results.from_log(engine.execute(options), run.facts).results
+    same_case = (rows.check == row.check) & (rows.case == row.case)
+    rows = rows[same_case | (rows.family == "gate")]
+    drifted = (rows.quantity == row.quantity) & ((rows.value - row.baseline).abs() > row.allowed)
+    failing = rows[(rows.status != "pass") | drifted]
+    if failing.empty:
+        return None
+    same_quantity = failing[failing.quantity == row.quantity]
+    return failing.iloc[0] if same_quantity.empty else same_quantity.iloc[0]
 
 
 def ending(script: str, solver: Path) -> str:
-    """Run a script as a user would. Return the kind of error that ends it, or "" for none."""
-    words = [sys.executable, "-P", "-c", script]
-    try:
-        done = subprocess.run(
-            words, env=engine.environment(solver), capture_output=True, timeout=SCRIPT_SECONDS
-        )
-    except subprocess.TimeoutExpired:
-        return "hung"
-    kinds = re.findall(
-        r"^([\w.]+(?:Error|Exception))\b", done.stderr.decode(errors="replace"), re.M
-    )
-    return (kinds[-1] if kinds else f"status {done.returncode}") if done.returncode else ""
+    """Run a script in an empty folder. Return the kind of error that ends it, or "" for none."""
+    with engine.scratch_folder() as folder:
+        try:
+            done = subprocess.run(
+                [sys.executable, "-P", "-c", script],
+                cwd=folder,
+                env=engine.environment(solver),
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=engine.HANG_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            return "hung"
+    if done.returncode == 0:
+        return ""
+    exceptions = _EXCEPTION.findall(done.stderr.decode(errors="replace"))
+    return exceptions[-1] if exceptions else f"status {done.returncode}"
 
 
-def _again(row: Any, run: Results, request: GateOptions) -> dict[str, Any]:
-    again = alone(row, run, replace(request, shrink=True))
+def _new_columns(row: Row, run: Results, options: GateOptions) -> dict[str, Any]:
+    """What to change in a failing row, once its check has been run alone with shrinking."""
+    assert options.solver is not None
+    again = alone(row, run, replace(options, shrink=True))
     if again is None:
         return {"remark": ALONE}
     if not again.example or again.quantity != row.quantity:
-        return {"example": row.example}
-    shrunk = {name: again[name] for name in ("value", "cause", "detail", "example")}
-    assert request.solver is not None
-    return shrunk | ({} if ending(again.example, request.solver) else {"remark": EXAMPLE_ALONE})
+        return {}
+    shrunk = {column: again[column] for column in ("value", "cause", "detail", "example")}
+    if not ending(again.example, options.solver):
+        shrunk["remark"] = EXAMPLE_ALONE
+    return shrunk
