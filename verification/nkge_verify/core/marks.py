@@ -15,12 +15,14 @@ from nkge_verify.core.settings import Settings
 from nkge_verify.core.storage import write_bytes
 from nkge_verify.core.storage.locks import locked
 
-#: ``config.stash[SETTINGS]`` is set before any conftest.py is configured.
+#: The key of the `Settings` in pytest's ``config.stash``. They are there before any conftest.py runs.
 SETTINGS = pytest.StashKey[Settings]()
 
+# The folder through which workers share results. Under plain pytest there is none.
 _store: Path | None = None
 
 T = TypeVar("T")
+#: Yes or no for a case of a check: the same for all, or a function of the case.
 Rule = bool | Callable[[Any], bool]
 
 
@@ -54,18 +56,26 @@ def cases(
     """
 
     def tier_mark(case: SimpleNamespace) -> pytest.MarkDecorator:
-        tier = "full" if apply(full, case) else "quick" if apply(quick, case) else "standard"
+        if apply(full, case):
+            tier = "full"
+        elif apply(quick, case):
+            tier = "quick"
+        else:
+            tier = "standard"
         return pytest.mark.tier(tier, apply(seconds, case))
 
     if not values:
         return tier_mark(SimpleNamespace())
-    rows = itertools.product(*values.values())
-    every = [SimpleNamespace(**dict(zip(values, row, strict=True))) for row in rows]
-    kept = [pytest.param(*vars(c).values(), marks=tier_mark(c)) for c in every if apply(keep, c)]
+    kept = []
+    for combination in itertools.product(*values.values()):
+        case = SimpleNamespace(**dict(zip(values, combination, strict=True)))
+        if apply(keep, case):
+            kept.append(pytest.param(*combination, marks=tier_mark(case)))
     return pytest.mark.parametrize(list(values), kept)
 
 
 def apply(rule: Any, case: SimpleNamespace) -> Any:
+    """The value for this case of something that is either a constant or a function of the case."""
     return rule(case) if callable(rule) else rule
 
 

@@ -4,12 +4,28 @@ import math
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from nkge_verify.core.recorder import AS_PRINTED
 
-EXACT = 17  # So many digits tell any two doubles apart.
-Row = Any  # A named tuple with the columns of ``results``, and ``margin``
+#: A row of ``results``, with its columns as attributes. The report adds ``margin``.
+Row = Any
+
+EXACT_DIGITS = 17  # So many tell any two doubles apart.
+# A band is written "middle ± half-width" if the half-width is at most this share of the middle.
+# The share is larger if the middle is a round number, and so plainly the expected value.
+_NARROW = 0.1
+_NARROW_IF_ROUND = 0.25
+# A value within this share of the half-width from a band's edge needs the half-width's later digits.
+_NEAR_EDGE = 0.1
+
+
+class _Written(NamedTuple):
+    """A value and its bound as text, and whether a reader of both would take it to be inside."""
+
+    value: str
+    bound: str
+    looks_inside: bool
 
 
 @dataclass(frozen=True)
@@ -25,7 +41,7 @@ class Series:
 
 
 def grouped(items: Iterable[Any], *names: str) -> dict[Any, list[Any]]:
-    """By these attributes, in order of appearance. pandas is slow for so many small groups."""
+    """Group by these attributes, in order of appearance. pandas is slow for many small groups."""
     key = operator.attrgetter(*names)
     groups: dict[Any, list[Any]] = {}
     for item in items:
@@ -34,8 +50,11 @@ def grouped(items: Iterable[Any], *names: str) -> dict[Any, list[Any]]:
 
 
 def status(rows: Iterable[Row]) -> str:
+    """The verdict on these rows together: "pass", "fail" or "not run"."""
     causes = {row.cause for row in rows if row.status != "pass"}
-    return "not run" if causes == {"not run"} else "fail" if causes else "pass"
+    if causes == {"not run"}:
+        return "not run"
+    return "fail" if causes else "pass"
 
 
 def tightest(rows: Sequence[Row]) -> Row:
@@ -45,48 +64,82 @@ def tightest(rows: Sequence[Row]) -> Row:
 
 
 def number(value: float | None, digits: int = 4) -> str:
+    """To so many significant digits, or a dash if there is no value."""
     return "–" if value is None or math.isnan(value) else f"{value:.{digits}g}"
 
 
 def percent(value: float) -> str:
-    return "–" if math.isnan(value) else f"{value:.0%}" if value >= 0 else "none"
+    """A margin. A negative one, of a value outside its bound, is "none"."""
+    if math.isnan(value):
+        return "–"
+    return f"{value:.0%}" if value >= 0 else "none"
 
 
 def quantity(row: Row) -> str:
-    """A refutation passes by being large, so it must not read like a claim."""
+    """The name to show. One that refutes a misprint passes by being large, so it says so."""
     return row.quantity.replace(AS_PRINTED, "to refute the printed statement: ")
 
 
 def value(row: Row) -> str:
-    return "NaN" if math.isnan(row.value) and row.cause == "not finite" else _shown(row)[0]
+    """The measured value, with digits enough to show on which side of its bound it lies."""
+    if math.isnan(row.value) and row.cause == "not finite":
+        return "NaN"
+    return _with_enough_digits(row).value
 
 
 def bound(row: Row) -> str:
-    return _shown(row)[1]
+    """Such as "4 ± 0.1", "from 1 to 3" or "at most 1e-13"."""
+    return _with_enough_digits(row).bound
 
 
-def _shown(row: Row) -> tuple[str, str]:
-    """A value and its bound, with digits enough that comparing them gives the true verdict."""
+def _with_enough_digits(row: Row) -> _Written:
+    """Add digits until a reader who compares the value with its bound reaches the true verdict."""
     if math.isnan(row.lower):
-        return number(row.value), "–"
+        return _Written(number(row.value), "–", looks_inside=False)
+    if row.cause == "drifted":
+        fewest = 6  # As many as the baseline keeps
+    elif math.isfinite(row.lower) and math.isfinite(row.upper):
+        fewest = 4
+    else:
+        fewest = 3
     inside = row.lower <= row.value <= row.upper
-    band = math.isfinite(row.lower) and math.isfinite(row.upper)
-    middle, width = (row.lower + row.upper) / 2, (row.upper - row.lower) / 2
-    # The middle of a wide or lopsided band is no expected value.
-    plain = f"{middle:.1g}" == f"{middle:.4g}"
-    centred = band and (middle == 0 or width <= abs(middle) * (0.25 if plain else 0.1))
-    for digits in range(6 if row.cause == "drifted" else 4 if band else 3, EXACT + 1):
-        seen = f"{row.value:.{digits}g}"
-        low, high = f"{row.lower:.{digits}g}", f"{row.upper:.{digits}g}"
-        reads = float(low) <= float(seen) <= float(high)
-        if centred and digits < EXACT:
-            centre, miss = f"{middle:.{digits}g}", abs(row.value - middle)
-            half = f"{width:.{digits - 2 if 0.9 * width < miss < 1.1 * width else 2}g}"
-            text, reads = f"{centre} ± {half}", abs(float(seen) - float(centre)) <= float(half)
-        elif band:
-            text = f"from {low} to {high}"
-        else:
-            text = f"at most {high}" if math.isinf(row.lower) else f"at least {low}"
-        if reads == inside:
-            break
-    return number(row.value, digits), text
+    write = _around_middle if _has_expected_value(row) else _by_limits
+    for digits in range(fewest, EXACT_DIGITS):
+        written = write(row, digits)
+        if written.looks_inside == inside:
+            return written
+    return _by_limits(row, EXACT_DIGITS)
+
+
+def _has_expected_value(row: Row) -> bool:
+    """Is the bound a narrow band? The middle of a wide one is no expected value."""
+    if not (math.isfinite(row.lower) and math.isfinite(row.upper)):
+        return False
+    middle = (row.lower + row.upper) / 2
+    half_width = (row.upper - row.lower) / 2
+    is_round = f"{middle:.1g}" == f"{middle:.4g}"
+    return middle == 0 or half_width <= abs(middle) * (_NARROW_IF_ROUND if is_round else _NARROW)
+
+
+def _around_middle(row: Row, digits: int) -> _Written:
+    middle = (row.lower + row.upper) / 2
+    half_width = (row.upper - row.lower) / 2
+    near_edge = abs(abs(row.value - middle) - half_width) < _NEAR_EDGE * half_width
+    shown_middle = f"{middle:.{digits}g}"
+    shown_half = f"{half_width:.{digits - 2 if near_edge else 2}g}"
+    shown_value = float(f"{row.value:.{digits}g}")
+    looks_inside = abs(shown_value - float(shown_middle)) <= float(shown_half)
+    return _Written(number(row.value, digits), f"{shown_middle} ± {shown_half}", looks_inside)
+
+
+def _by_limits(row: Row, digits: int) -> _Written:
+    lower = f"{row.lower:.{digits}g}"
+    upper = f"{row.upper:.{digits}g}"
+    if math.isinf(row.lower):
+        text = f"at most {upper}"
+    elif math.isinf(row.upper):
+        text = f"at least {lower}"
+    else:
+        text = f"from {lower} to {upper}"
+    shown_value = float(f"{row.value:.{digits}g}")
+    return _Written(number(row.value, digits), text, float(lower) <= shown_value <= float(upper))

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-# A spreadsheet runs a cell that starts with one of these. The quote is here so that we can undo it.
+# A spreadsheet runs a cell that starts with one of these as a formula, so we put a quote before it.
+# Text that starts with a quote gets one too, so that reading can always remove the first.
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -40,10 +41,12 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """As `write_bytes`, in UTF-8."""
     write_bytes(path, text.encode("utf-8", errors="replace"))
 
 
 def json_text(content: Any) -> str:
+    """JSON as we store it: a value a line, and symbols as they are."""
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
 
 
@@ -70,6 +73,8 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def csv_text(table: "pd.DataFrame") -> str:
+    """CSV in which no text can be taken for a formula. `read_csv` gives the same table back."""
+
     def protect(cell: Any) -> Any:
         return "'" + cell if isinstance(cell, str) and cell.startswith(_FORMULA_START) else cell
 

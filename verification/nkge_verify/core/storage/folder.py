@@ -12,26 +12,32 @@ from nkge_verify.core.storage.files import UsageError, read_json, write_bytes, w
 from nkge_verify.core.storage.locks import locked
 
 FORMAT = 1
-LEDGER, LOCK = ".nkge-files.json", ".nkge-lock"
+LEDGER = ".nkge-files.json"
+LOCK = ".nkge-lock"
+_DIGEST_LENGTH = 16
+# How many files a refusal names.
+_MOST_NAMED = 4
 
 
 def _digest(content: bytes) -> str:
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]  # git may add the CR.
+    """Line ends do not count, as git may change them in a committed folder."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:_DIGEST_LENGTH]
 
 
 class Folder:
-    """A ledger lists each written file with its digest, so a file that the user added or edited
-    is told from ours whatever its name.
+    """An output folder. A file in it, the ledger, lists each file that we wrote with its digest.
+    So a file that the user added or edited is told from ours, whatever its name.
 
-    The first release kept no ledger. ``released`` gets such a folder, and names the files that it
-    recognises there as that release's.
+    The first release kept no ledger. For a folder without one, ``released(path)`` names the files
+    that it recognises as written by that release.
     """
 
     def __init__(
         self, path: Path, released: Callable[[Path], Iterable[str]] = lambda _: ()
     ) -> None:
-        self.path, self.released = path, released
-        self.ledger: dict[str, list[str]] = {}
+        self.path = path
+        self.released = released
+        self.ledger: dict[str, list[str]] = {}  # The digests that each file of ours may have
         self._load()
 
     def _load(self) -> None:
@@ -48,6 +54,7 @@ class Folder:
             self.ledger = {name: [_digest((self.path / name).read_bytes())] for name in files}
 
     def is_ours(self, name: str) -> bool:
+        """Did we write this file, and is it unchanged since?"""
         file = self.path / name
         if file.is_symlink() or not file.is_file() or name not in self.ledger:
             return False
@@ -63,7 +70,9 @@ class Folder:
             elif file.parent != self.path and file.parent.is_file():
                 taken.append(file.parent.name)
         if taken := sorted(set(taken)):
-            listed = ", ".join(taken[:4]) + f" and {len(taken) - 4} more" * (len(taken) > 4)
+            listed = ", ".join(taken[:_MOST_NAMED])
+            if len(taken) > _MOST_NAMED:
+                listed += f" and {len(taken) - _MOST_NAMED} more"
             raise UsageError(
                 f"{self.path} holds {listed}, which nkge did not write or which changed since. "
                 "Nothing there was replaced. Move that away, or choose another folder."
@@ -92,10 +101,10 @@ class Folder:
             yield self
 
     def write(self, name: str, content: str | bytes) -> None:
+        """Write a file and enter it in the ledger, unless a user's file has that name."""
         self.reserve([name])
         raw = content.encode("utf-8", errors="replace") if isinstance(content, str) else content
-        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-        # A kill between the two writes must leave the file ours, in either version.
+        # The ledger is written first and lists both versions, so the file stays ours if we are killed.
         old = [_digest((self.path / name).read_bytes())] if (self.path / name).exists() else []
         self.ledger[name] = [_digest(raw), *old]
         self._save()
