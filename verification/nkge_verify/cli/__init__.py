@@ -9,8 +9,10 @@ from nkge_verify.cli.streams import spell_out_what_cannot_be_encoded
 
 
 class _App(typer.Typer):
+    """Prepares the output streams first. A callback would come too late for --help."""
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        spell_out_what_cannot_be_encoded()  # --help is printed before any callback runs.
+        spell_out_what_cannot_be_encoded()
         return super().__call__(*args, **kwargs)
 
 

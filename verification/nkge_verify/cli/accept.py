@@ -27,31 +27,40 @@ def accept(
 ) -> None:
     """Make the latest results the baseline: nkge's, or those of a solver that was checked."""
     with plain_errors():
-        run = Results.read(out or _latest(baseline))
+        run = Results.read(out or _latest_results(baseline))
         if run.facts.kind == "run":
             checkout.require_same_solver()
             baseline = baseline or baselines.DEFAULT
-        elif (baseline := baseline or _baseline_of(run)) is None:
+        else:
+            baseline = baseline or _baseline_of(run)
+        if baseline is None:
             raise UsageError(
                 "These results judge another solver; give its own baseline with --baseline FILE."
             )
         count = baselines.accept(run, reason, baseline)
-    terminal.say(f"Accepted {count:,} measurements into {baseline}.")
+    of_solver = f" of {run.facts.folder}" if run.facts.folder else ""
+    terminal.say(f"Accepted {count:,} measurements{of_solver} into {baseline}.")
 
 
 def _baseline_of(run: Results) -> Path | None:
+    """The file that `check` was given as --baseline, if it was."""
     name = (run.facts.subject or {}).get("baseline")
     return Path(name) if name else None
 
 
-def _latest(baseline: Path | None) -> Path:
-    """The gate's folder, unless only a check has run, or a later one that asked for this baseline."""
+def _latest_results(baseline: Path | None) -> Path:
+    """Without --out, choose between the default folders of `run` and of `check`.
+
+    The latter is meant if `run` has left nothing. It is also meant if `check` used the baseline that
+    is now named; or, when none is named, if `check` used a baseline and ran last.
+    """
     with contextlib.suppress(UsageError):
         checked = Results.read(CHECKED)
         if not LATEST.exists():
             return CHECKED
-        if (asked := _baseline_of(checked)) and baseline:
-            return CHECKED if asked == baseline.resolve() else LATEST
-        if asked and checked.facts.date > Results.read(LATEST).facts.date:
+        used = _baseline_of(checked)
+        if used and baseline:
+            return CHECKED if used == baseline.resolve() else LATEST
+        if used and checked.facts.date > Results.read(LATEST).facts.date:
             return CHECKED
     return LATEST

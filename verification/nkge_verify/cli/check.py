@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from nkge_verify.cli.common import (
+    EXIT_STATUS,
     WORKERS,
     Out,
     Seed,
@@ -18,6 +19,7 @@ from nkge_verify.cli.common import (
 from nkge_verify.report import terminal
 from nkge_verify.report.view import View
 
+#: Where the results go by default.
 CHECKED = Path("nkge-check")
 
 
@@ -59,10 +61,10 @@ def check(
     with plain_errors():
         program = Program.parse(function, command)
         declared = Declaration.parse(scheme, orders, start, dims, only or [], long_time)
-        asked = Examination(
+        examination = Examination(
             program, declared, timeout, select.strip(), seed, workers, baseline, title
         )
-        run = asked.run(out, judge_with_progress)
+        run = examination.run(out, judge_with_progress)
     terminal.verdict(View(run, out))
     terminal.say(f"Report: {out / 'report.html'}")
-    raise Exit({"pass": 0, "fail": 1, "interrupted": 2}[run.verdict])
+    raise Exit(EXIT_STATUS[run.verdict])

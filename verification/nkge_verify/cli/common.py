@@ -22,9 +22,13 @@ from nkge_verify.report import terminal
 from nkge_verify.report.view import View
 
 LATEST = Path("reports/latest")
+#: The exit status for each verdict.
+EXIT_STATUS = {"pass": 0, "fail": 1, "interrupted": 2}
 
 
 class Tier(enum.StrEnum):
+    """The choices of --tier."""
+
     quick = "quick"
     standard = "standard"
     full = "full"
@@ -36,15 +40,15 @@ Workers = Annotated[int, Option(min=1, max=256, help="Processes to run side by s
 Seed = Annotated[int, Option(min=0, help="The seed of all random data.")]
 Title = Annotated[str, Option(help="The report's title.")]
 Baseline = Annotated[Path, Option(metavar="FILE", show_default="the one shipped with nkge")]
-# The count heeds affinity and a container's quota. Each worker compiles the kernels, so more than
-# eight would gain little.
+# The default of --workers. joblib's count heeds affinity and a container's quota.
+# Each worker has to import the libraries and load the kernels, so more than eight would gain little.
 WORKERS = min(joblib.cpu_count(), 8)
 
 
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
     """A user's mistake gets a message and status 2. SIGTERM acts like Ctrl-C."""
-    old = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    old_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     except MemoryError:
@@ -54,17 +58,18 @@ def plain_errors() -> Iterator[None]:
         typer.echo(f"Error: {str(error) or 'interrupted'}", err=True)
         raise typer.Exit(2) from None
     finally:
-        signal.signal(signal.SIGTERM, old)
+        signal.signal(signal.SIGTERM, old_handler)
 
 
-def judge_with_progress(request: GateOptions, about: Facts, baseline: Path | None) -> Results:
+def judge_with_progress(options: GateOptions, facts: Facts, baseline: Path | None) -> Results:
+    """`judge.judge`, with its progress shown in the terminal."""
     with terminal.progress("checks") as update:
 
         def watch(log: EventLog) -> None:
             slow = ", ".join(log.slow())
-            update(len(log.finished), len(log.checks), slow and f"still running: {slow}")
+            update(len(log.finished), len(log.checks), f"still running: {slow}" if slow else "")
 
-        return judge.judge(request, about, baseline, watch)
+        return judge.judge(options, facts, baseline, watch)
 
 
 def conclude(run: Results, out: Folder) -> None:
@@ -72,4 +77,4 @@ def conclude(run: Results, out: Folder) -> None:
     report.write(run, out, export=run.facts.tier != "quick")
     terminal.verdict(View(run, out.path))
     terminal.say(f"Report: {out.path / 'report.html'}")
-    raise typer.Exit({"pass": 0, "fail": 1, "interrupted": 2}[run.verdict])
+    raise typer.Exit(EXIT_STATUS[run.verdict])

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
+import pandas as pd
 from typer import Argument, Option
 
 from nkge_verify import report
@@ -27,9 +28,14 @@ from nkge_verify.core.storage import UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import checkout, engine, judge
 from nkge_verify.gate.engine import GateOptions
+from nkge_verify.gate.formatting import number
 from nkge_verify.gate.repeat import repeat
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
+from nkge_verify.report.comparison import side_by_side
+
+# How many differing measurements `compare` prints.
+MOST_DIFFERENCES = 30
 
 
 def run(
@@ -53,24 +59,26 @@ def run(
     with plain_errors():
         checkout.require_same_solver()
         revision = None if against is None else Revision.find(against)
-        request = GateOptions(tier.value, select.strip(), seed, workers, timeout)
-        about = judge.describe(request, title=title)
+        options = GateOptions(
+            tier=tier.value, select=select.strip(), seed=seed, workers=workers, timeout=timeout
+        )
+        facts = judge.describe(options, title=title)
         if baseline != baselines.DEFAULT:
-            about.command += ["--baseline", str(baseline)]
-        with report.begun(out, about, evidence) as folder, engine.fresh_copy() as solver:
-            request = replace(request, solver=solver)
+            facts.command += ["--baseline", str(baseline)]
+        with report.begun(out, facts, evidence) as folder, engine.fresh_copy() as solver:
+            options = replace(options, solver=solver)
             if revision is not None:
                 (outcomes := solver.with_name("outcomes")).mkdir()
-                request = replace(request, outcomes=outcomes)
+                options = replace(options, outcomes=outcomes)
             terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
-            results = judge_with_progress(request, about, baseline)
+            results = judge_with_progress(options, facts, baseline)
             if results.verdict == "fail":
                 terminal.say("Repeating the leading failures, each alone.")
-                repeat(results, request)
+                repeat(results, options)
             if revision is not None and results.facts.finished:
                 from nkge_verify.compare.review import review  # It loads Hypothesis and SciPy.
 
-                review(results, revision, request, baseline)
+                review(results, revision, options, baseline)
             conclude(results, folder)
 
 
@@ -85,7 +93,9 @@ def redraw(
         results = Results.read(folder)
         with report.folder(folder).occupied(report.PAGES + report.EXPORTS) as out:
             report.redraw(results, out, markdown=markdown)
-    terminal.say(f"Redrew {folder / 'report.html'}; the run's verdict is {results.verdict}.")
+    on_solver = f" on {results.facts.folder}" if results.facts.folder else ""
+    page = folder / "report.html"
+    terminal.say(f"Redrew {page}; the run's verdict{on_solver} is {results.verdict}.")
 
 
 def compare(
@@ -94,36 +104,38 @@ def compare(
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write every row there.")] = None,
 ) -> None:
     """Set two runs side by side."""
-    from nkge_verify.report.comparison import side_by_side
-    from nkge_verify.report.pages import number
-
     with plain_errors():
-        runs = Results.read(a), Results.read(b)
-        both = side_by_side(*runs)
+        first = Results.read(a)
+        second = Results.read(b)
+        both = side_by_side(first, second)
         if csv is not None:
-            text = storage.csv_text(both)
-            if csv.exists() and not csv.read_bytes().startswith(text.partition("\n")[0].encode()):
-                raise UsageError(
-                    f"{csv} exists, and is no comparison of runs. Choose another name."
-                )
-            storage.write_text(csv, text)
-    facts = [each.run | each.facts.versions for each in runs]
-    names = ["verdict", "tier", "commit", "date", "cpu", *runs[0].facts.versions]
+            _write_comparison(both, csv)
+    about_first = first.run | first.facts.versions
+    about_second = second.run | second.facts.versions
+    names = ["verdict", "tier", "folder", "commit", "date", "cpu", *first.facts.versions]
     terminal.table(
-        ["", f"A: {a}", f"B: {b}"], ([name, *(f.get(name, "") for f in facts)] for name in names)
+        ["", f"A: {a}", f"B: {b}"],
+        ([name, about_first.get(name, ""), about_second.get(name, "")] for name in names),
     )
     changed = both[both.change != ""]
     if len(changed):
-        terminal.table(
-            ["Measurement", "A", "B", "Change"],
-            (
-                [
-                    f"{r.check}[{r.case}] {r.quantity}",
-                    number(r.value_a, 6),
-                    number(r.value_b, 6),
-                    r.change,
-                ]
-                for r in changed.head(30).itertuples()
-            ),
-        )
+        lines = [
+            [
+                f"{row.check}[{row.case}] {row.quantity}",
+                number(row.value_a, baselines.DIGITS),
+                number(row.value_b, baselines.DIGITS),
+                row.change,
+            ]
+            for row in changed.head(MOST_DIFFERENCES).itertuples()
+        ]
+        terminal.table(["Measurement", "A", "B", "Change"], lines)
     terminal.say(f"{len(changed):,} of {len(both):,} measurements differ beyond the allowed drift.")
+
+
+def _write_comparison(table: pd.DataFrame, path: Path) -> None:
+    """Replace an existing file only if its heading shows that it is an earlier comparison."""
+    text = storage.csv_text(table)
+    heading = text.partition("\n")[0]
+    if path.exists() and not path.read_bytes().startswith(heading.encode()):
+        raise UsageError(f"{path} exists, and is no comparison of runs. Choose another name.")
+    storage.write_text(path, text)

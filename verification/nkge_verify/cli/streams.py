@@ -5,30 +5,52 @@ import io
 import sys
 import unicodedata
 
-_SPELT = {"ε": "eps", "±": "+/-", "×": "x", "·": "*", "−": "-", "–": "-", "√": "sqrt", "‖": "||"}
-_SPELT |= {"≤": "<=", "≥": ">=", "≈": "~", "…": "...", "∞": "inf", "∂": "d", "→": "->"}
+_SPELLINGS = {
+    "ε": "eps",
+    "±": "+/-",
+    "×": "x",
+    "·": "*",
+    "−": "-",
+    "–": "-",
+    "√": "sqrt",
+    "‖": "||",
+    "≤": "<=",
+    "≥": ">=",
+    "≈": "~",
+    "…": "...",
+    "∞": "inf",
+    "∂": "d",
+    "→": "->",
+}
 
 
-def _spell(character: str) -> str:
-    name = unicodedata.name(character, "")
-    plain = unicodedata.normalize("NFKD", character).replace("−", "-")
-    plain = plain.encode("ascii", "ignore").decode()
-    if character in _SPELT:
-        return _SPELT[character]
-    if name.startswith("GREEK"):
-        return name.split()[-1].lower()
-    if plain:
-        return ("^" if "SUPERSCRIPT" in name else "_" if "SUBSCRIPT" in name else "") + plain
-    return character.encode("ascii", "backslashreplace").decode()
+def spell_out_what_cannot_be_encoded() -> None:
+    """Make the standard streams write "tau" where their encoding has no τ, and not raise."""
+    codecs.register_error("nkge-spell", _handle_encoding_error)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="nkge-spell")
 
 
-def _replace(error: UnicodeError) -> tuple[str, int]:
+def _handle_encoding_error(error: UnicodeError) -> tuple[str, int]:
+    """As `codecs` wants it: the text to write instead, and where to go on."""
     assert isinstance(error, UnicodeEncodeError)
     return "".join(map(_spell, error.object[error.start : error.end])), error.end
 
 
-def spell_out_what_cannot_be_encoded() -> None:
-    codecs.register_error("nkge-spell", _replace)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="nkge-spell")
+def _spell(character: str) -> str:
+    """In ASCII: τ is "tau", ² is "^2", ₀ is "_0", é is "e", and anything else its escape code."""
+    if character in _SPELLINGS:
+        return _SPELLINGS[character]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        return name.split()[-1].lower()
+    decomposed = unicodedata.normalize("NFKD", character).replace("−", "-")
+    plain = decomposed.encode("ascii", "ignore").decode()
+    if not plain:
+        return character.encode("ascii", "backslashreplace").decode()
+    if "SUPERSCRIPT" in name:
+        return "^" + plain
+    if "SUBSCRIPT" in name:
+        return "_" + plain
+    return plain

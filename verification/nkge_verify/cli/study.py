@@ -16,7 +16,9 @@ def study(
         list[str] | None, Option(metavar="LIST", help="Values of ε, such as 1,1/4,1/16.")
     ] = None,
     tolerance: Annotated[float | None, Option(help="Recommend a mesh for this error.")] = None,
-    levels: Annotated[int | None, Option(help="Levels per ladder, 4 to 8.")] = None,
+    levels: Annotated[
+        int | None, Option(help="Meshes in each refinement sequence, 4 to 8.")
+    ] = None,
     scheduler: Annotated[str, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = "",
     workers: Workers = WORKERS,
     tables: Annotated[
