@@ -1,7 +1,10 @@
 import pytest
 
+from nkge_verify.core.causes import RAISED
 from nkge_verify.core.storage import UsageError
-from nkge_verify.faults import patches, seeded
+from nkge_verify.faults import mutants, patches, seeded, trials
+from nkge_verify.gate import judge, provenance
+from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, failure, frame
 
@@ -19,11 +22,52 @@ def test_patch_applies_or_is_stale(solver_copy):
 def test_diff_applies_or_is_refused(solver_copy, tmp_path):
     (solver_copy / "extra.py").write_text("one = 1\n")
     diff = "--- a/nkge/extra.py\n+++ b/nkge/extra.py\n@@ -1 +1 @@\n-one = {}\n+one = 2\n"
-    (path := tmp_path / "slip.diff").write_text(diff.format(1))
+    (path := tmp_path / "bug.diff").write_text(diff.format(1))
     assert patches.applied(path).files == {"extra.py": "one = 2\n"}
     path.write_text(diff.format(3))
     with pytest.raises(UsageError, match="cannot be used"):
         patches.applied(path)
+
+
+def test_edit_is_undone_with_its_dates(solver_copy):
+    """Numba would compile a kernel again if its file had a new date."""
+    file = solver_copy / "__init__.py"
+    before = file.stat().st_mtime_ns, provenance.digest(solver_copy)
+    with trials.edited(solver_copy, trials.Edit("a", {"__init__.py": "1", "new/file.py": "2"})):
+        assert (file.read_text(), (solver_copy / "new/file.py").read_text()) == ("1", "2")
+    assert (file.stat().st_mtime_ns, provenance.digest(solver_copy)) == before
+
+
+TOY_FAMILY = """
+from nkge_verify.core.marks import claim
+@claim("lemma-2.1")
+def test_{0}_raises(record): record.at_most("x", 2, 1); record.explain(cause="raised")
+@claim("lemma-2.1")
+def test_{0}_wrong(record): record.at_most("x", 2, 1)
+@claim("lemma-2.1")
+def test_{0}_sound(record): record.at_most("x", 0, 1)
+"""
+
+
+@pytest.mark.parametrize(
+    ("stop", "ran"),
+    [("run", {"b_raises", "b_wrong"}), ("family", {"a_raises", "a_wrong", "b_raises", "b_wrong"})],
+)
+def test_trial_stops_at_the_first_wrong_result(tmp_path, stop, ran):
+    for family in "ab":
+        (tmp_path / f"test_{family}.py").write_text(TOY_FAMILY.format(family))
+    options = GateOptions(checks=tmp_path, workers=0, stop=stop, first=["b"])
+    rows = judge.judge(options, judge.describe(options), None).results
+    assert set(rows[rows.quantity == "x"].check) == ran
+
+
+def test_named_families_and_files_exist():
+    families = {path.stem.removeprefix("test_") for path in provenance.SUITE.rglob("test_*.py")}
+    assert set(trials.SOLVER_FAMILIES + trials.FILE_FAMILIES) <= families
+    solver = provenance.solver_folder()
+    found = {path for pattern in mutants.CORE for path in solver.glob(pattern)}
+    assert all(any(solver.glob(pattern)) for pattern in mutants.CORE + mutants.NOT_CORE)
+    assert len(mutants.core_files()) == len(found) - len(mutants.NOT_CORE)
 
 
 def test_users_file_is_not_replaced(verify, tmp_path):
@@ -49,7 +93,19 @@ ROW = failure("", "", family="energy", check="c", quantity="drift", value=1.0, l
             "caught by a false complaint",
             True,
         ),
-        ("a.b", ROW | {"detail": "the call raises NameError"}, "error: only crashes", False),
+        ("a.b", ROW | {"cause": RAISED}, "error: only crashes", False),
+        (
+            "a.b",
+            failure("crashed", "StabilityWarning: any words", family="energy"),
+            "caught by a false complaint",
+            True,
+        ),
+        (
+            "a.b",
+            failure("crashed", "RuntimeWarning", family="energy"),
+            "error: only crashes",
+            False,
+        ),
         ("harmless.b", ROW | {"cause": "drifted"}, "FALSE ALARM", False),
         ("harmless.b", ROW | {"status": "pass"}, "passes", True),
     ],

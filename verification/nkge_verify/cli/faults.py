@@ -19,23 +19,25 @@ def faults(
     patches: Annotated[
         Path | None, Option(metavar="DIR", help="Try the *.diff files there, not the catalogue.")
     ] = None,
+    # For maintainers: end each trial of the catalogue at its first wrong result, as --patches does.
+    first_failure: Annotated[bool, Option("--first-failure", hidden=True)] = False,
 ) -> None:
     """Seed faults in a copy of the solver, and measure what the quick tier catches."""
-    from nkge_verify.faults import patches as unseen
+    from nkge_verify.faults import patches as patch_files
     from nkge_verify.faults import seeded
 
     with plain_errors():
         checkout.require_same_solver()
         if patches is not None:
-            passed = unseen.main(patches, out, select, workers, baseline)
+            passed = patch_files.main(patches, out, select, workers, baseline)
         else:
-            passed = seeded.main(out, select, workers, baseline)
+            passed = seeded.main(out, select, workers, baseline, first_failure)
     raise typer.Exit(0 if passed else 1)
 
 
 def mutate(
     out: Out = LATEST,
-    sample: Annotated[int, Option(min=1, help="How many mutants to draw.")] = 200,
+    sample: Annotated[int, Option(min=1, help="How many mutants to try.")] = 200,
     seed: Seed = 0,
     survivors: Annotated[
         bool, Option("--survivors", help="Retry only the last run's survivors.")

@@ -1,1 +1,1 @@
-"""How much the gate catches: seeded slips, and mutants drawn by an outside tool."""
+"""How much the gate catches: the quick tier is run on copies of the solver with bugs put in."""

@@ -1,29 +1,31 @@
-"""`nkge-verify mutate`: a seeded sample of cosmic-ray's mutants, as an unbiased count."""
+"""`nkge-verify mutate`: the quick tier on a random sample of cosmic-ray's mutants.
+
+A mutant is nkge with one small mechanical change, such as + for −. Nobody chose them, so the share
+that is killed, which means caught, is an unbiased measure of the gate.
+"""
 
 import ast
 import collections
 import random
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from nkge_verify.core import storage
 from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.faults.trials import (
-    FIRST,
-    HANG_SECONDS,
     Edit,
-    by_theory,
     evidence_folder,
-    measured,
+    failures_without_baseline,
     source,
     try_edits,
+    wrong_results,
 )
 from nkge_verify.gate import baseline, provenance
-from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.results import Results
 from nkge_verify.report import terminal
 
 FORMAT = 1
+RESULT_FILE = "mutation.json"
 #: The numerical core: all that computes, and nothing that only validates, schedules or compiles.
 CORE = (
     "energy.py",
@@ -35,98 +37,126 @@ CORE = (
     "kernels/*.py",
 )
 NOT_CORE = ("methods/__init__.py", "kernels/__init__.py", "kernels/simd.py")
-RAISED, BROKEN = "killed by an error or a hang", "crashed at import"
+
+SURVIVED = "survived"
+KILLED_BY_ERROR = "killed by an error or a hang"
+CRASHED_AT_IMPORT = "crashed at import"
+
+Position = tuple[int, int]  # Line and column
 
 
-def draw(sample: int, seed: int) -> tuple[list[Edit], int]:
-    """The sample, and the number of mutants that it was drawn from."""
+class Mutation(NamedTuple):
+    """One place where one of cosmic-ray's operators applies."""
+
+    file: str
+    operator: str
+    occurrence: int  # Among that operator's places in the file
+    line: int
+
+
+def core_files() -> list[str]:
+    """The paths within nkge of the files to mutate."""
+    files = provenance.source_files(provenance.solver_folder())
+    matching = [file for file in files if any(Path("/", file).match(f"/{each}") for each in CORE)]
+    return [file for file in matching if file not in NOT_CORE]
+
+
+def sample_mutants(size: int, seed: int) -> tuple[list[Edit], int]:
+    """The sample, and the number of mutants that it was taken from."""
     try:
         from cosmic_ray import plugins
         from cosmic_ray.ast import ast_nodes, get_ast
         from cosmic_ray.mutating import mutate_code
     except ImportError:
         raise UsageError("This needs cosmic-ray; install nkge with its extra `mutation`.") from None
-    kinds = {name: plugins.get_operator(name) for name in sorted(plugins.operator_names())}
-    operators = {name: kind() for name, kind in kinds.items() if not kind.arguments()}
-    root, population = provenance.solver_folder(), []
-    files = {path.relative_to(root).as_posix() for glob in CORE for path in root.glob(glob)}
-    for file in sorted(files - set(NOT_CORE)):
-        nodes, hints = list(ast_nodes(get_ast(source(file)))), _annotations(source(file))
+    classes = {name: plugins.get_operator(name) for name in sorted(plugins.operator_names())}
+    operators = {name: each() for name, each in classes.items() if not each.arguments()}
+
+    population = []
+    for file in core_files():
+        nodes = list(ast_nodes(get_ast(source(file))))
+        annotations = _annotation_spans(source(file))
         for name, operator in operators.items():
             places = [start for node in nodes for start, _ in operator.mutation_positions(node)]
-            population += [
-                (file, name, occurrence, place[0])
-                for occurrence, place in enumerate(places)
-                if not any(first <= place < last for first, last in hints)
-            ]
+            for occurrence, place in enumerate(places):
+                if not any(start <= place < end for start, end in annotations):
+                    population.append(Mutation(file, name, occurrence, line=place[0]))
+
     edits = []
-    for file, name, occurrence, line in random.Random(seed).sample(
-        population, min(sample, len(population))
-    ):
-        text = mutate_code(source(file), operators[name], occurrence)
-        edits.append(Edit(f"{file}:{line} {name.removeprefix('core/')} {occurrence}", {file: text}))
+    for each in random.Random(seed).sample(population, min(size, len(population))):
+        text = mutate_code(source(each.file), operators[each.operator], each.occurrence)
+        name = f"{each.file}:{each.line} {each.operator.removeprefix('core/')} {each.occurrence}"
+        edits.append(Edit(name, {each.file: text}))
     return edits, len(population)
 
 
-def _annotations(text: str) -> list[tuple[tuple[int, int], tuple[int, int]]]:
-    """The spans of type annotations, where cosmic-ray takes the | of a union for arithmetic."""
-    hints: list[Any] = [
-        getattr(node, field, None)
-        for node in ast.walk(ast.parse(text))
-        for field in ("annotation", "returns")
-    ]
-    return [((h.lineno, h.col_offset), (h.end_lineno, h.end_col_offset)) for h in hints if h]
+def _annotation_spans(text: str) -> list[tuple[Position, Position]]:
+    """Where type annotations start and end. cosmic-ray takes the | of a union for arithmetic."""
+    spans = []
+    for node in ast.walk(ast.parse(text)):
+        hint = getattr(node, "annotation", None) or getattr(node, "returns", None)
+        if hint:
+            spans.append(((hint.lineno, hint.col_offset), (hint.end_lineno, hint.end_col_offset)))
+    return spans
 
 
 def _outcome(edit: Edit, run: Results) -> dict[str, str]:
-    failures = by_theory(run).failures
+    """A row of mutation.json: what became of a mutant, and the line that it changed."""
     if run.verdict == "pass":
-        verdict = "survived"
+        verdict = SURVIVED
     elif run.failed_to_load:
-        verdict = BROKEN
-    elif failures.empty:
+        verdict = CRASHED_AT_IMPORT
+    elif failures_without_baseline(run).empty:
         verdict = "killed by the baseline"
+    elif wrong_results(run).empty:
+        verdict = KILLED_BY_ERROR
     else:
-        verdict = "killed by a bound" if len(measured(run)) else RAISED
-    ((file, text),) = edit.files.items()
-    pairs = zip(source(file).splitlines(), text.splitlines(), strict=False)
-    old, new = next((pair for pair in pairs if pair[0] != pair[1]), ("", ""))
+        verdict = "killed by a bound"
+    [(file, text)] = edit.files.items()
+    lines = zip(source(file).splitlines(), text.splitlines(), strict=False)
+    old, new = next(((old, new) for old, new in lines if old != new), ("", ""))
     return {"name": edit.name, "outcome": verdict, "old": old.strip(), "new": new.strip()}
 
 
 def main(out: Path, sample: int, seed: int, survivors: bool, workers: int) -> None:
-    with evidence_folder(out).occupied(["mutation.json"]) as folder:
+    """Try a new sample, or with ``survivors`` only those mutants that the last run did not kill."""
+    with evidence_folder(out).occupied([RESULT_FILE]) as folder:
         _measure(folder, sample, seed, survivors, workers)
 
 
 def _measure(out: Folder, sample: int, seed: int, survivors: bool, workers: int) -> None:
-    path, about = out.path / "mutation.json", provenance.environment()
+    path = out.path / RESULT_FILE
+    origin = provenance.environment()
     rows: dict[str, dict[str, str]] = {}
     if survivors:
         last = storage.read_json(path, FORMAT)
-        if last["code"]["solver"] != about["code"]["solver"]:
+        if last["code"]["solver"] != origin["code"]["solver"]:
             raise UsageError(f"{path} was made for another solver; run without --survivors.")
-        sample, seed = len(last["rows"]), last["seed"]
-        rows = {row["name"]: row for row in last["rows"] if row["outcome"] != "survived"}
-    edits, population = draw(sample, seed)
-    request = GateOptions(timeout=HANG_SECONDS, stop="run", first=FIRST)
-    for edit, run in try_edits(
-        [e for e in edits if e.name not in rows], request, baseline.DEFAULT, workers
-    ):
-        rows[edit.name] = row = _outcome(edit, run)
-        if row["outcome"] == "survived":
+        sample = len(last["rows"])
+        seed = last["seed"]
+        rows = {row["name"]: row for row in last["rows"] if row["outcome"] != SURVIVED}
+    edits, population = sample_mutants(sample, seed)
+    untried = [edit for edit in edits if edit.name not in rows]
+    for edit, run in try_edits(untried, "run", baseline.DEFAULT, workers):
+        row = _outcome(edit, run)
+        rows[edit.name] = row
+        if row["outcome"] == SURVIVED:
             terminal.say(f"Survived: {edit.name}\n  - {row['old']}\n  + {row['new']}")
+
     counts = collections.Counter(row["outcome"] for row in rows.values())
     content = {
+        "format": FORMAT,
+        **origin,
         "seed": seed,
         "population": population,
         "counts": counts,
         "rows": [rows[name] for name in sorted(rows)],
     }
-    out.write(path.name, storage.json_text({"format": FORMAT} | about | content))
+    out.write(RESULT_FILE, storage.json_text(content))
     terminal.table(["Outcome", "Mutants"], counts.most_common())
-    running = len(rows) - counts[RAISED] - counts[BROKEN]
+    broken = counts[KILLED_BY_ERROR] + counts[CRASHED_AT_IMPORT]
+    working = len(rows) - broken
     terminal.say(
-        f"Of {len(rows)} mutants, drawn from {population}, {len(rows) - running} merely raise or hang. "
-        f"Of the other {running}, {running - counts['survived']} were killed. See {path}."
+        f"Of {len(rows)} mutants, sampled from {population}, {broken} merely raise or hang. "
+        f"Of the other {working}, {working - counts[SURVIVED]} were killed. See {path}."
     )

@@ -1,58 +1,65 @@
-"""`nkge-verify faults --patches`: a batch of slips that the checks have never met, tried once."""
+"""`nkge-verify faults --patches`: bugs that the checks have never met, given as patches."""
 
-import subprocess
 from pathlib import Path
 from typing import Any
 
 from nkge_verify.core import storage
 from nkge_verify.core.storage import UsageError
 from nkge_verify.faults.seeded import outcome
-from nkge_verify.faults.trials import FIRST, HANG_SECONDS, Edit, evidence_folder, try_edits
+from nkge_verify.faults.trials import Edit, evidence_folder, try_edits
 from nkge_verify.gate import engine, provenance
-from nkge_verify.gate.engine import GateOptions
 from nkge_verify.report import terminal
 
 FORMAT = 1
-NAME = "first-try.json"
+RESULT_FILE = "first-try.json"
 
 
 def applied(patch: Path) -> Edit:
     """The files of nkge that the patch changes, as `git apply` leaves them."""
+    remedy = "Make it with `git diff` on this nkge."
     with engine.fresh_copy() as copy:
-
-        def texts() -> dict[str, str]:
-            files = copy.rglob("*.py")
-            return {f.relative_to(copy).as_posix(): f.read_text(encoding="utf-8") for f in files}
-
-        before, words = texts(), ["git", "apply", "--include=nkge/*", str(patch.resolve())]
-        subprocess.run(["git", "init", "-q"], cwd=copy.parent, check=True)
-        done = subprocess.run(
-            words, cwd=copy.parent, capture_output=True, text=True, errors="replace"
-        )
-        changed = {name: text for name, text in texts().items() if before.get(name) != text}
-    if done.returncode or not changed:
-        why = " ".join(done.stderr.split()) or "it changes no file of nkge"
-        raise UsageError(f"{patch} cannot be used ({why}). Make it with `git diff` on this nkge.")
+        before = _modules(copy)
+        try:
+            # Without a repository of its own, git would look for one in the folders above.
+            provenance.git(copy.parent, "init", "-q")
+            provenance.git(copy.parent, "apply", "--include=nkge/*", str(patch.resolve()))
+        except provenance.GitError as error:
+            why = " ".join(str(error).split())
+            raise UsageError(f"{patch} cannot be used ({why}). {remedy}") from None
+        changed = {name: text for name, text in _modules(copy).items() if before.get(name) != text}
+    if not changed:
+        raise UsageError(f"{patch} cannot be used (it changes no file of nkge). {remedy}")
     return Edit(patch.stem, changed)
 
 
+def _modules(package: Path) -> dict[str, str]:
+    names = [name for name in provenance.source_files(package) if name.endswith(".py")]
+    return {name: (package / name).read_text(encoding="utf-8") for name in names}
+
+
 def main(folder: Path, out: Path, select: str, workers: int, baseline: Path) -> bool:
-    """Was every slip caught?"""
-    files = sorted(p for p in folder.glob("*.diff") if select in p.stem)
-    if not files:
+    """Was every bug caught?"""
+    patches = [
+        path
+        for path in sorted(folder.glob("*.diff"))
+        if select in path.stem and not path.name.startswith(".")  # An editor's lock file
+    ]
+    if not patches:
         raise UsageError(f"{folder} has no file *{select}*.diff. Give a folder of patches.")
-    edits, about = [applied(path) for path in files], provenance.environment()
+    edits = [applied(path) for path in patches]
+    origin = provenance.environment()
     rows: list[dict[str, Any]] = []
-    with evidence_folder(out).occupied([NAME]) as target:
-        request = GateOptions(timeout=HANG_SECONDS, stop="run", first=FIRST)
-        for edit, run in try_edits(edits, request, baseline, workers):
+    with evidence_folder(out).occupied([RESULT_FILE]) as target:
+        for edit, run in try_edits(edits, "run", baseline, workers):
             rows.append(outcome(edit.name, run, crash_counts=True) | {"files": sorted(edit.files)})
+            terminal.say(f"{edit.name}: {rows[-1]['outcome']}")
         rows.sort(key=lambda row: row["name"])
         caught = sum(row["ok"] for row in rows)
-        content = {"format": FORMAT, **about, "caught": caught, "rows": rows}
-        target.write(NAME, storage.json_text(content))
+        content = {"format": FORMAT, **origin, "caught": caught, "rows": rows}
+        target.write(RESULT_FILE, storage.json_text(content))
     terminal.table(
-        ["Slip", "Outcome", "By"], ([r["name"], r["outcome"], ", ".join(r["checks"])] for r in rows)
+        ["Bug", "Outcome", "By"],
+        ([row["name"], row["outcome"], ", ".join(row["checks"])] for row in rows),
     )
-    terminal.say(f"The quick tier caught {caught} of {len(rows)}. See {out / NAME}.")
+    terminal.say(f"The quick tier caught {caught} of {len(rows)}. See {out / RESULT_FILE}.")
     return caught == len(rows)

@@ -1,29 +1,46 @@
-"""`nkge-verify faults`: the slips and harmless rewrites of catalogue.toml, by family of checks."""
+"""`nkge-verify faults`: the seeded faults and harmless rewrites of catalogue.toml, by family."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from nkge_verify.core import storage
 from nkge_verify.core.storage import UsageError
-from nkge_verify.faults.trials import Edit, by_theory, evidence_folder, measured, source, try_edits
+from nkge_verify.faults.trials import (
+    Edit,
+    evidence_folder,
+    failures_without_baseline,
+    source,
+    try_edits,
+    wrong_results,
+)
 from nkge_verify.gate import diagnosis, provenance
-from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.results import Results
 from nkge_verify.report import pages, terminal
 from nkge_verify.report.view import EVIDENCE_FORMAT, read_evidence
 
+#: The entries by area and then by name, and the same by "area.name".
 CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(
     Path(__file__).with_name("catalogue.toml").read_text(encoding="utf-8")
 )
 ENTRIES = {
-    f"{area}.{name}": entry for area, own in CATALOGUE.items() for name, entry in own.items()
+    f"{area}.{name}": entry
+    for area, entries in CATALOGUE.items()
+    for name, entry in entries.items()
 }
+#: An edit whose name starts so changes no result, and must pass.
+HARMLESS = "harmless."
 STALE = "stale: the patch no longer applies"
+# A crash's detail starts with the exception's class. These are the solver's own objections to a
+# sound problem. A RuntimeWarning is NumPy's.
+_COMPLAINT = re.compile(r"SolverError|(?!Runtime)\w+Warning")
+# Families' names are cut to this, so that the matrix fits a terminal.
+_HEADING_WIDTH = 5
 
 
 def patched(name: str, entry: dict[str, Any]) -> Edit | None:
-    """None if nkge no longer has the text to replace."""
+    """The edit that an entry describes, or None if nkge no longer has the text to replace."""
     files: dict[str, str] = {}
     for part in (entry, *entry.get("also", [])):
         if not (provenance.solver_folder() / part["file"]).is_file():
@@ -36,70 +53,97 @@ def patched(name: str, entry: dict[str, Any]) -> Edit | None:
 
 
 def outcome(name: str, run: Results, crash_counts: bool = False) -> dict[str, Any]:
-    """A slip from outside may show as a crash on rare input, so there a crash is a catch."""
-    failures = by_theory(run).failures
-    wrong = measured(run)
-    harmless = name.startswith("harmless.")
+    """A row of the matrix: whether the edit was caught, and by which checks.
+
+    A seeded fault that only breaks the program is no test of the checks. But a bug from elsewhere
+    may show as a crash on rare input, and for that ``crash_counts`` as a catch.
+    """
+    failures = failures_without_baseline(run)
+    wrong = wrong_results(run)
     if run.failed_to_load:
         verdict = "error: crashes at import"
-    elif harmless:
+    elif name.startswith(HARMLESS):
         verdict = "passes" if run.verdict == "pass" else "FALSE ALARM"
     elif len(wrong):
         verdict = "caught by theory"
-    elif failures.detail.str.startswith(("UserWarning", "SolverError")).any():
-        verdict = "caught by a false complaint"  # The solver ran, and objected to a sound problem.
-    elif len(failures):  # A seeded patch that only breaks the program is no test of the checks.
+    elif any(map(_COMPLAINT.match, failures.detail)):
+        verdict = "caught by a false complaint"
+    elif len(failures):
         verdict = "caught by a crash" if crash_counts else "error: only crashes"
     else:
         verdict = "MISSED" if run.verdict == "pass" else "caught by the baseline"
     findings = diagnosis.diagnose(run)
+    catching = wrong if len(wrong) else failures
     return {
         "name": name,
         "outcome": verdict,
         "ok": verdict.startswith(("passes", "caught")),
         "families": wrong.family.value_counts().to_dict(),
-        "checks": sorted(set((wrong if len(wrong) else failures).check)),
+        "checks": sorted(set(catching.check)),
         "diagnosis": findings[0].text if findings else "",
     }
 
 
-def main(out: Path, select: str, workers: int, baseline: Path) -> bool:
-    """Was every fault caught, and every harmless rewrite let through?"""
+def main(out: Path, select: str, workers: int, baseline: Path, first_failure: bool = False) -> bool:
+    """Was every fault caught, and every harmless rewrite let through?
+
+    With ``first_failure`` a trial ends at its first wrong result, so the matrix has one cell a row.
+    """
     edits = {name: patched(name, entry) for name, entry in ENTRIES.items() if select in name}
     if not edits:
         raise UsageError(f"-k {select!r} matches no fault. The areas are: {', '.join(CATALOGUE)}.")
-    about = provenance.environment()
+    origin = provenance.environment()
     with evidence_folder(out).occupied(["faults.json", "faults.md"]) as folder:
         # A selection updates its own rows of a matrix that was made for the same code.
-        earlier = read_evidence(out, about["code"]).get("faults", {}) if select else {}
-        done = {row["name"]: row for row in earlier.get("rows", [])}
-        for name in (name for name, edit in edits.items() if edit is None):
-            terminal.say(f"{name} no longer applies to nkge. Update it in catalogue.toml.")
-            done[name] = {"name": name, "outcome": STALE, "ok": False, "families": {}}
+        earlier = read_evidence(out, origin["code"]).get("faults", {}) if select else {}
+        by_name = {row["name"]: row for row in earlier.get("rows", [])}
+        for name, edit in edits.items():
+            if edit is None:
+                terminal.say(f"{name} no longer applies to nkge. Update it in catalogue.toml.")
+                by_name[name] = {"name": name, "outcome": STALE, "ok": False, "families": {}}
         usable = [edit for edit in edits.values() if edit]
-        for edit, run in try_edits(usable, GateOptions(stop="family"), baseline, workers):
-            done[edit.name] = outcome(edit.name, run)
-        rows = [done[name] for name in ENTRIES if name in done]
+        for edit, run in try_edits(usable, "run" if first_failure else "family", baseline, workers):
+            by_name[edit.name] = outcome(edit.name, run) | {"stopped_early": first_failure}
+            terminal.say(f"{edit.name}: {by_name[edit.name]['outcome']}")
+        rows = [by_name[name] for name in ENTRIES if name in by_name]
         families = sorted({family for row in rows for family in row["families"]})
-        content = {"format": EVIDENCE_FORMAT, **about, "summary": _summary(rows)}
-        content |= {"families": families, "rows": rows}
+        content = {
+            "format": EVIDENCE_FORMAT,
+            **origin,
+            "summary": _summary(rows),
+            "families": families,
+            "rows": rows,
+        }
         folder.write("faults.json", storage.json_text(content))
         folder.write("faults.md", pages.render("faults.md", faults=content))
-    terminal.table(
-        ["Change", "Outcome", *(family[:5] for family in families)],
-        ([r["name"], r["outcome"], *(r["families"].get(f, "") for f in families)] for r in rows),
-    )
+    _show_matrix(rows, families)
     terminal.say(f"{content['summary']} Matrix: {out / 'faults.md'}")
     return all(row["ok"] for row in rows)
 
 
+def _show_matrix(rows: list[dict[str, Any]], families: list[str]) -> None:
+    heading = ["Change", "Outcome", *(family[:_HEADING_WIDTH] for family in families)]
+    lines = []
+    for row in rows:
+        counts = [row["families"].get(family, "") for family in families]
+        lines.append([row["name"], row["outcome"], *counts])
+    terminal.table(heading, lines)
+
+
 def _summary(rows: list[dict[str, Any]]) -> str:
     verdicts = [row["outcome"] for row in rows]
-    harmless = sum(row["name"].startswith("harmless.") for row in rows)
+    harmless = sum(row["name"].startswith(HARMLESS) for row in rows)
     caught = sum(verdict.startswith("caught") for verdict in verdicts)
-    return (
+    text = (
         f"The quick tier caught {caught} of {len(rows) - harmless} seeded faults, "
         f"{verdicts.count('caught by theory')} by theory alone, and passed {verdicts.count('passes')} "
         f"of {harmless} harmless rewrites. These faults were known when the checks were written, so "
         "this is a regression test and no catch rate."
-    ) + " The catalogue has more." * (len(rows) < len(ENTRIES))
+    )
+    if any(row.get("stopped_early") for row in rows):
+        text += (
+            " Trials ended at their first wrong result, so other families may catch a fault too."
+        )
+    if len(rows) < len(ENTRIES):
+        text += " The catalogue has more."
+    return text

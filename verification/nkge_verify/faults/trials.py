@@ -1,123 +1,157 @@
-"""Run the quick tier on edited copies of the solver, several at a time."""
+"""Run the quick tier on edited copies of the solver, several at a time. Each such run is a trial."""
 
 import contextlib
-import dataclasses
 import os
 import queue
-import shutil
-import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from nkge_verify import report
 from nkge_verify.core import storage
+from nkge_verify.core.causes import RAISED
 from nkge_verify.core.storage import Folder, UsageError
-from nkge_verify.gate import engine, judge, provenance
-from nkge_verify.gate.engine import GateOptions, Log
+from nkge_verify.gate import diagnosis, engine, judge, provenance
+from nkge_verify.gate.engine import GateOptions
+from nkge_verify.gate.events import EventLog
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report import terminal
 
-# These families see most slips, so running them first saves time. The rest still follow.
-FIRST = ["functions", "calls", "contracts", "case_files"]
-# An edit may loop for ever. No quick check takes a tenth of this on a sound solver.
-HANG_SECONDS = 20
+# The families that find most bugs for their time, in the solver and in its files and command.
+# A trial runs first those that fit its edit. All others still follow.
+SOLVER_FAMILIES = ("functions", "calls", "contracts")
+FILE_FAMILIES = ("case_files",)
+FILE_PACKAGES = ("cases/", "formulas/")
+# An edit may loop for ever. A check counts as hung after this many times the time that the slowest
+# check took on the unedited solver, and never sooner than this.
+HANG_FACTOR = 5
+LEAST_HANG_SECONDS = 20
 
 
 @dataclass(frozen=True)
 class Edit:
-    """The new texts of some files of nkge."""
+    """A change to nkge: the new texts of some files, by their paths within the package."""
 
     name: str
     files: dict[str, str]
 
 
 def evidence_folder(path: Path) -> Folder:
-    """The folder, knowing also what the first release's `faults` and `mutate` wrote there."""
+    """An output folder that also recognises what the first release's `faults` and `mutate` wrote."""
+
+    def written_by_first_release(name: str) -> bool:
+        with contextlib.suppress(UsageError):
+            return {"code", "rows"} <= storage.read_json(path / name, newest_format=1).keys()
+        return False
 
     def released(path: Path) -> list[str]:
-        names = [*report.folder(path).ledger]
-        for name, others in [("faults.json", ["faults.md"]), ("mutation.json", [])]:
-            with contextlib.suppress(UsageError):
-                if {"code", "rows"} <= storage.read_json(path / name, 1).keys():
-                    names += [name, *others]
+        names = list(report.folder(path).ledger)
+        if written_by_first_release("faults.json"):
+            names += ["faults.json", "faults.md"]
+        if written_by_first_release("mutation.json"):
+            names.append("mutation.json")
         return names
 
     return Folder(path, released)
 
 
 def source(file: str) -> str:
+    """The present text of one of nkge's files."""
     return (provenance.solver_folder() / file).read_text(encoding="utf-8")
 
 
-def by_theory(run: Results) -> "Results":
-    """The run as it would stand with no baseline, less the checks that were never reached."""
-    rows = run.results
-    return dataclasses.replace(
-        run, results=rows[~rows.cause.isin([*BASELINE_CAUSES, "not run", "no check"])]
-    )
+def failures_without_baseline(run: Results) -> pd.DataFrame:
+    """The failures that need no baseline, less the checks that an early stop left out."""
+    return run.failures[~run.failures.cause.isin([*BASELINE_CAUSES, "not run", "no check"])]
 
 
-def measured(run: Results) -> pd.DataFrame:
-    """The failures by theory that show a wrong result, and not merely an error that was raised."""
-    failures = by_theory(run).failures
-    raised = failures.detail.str.match("the call raises (?!SolverError)")
-    return failures[(failures.quantity != "outcome") & ~raised]
+def wrong_results(run: Results) -> pd.DataFrame:
+    """Those of them that show a wrong result, and not merely an exception."""
+    failures = failures_without_baseline(run)
+    return failures[(failures.quantity != "outcome") & (failures.cause != RAISED)]
+
+
+def likely_families(edit: Edit) -> tuple[str, ...]:
+    """The families to run first, so that a trial which stops at its first failure stops soon."""
+    if any(name.startswith(FILE_PACKAGES) for name in edit.files):
+        return FILE_FAMILIES + SOLVER_FAMILIES
+    return SOLVER_FAMILIES
+
+
+@contextlib.contextmanager
+def edited(solver: Path, edit: Edit) -> Iterator[None]:
+    """Apply the edit to a scratch copy, and undo it afterwards.
+
+    The files get their dates back too, so that Numba's cache of the unedited kernels stays valid.
+    Edited kernels are compiled afresh, since the cache is named after their source.
+    """
+    texts = {solver / name: text for name, text in edit.files.items()}
+    originals = {path: (path.read_bytes(), path.stat()) for path in texts if path.exists()}
+    try:
+        for path, text in texts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+        for bytecode in solver.rglob("*.pyc"):
+            bytecode.unlink()
+        yield
+    finally:
+        for path in texts.keys() - originals.keys():
+            path.unlink(missing_ok=True)
+        for path, (content, status) in originals.items():
+            path.write_bytes(content)
+            os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
 def try_edits(
-    edits: Sequence[Edit], request: GateOptions, baseline: Path, workers: int
+    edits: Sequence[Edit], stop: str, baseline: Path, workers: int
 ) -> Iterator[tuple[Edit, Results]]:
-    """Yield each edit with its run. The unedited solver must pass first, or nothing is learnt."""
-    request = dataclasses.replace(request, tier="quick", workers=0)
-    about, stop = judge.describe(request), threading.Event()
-    copies: queue.Queue[Path] = queue.Queue()
+    """Yield each edit with its run. ``stop`` says what a wrong result ends: its "family" or the "run".
 
-    def watch(log: Log) -> None:
-        if stop.is_set():
+    The unedited solver must pass first, or nothing is learnt.
+    """
+    terminal.say(f"Editing copies of {provenance.solver_folder()}.")
+    options = GateOptions(tier="quick", workers=0, stop=stop)
+    facts = judge.describe(options)
+    hang_seconds: float = engine.HANG_SECONDS  # Until the unedited solver has been timed
+    idle_copies: queue.Queue[Path] = queue.Queue()
+    cancelled = threading.Event()
+
+    def end_if_cancelled(log: EventLog) -> None:
+        if cancelled.is_set():
             raise KeyboardInterrupt
 
-    def attempt(edit: Edit) -> tuple[Edit, Results]:
-        solver = copies.get()
-        paths = {solver / name: text for name, text in edit.files.items()}
-        originals = {path: (path.read_bytes(), path.stat()) for path in paths if path.exists()}
+    def trial(edit: Edit) -> Results:
+        solver = idle_copies.get()
+        first = likely_families(edit)
+        own_options = replace(options, solver=solver, first=first, hang_seconds=hang_seconds)
         try:
-            for path, text in paths.items():
-                path.write_text(text, encoding="utf-8")
-            for bytecode in solver.rglob("*.pyc"):
-                bytecode.unlink()
-            return edit, judge.judge(
-                dataclasses.replace(request, solver=solver), about, baseline, watch
-            )
+            with edited(solver, edit):
+                return judge.judge(own_options, facts, baseline, end_if_cancelled)
         finally:
-            for path in paths.keys() - originals.keys():
-                path.unlink(missing_ok=True)
-            # With its date back, an unedited kernel is not compiled again. An edited one is, since
-            # a kernel's cache is named after the content of its sources.
-            for path, (content, dates) in originals.items():
-                path.write_bytes(content)
-                os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
-            copies.put(solver)
+            idle_copies.put(solver)
 
-    control = Edit("no edit", {})
-    scratch, pool = tempfile.mkdtemp(prefix="nkge-"), ThreadPoolExecutor(workers)
-    try:
-        for index in range(workers):
-            copies.put(engine.copy_solver(Path(scratch, str(index))))
-        with terminal.progress("trials") as update:
-            jobs = [pool.submit(attempt, edit) for edit in (control, *edits)]
-            if jobs[0].result()[1].verdict != "pass":
+    with engine.scratch_folder() as scratch, terminal.progress("trials") as update:
+        for number in range(workers):
+            idle_copies.put(engine.copy_solver(scratch / str(number)))
+        pool = ThreadPoolExecutor(workers)
+        try:
+            control = pool.submit(trial, Edit("no edit", {}))
+            trials = {pool.submit(trial, edit): edit for edit in edits}
+            unedited = control.result()
+            if unedited.verdict != "pass":
+                leading = diagnosis.diagnose(unedited)[0]
                 raise UsageError(
-                    "The solver fails the quick tier before any edit. Run `nkge-verify run --tier quick`."
+                    f"The solver fails the quick tier before any edit "
+                    f"({leading.check}: {leading.text}). Run `nkge-verify run --tier quick`."
                 )
-            for done, job in enumerate(as_completed(jobs[1:]), 1):
-                update(done, len(edits))
-                yield job.result()
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-        shutil.rmtree(scratch, ignore_errors=True)
+            hang_seconds = max(LEAST_HANG_SECONDS, HANG_FACTOR * unedited.results.seconds.max())
+            for count, finished in enumerate(as_completed(trials), start=1):
+                update(count, len(edits))
+                yield trials[finished], finished.result()
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)
