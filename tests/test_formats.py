@@ -4,11 +4,14 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray
 
 import nkge
 import nkge_verify
+from nkge_verify.gate import engine
 from nkge_verify.gate.baseline import DEFAULT, Baseline
+from nkge_verify.gate.succession import Succession, case_name
 
 STORED = Path(__file__).parent / "formats"
 
@@ -43,8 +46,33 @@ def test_case_checkpoint_and_solution_1(solver_cli, tmp_path):
         assert old.attrs.keys() <= new.attrs.keys()
 
 
-def test_no_measurement_of_the_released_baseline_vanishes():
-    """A user's copy of that baseline would fail on any that did."""
-    old, new = (Baseline.read(path).entries for path in (STORED / "baseline-1-whole.json", DEFAULT))
-    for key, (tier, values) in old.items():
-        assert new[key][0] == tier and values.keys() <= new[key][1].keys()
+@pytest.fixture(scope="module")
+def collected():
+    """The gate's log of a full run that is interrupted as soon as it has collected its checks."""
+
+    def stop_once_collected(log):
+        if log.checks:
+            raise KeyboardInterrupt
+
+    return engine.execute(engine.GateOptions(tier="full", workers=0), stop_once_collected)
+
+
+# The whole baselines of the releases e198325 and 2cdcc69
+@pytest.mark.parametrize("name", ["baseline-1-whole.json", "baseline-1-2cdcc69.json"])
+def test_no_measurement_of_a_released_baseline_vanishes(name, collected):
+    """A user's copy of that baseline would fail on any that did.
+
+    Collection shows the cases. Their quantities are in today's baseline, which the gate holds.
+    """
+    assert not collected.broken
+    present = {(check.check, check.case) for check in collected.checks.values()}
+    replaced = Succession.of(collected).replaced
+    today = Baseline.read(DEFAULT).entries
+    vanished = []
+    for (check, case), entry in Baseline.read(STORED / name).entries.items():
+        if (check, case) in present:
+            lost = entry.values.keys() - today[check, case].values.keys()
+            vanished += [f"{case_name(check, case)} {quantity}" for quantity in lost]
+        elif check not in replaced and case_name(check, case) not in replaced:
+            vanished.append(case_name(check, case))
+    assert vanished == []
