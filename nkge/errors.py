@@ -1,11 +1,15 @@
 """The solver's exception and warnings, and the argument checks that give every refusal the same shape."""
 
 import difflib
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
+
+LARGEST_DOUBLE_BITS = 1023  # A longer integer may not convert to a double.
 
 
 class SolverError(RuntimeError):
@@ -45,6 +49,16 @@ class StepFailure(Exception):
         self.residual = residual
 
 
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, naming the line of the caller's own code that entered this package."""
+    frame = inspect.currentframe()
+    stacklevel = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("nkge."):
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Name the closest known word, if there is one, and list them all."""
     known = list(known)
@@ -64,7 +78,8 @@ def real(name: str, value: object) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={value!r} is a {type(value).__name__}; give a real number.")
-    if (isinstance(value, int) and value.bit_length() > 1023) or not math.isfinite(value):
+    is_too_long = isinstance(value, int) and value.bit_length() > LARGEST_DOUBLE_BITS
+    if is_too_long or not math.isfinite(value):
         raise ValueError(f"{name}={value!r:.30} is not finite; give a finite number.")
     return float(value)
 
@@ -74,6 +89,12 @@ def positive(name: str, value: object) -> float:
     if number <= 0:
         raise ValueError(f"{name}={value!r} is not positive; give a number above 0.")
     return number
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name}={value!r} is a {type(value).__name__}; give True or False.")
+    return bool(value)
 
 
 def integer(name: str, value: object, least: int) -> int:

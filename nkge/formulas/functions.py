@@ -18,12 +18,16 @@ def jacobi(z: Any, m: Any) -> tuple[Any, Any, Any]:
     SciPy's ``ellipj`` is wrong past a quarter period for m near 1, and NaN outside 0 ≤ m ≤ 1.
     """
     scale = np.sqrt(np.maximum(m, 1))  # m > 1 becomes 1/m (DLMF 22.17).
-    complement, angle = np.sqrt(np.abs(1 - m)) / scale, z * scale
+    complement = np.sqrt(np.abs(1 - m)) / scale  # The complementary modulus
+    angle = z * scale
     steps: list[tuple[Any, Any]] = []
     while len(steps) < LANDEN_STEPS and np.any(np.abs(1 - complement) > np.finfo(float).eps):
-        plus, minus = 2 / (1 + complement), 2 * complement / (1 + complement)  # 1 ± k, uncancelled
+        # 1 + k and 1 − k for the next modulus k, in forms that do not cancel.
+        plus = 2 / (1 + complement)
+        minus = 2 * complement / (1 + complement)
         steps.append((plus, minus))
-        complement, angle = np.sqrt(plus * minus), angle / plus
+        complement = np.sqrt(plus * minus)
+        angle = angle / plus
     sn, cn, dn = np.sin(angle), np.cos(angle), np.ones_like(angle)
     for plus, minus in reversed(steps):
         divisor = cn**2 + plus * sn**2

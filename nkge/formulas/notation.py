@@ -11,8 +11,9 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("−–", "-")
     | dict.fromkeys("×·⋅∙", "*")
 )
+# Patterns that can be read in two ways, with the reason to refuse each.
 _UNCLEAR = {
-    # 2·10³ and 2.5·3 can only be products.
+    # 1·5, between whole numbers. 2·10³ and 2.5·3 can only be products.
     rf"(?<![\w.])(?<!\de[-+])\d+[·⋅∙](?!10\s*(\^|\*\*|[{_SUPERSCRIPTS}]))\d+(?![\d.])": (
         "may be a decimal or a product. Write decimals with a point, and products with *"
     ),
@@ -51,6 +52,8 @@ def doubtful_capitals(text: str, known: Collection[str]) -> list[str]:
                 f"it has both {name} and {name.lower()}, which are one name, since letter case does "
                 f"not matter. Write the value of {name} in its place"
             )
-    if names & set("xyzt"):
+    if names & set("xyzt"):  # A coordinate is in lower case, so a capital may be something else.
         return capitals
-    return capitals if not names & set("XYZ") and any(map(str.islower, names)) else []
+    if names & set("XYZ"):  # The writer uses capitals for the coordinates.
+        return []
+    return capitals if any(name.islower() for name in names) else []
