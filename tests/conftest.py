@@ -122,6 +122,7 @@ def solver_copy(tmp_path, monkeypatch):
 
     copy = engine.copy_solver(tmp_path / "source")
     monkeypatch.setattr(provenance, "solver_folder", lambda: copy)
+    monkeypatch.chdir(tmp_path)  # In a checkout whose nkge differs, the gate would refuse.
     return copy
 
 
