@@ -1,7 +1,9 @@
-"""Solve u_tt − Δu + u + ε^p u^(p+1) = 0 on a periodic box in 1D, 2D or 3D.
+"""Solve u_tt − c²Δu + V′(u) = f on a periodic box in 1D, 2D or 3D.
 
-The difference schemes are those of Y. Feng, arXiv:2003.03951. Equation and lemma numbers in this
-package refer to that paper. The public interface is exactly ``__all__``.
+The default equation, u_tt − Δu + u + ε^p u^(p+1) = 0, and the difference schemes are those of Y. Feng,
+arXiv:2003.03951. Equation and lemma numbers in this package refer to that paper.
+
+The public interface is exactly ``__all__``.
 """
 
 from nkge import operators
@@ -17,6 +19,7 @@ from nkge.errors import (
     StepSizeWarning,
 )
 from nkge.methods import METHODS
+from nkge.potentials.base import Potential
 from nkge.problem import Problem
 from nkge.stability import amplification_factors, stability_limit
 
@@ -27,6 +30,7 @@ __all__ = [
     "Case",
     "CaseFileWarning",
     "EndPointWarning",
+    "Potential",
     "Problem",
     "Solution",
     "SolverError",

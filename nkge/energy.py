@@ -1,4 +1,11 @@
-"""The discrete energy of Lemmas 2.5 and 5.2, with the signed potential u^(p+2)."""
+"""The discrete energy of Lemmas 2.5 and 5.2. It is twice the usual Hamiltonian.
+
+    Eⁿ = ‖(uⁿ⁺¹ − uⁿ)/τ‖² + (P(uⁿ) + P(uⁿ⁺¹))/2,      P(u) = c²(−Δ_h u, u) + 2·(V(u), 1).
+
+The paper's V has the signed power u^(p+2), not the |u|^(p+2) that the lemmas print.
+"""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,26 +13,27 @@ from numpy.typing import ArrayLike
 from nkge import operators
 from nkge.errors import choice, positive
 from nkge.grid import LAPLACIANS, Array, Grid
-from nkge.nonlinearity import power
+from nkge.potentials.base import Potential
 from nkge.problem import Problem
 
 
-def potential_energy(u: Array, grid: Grid, p: int, coefficient: float, laplacian: str) -> float:
-    """‖∇u‖² + ‖u‖² + 2·coefficient/(p+2)·(u^(p+1), u); the first term is (−Δu, u), Lemma 2.1."""
-    force = u - operators.laplacian(u, grid.h, laplacian)
-    if coefficient:
-        force += 2 * coefficient / (p + 2) * power(u, p + 1)
-    return operators.inner(force, u, grid.h)
+def potential_energies(fields: Array, grid: Grid, potential: Potential) -> Array:
+    """2·(V(u), 1) for each u along the first axis of ``fields``."""
+    values = potential.value(fields.reshape(len(fields), -1))
+    return 2 * math.prod(grid.h) * values.sum(axis=1)
 
 
 def two_level_energy(
-    u: Array, increment: Array, tau: float, grid: Grid, p: int, coefficient: float, laplacian: str
+    u: Array, increment: Array, tau: float, grid: Grid, potential: Potential, laplacian: str
 ) -> float:
-    """Eⁿ of the weak form from uⁿ and uⁿ⁺¹ − uⁿ."""
+    """Eⁿ of the weak form at wave speed 1, from uⁿ and uⁿ⁺¹ − uⁿ."""
+
+    def at_rest(field: Array) -> float:
+        gradient = -operators.inner(operators.laplacian(field, grid.h, laplacian), field, grid.h)
+        return gradient + float(potential_energies(field[None], grid, potential)[0])
+
     kinetic = operators.inner(increment, increment, grid.h) / tau**2
-    now = potential_energy(u, grid, p, coefficient, laplacian)
-    later = potential_energy(u + increment, grid, p, coefficient, laplacian)
-    return kinetic + (now + later) / 2
+    return kinetic + (at_rest(u) + at_rest(u + increment)) / 2
 
 
 def discrete_energy(
@@ -35,16 +43,15 @@ def discrete_energy(
 
     Subtracting stored levels costs a factor 1/τ in round-off. ``Solution.energy`` avoids that.
     """
-    u, u_next = operators.as_field(u), operators.as_field(u_next)
+    u = operators.as_field(u)
+    u_next = operators.as_field(u_next)
     if u.shape != u_next.shape:
-        raise ValueError(f"The levels have shapes {u.shape} and {u_next.shape}; use one grid.")
-    scale = problem.field_scale
-    return scale**2 * two_level_energy(
-        u / scale,
-        np.subtract(u_next, u) / scale,
+        raise ValueError(f"u has shape {u.shape} and u_next has {u_next.shape}; use one grid.")
+    return problem._energy_scale(u.ndim) * two_level_energy(
+        u / problem.field_scale,
+        np.subtract(u_next, u) / problem.field_scale,
         positive("tau", tau) / problem.time_scale,
-        problem._grid(u.shape),
-        problem.p,
-        problem.coefficient,
+        problem._grid(u.shape).at_unit_speed(problem.speed),
+        problem._potential(),
         choice("laplacian", laplacian, LAPLACIANS),
     )

@@ -9,19 +9,25 @@ import psutil
 
 from nkge.grid import Grid
 
-MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+MEMBERSHIP = Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
+MIB = 2**20
+DOUBLE_BYTES = 8
+# This is less than the interpreter itself takes, and asking the system would cost more than the run.
+ALWAYS_AVAILABLE = 64 * MIB
 
 
-def refuse_if_too_large(grid: Grid, work_arrays: int, levels: int) -> None:
-    needed = 8 * grid.size * (work_arrays + levels)
-    if needed < 2**26:  # Less than the interpreter itself; asking the system would cost more.
+def refuse_if_too_large(grid: Grid, work_arrays: int, output_arrays: int) -> None:
+    """Raise ``ValueError`` if so many fields on the grid would not fit the memory."""
+    needed = DOUBLE_BYTES * grid.size * (work_arrays + output_arrays)
+    if needed < ALWAYS_AVAILABLE:
         return
     available, where = available_memory()
     if needed > available:
         raise ValueError(
-            f"points={grid.shape} needs about {needed // 2**20:,} MiB of memory and "
-            f"{available // 2**20:,} MiB is free {where}; use fewer points"
-            f"{' or keep fewer times' if levels > 2 else ''}."
+            f"points={grid.shape} needs about {needed // MIB:,} MiB of memory and "
+            f"{available // MIB:,} MiB is free {where}; use fewer points"
+            f"{' or keep fewer times' if output_arrays > 2 else ''}."
         )
 
 
@@ -52,11 +58,14 @@ def _quotas() -> Iterator[tuple[int, str]]:
         return
     for line in lines:
         _, controllers, name = line.split(":", 2)
-        if not controllers:
-            root, files, prefix = CGROUPS, ("memory.max", "memory.current"), ""
-        elif "memory" in controllers.split(","):
-            root, prefix = CGROUPS / "memory", "total_"
+        if not controllers:  # Version 2
+            root = CGROUPS
+            files = "memory.max", "memory.current"
+            prefix = ""
+        elif "memory" in controllers.split(","):  # Version 1
+            root = CGROUPS / "memory"
             files = "memory.limit_in_bytes", "memory.usage_in_bytes"
+            prefix = "total_"
         else:
             continue
         group = Path(name.lstrip("/"))
@@ -67,7 +76,7 @@ def _quotas() -> Iterator[tuple[int, str]]:
 
 
 def _cache(folder: Path, prefix: str) -> int:
-    """Cached files count as used, but give way."""
+    """The bytes of cached files, which count as used but are freed on demand."""
     try:
         words = (folder / "memory.stat").read_text(encoding="ascii").split()
     except OSError:

@@ -39,7 +39,9 @@ def as_field(u: ArrayLike) -> Array:
 
 
 def spacings(h: Spacing, ndim: int) -> tuple[float, ...]:
-    each = list(h) if isinstance(h, Sequence) or np.ndim(h) else [h] * ndim  # type: ignore[arg-type]
+    """The mesh size of each axis."""
+    is_list = isinstance(h, Sequence) or np.ndim(h) > 0
+    each = list(h) if is_list else [h] * ndim  # type: ignore[arg-type]
     if len(each) != ndim:
         raise ValueError(f"h={h!r} does not fit {ndim} axes; give one number, or one per axis.")
     return tuple(positive("h", value) for value in each)
@@ -83,9 +85,10 @@ def laplacian(u: ArrayLike, h: Spacing, kind: str = "compact") -> Array:
 
 def inner(u: ArrayLike, v: ArrayLike, h: Spacing) -> float:
     """(u, v) = h Σ u_j v_j, with the cell's volume for h in 2D and 3D."""
-    u, v = as_field(u), as_field(v)
+    u = as_field(u)
+    v = as_field(v)
     if u.shape != v.shape:
-        raise ValueError(f"Shapes {u.shape} and {v.shape} differ; give functions on one grid.")
+        raise ValueError(f"u has shape {u.shape} and v has {v.shape}; use one grid.")
     return math.prod(spacings(h, u.ndim)) * float(np.sum(u * v))
 
 

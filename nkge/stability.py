@@ -1,4 +1,9 @@
-"""Von Neumann analysis (Lemmas 2.4 and 5.1): the schemes with u^(p+1) frozen to σu."""
+"""Von Neumann analysis (Lemmas 2.4 and 5.1): the schemes with their nonlinear term made linear.
+
+Both functions take ``sigma``, which stands for max|u|^p of the weak form's u. For the paper's equation
+they follow the paper, and replace u^(p+1) by σu. With ``potential`` they replace V′(u) by u times the
+largest V″ for |u|^p ≤ σ.
+"""
 
 from collections.abc import Sequence
 
@@ -8,12 +13,11 @@ from nkge.errors import choice, positive, real
 from nkge.grid import LAPLACIANS, Array, laplacian_symbol
 from nkge.methods import METHODS
 from nkge.methods.difference import DifferenceScheme
+from nkge.potentials.base import Potential
 from nkge.problem import Problem
 
-
-def _scheme(method: str) -> type[DifferenceScheme]:
-    schemes = {name: cls for name, cls in METHODS.items() if issubclass(cls, DifferenceScheme)}
-    return schemes[choice("method", method, schemes)]
+# The largest V″ is taken over so many evenly spaced values of u, among them 0 and both ends.
+CURVATURE_SAMPLES = 4097
 
 
 def amplification_factors(
@@ -30,21 +34,53 @@ def amplification_factors(
     ``sigma`` stands for max|u|^p of the weak form's u; ``tau`` is in the form's own time. The
     result is complex, of shape ``(2, *points)``, with modes in the order of ``numpy.fft.fftn``.
     """
-    grid = problem._grid(points)
+    grid = problem._grid(points).at_unit_speed(problem.speed)
     choice("laplacian", laplacian, LAPLACIANS)
-    theta = _scheme(method).theta(
+    scheme = _scheme(method, problem)
+    potential = problem._potential()
+    theta = scheme.theta(
         laplacian_symbol(grid.shape, grid.h, laplacian, half=False),
         positive("tau", tau) / problem.time_scale,
-        problem.coefficient * real("sigma", sigma),
+        _frozen_term(problem, potential, sigma),
+        **scheme.mass_argument(potential),
     )
     root = np.sqrt((theta - 1) * (theta + 1) + 0j)
     return np.stack([theta + root, theta - root])
 
 
 def stability_limit(problem: Problem, sigma: float, method: str = "semi-implicit") -> float:
-    """Return the step, in the form's own time, below which no mode grows; ``inf`` if none does.
+    """Return the step, in the form's own time, below which the scheme makes no mode grow.
 
-    ``sigma`` stands for max|u|^p of the weak form's u.
+    It is ``inf`` if no step does. ``sigma`` stands for max|u|^p of the weak form's u.
     """
-    frozen = problem.coefficient * real("sigma", sigma)
-    return problem.time_scale * _scheme(method).step_limit(frozen)
+    scheme = _scheme(method, problem)
+    potential = problem._potential()
+    frozen = _frozen_term(problem, potential, sigma)
+    return problem.time_scale * scheme.step_limit(frozen, **scheme.mass_argument(potential))
+
+
+def _scheme(method: str, problem: Problem) -> type[DifferenceScheme]:
+    schemes = {
+        name: scheme
+        for name, scheme in METHODS.items()
+        if issubclass(scheme, DifferenceScheme)
+        if scheme.takes_potential or problem.potential is None
+    }
+    return schemes[choice("method", method, schemes)]
+
+
+def _frozen_term(problem: Problem, potential: Potential, sigma: float) -> float:
+    sigma = real("sigma", sigma)
+    if problem.potential is None:
+        return problem.coefficient * sigma
+    if sigma < 0:
+        raise ValueError(f"sigma={sigma!r} is negative; give max|u|^p, with p={problem.p}.")
+    values = sigma ** (1 / problem.p) * np.linspace(-1, 1, CURVATURE_SAMPLES)
+    with np.errstate(all="ignore"):
+        frozen = potential.frozen_term(values)
+    if not np.isfinite(frozen):
+        raise ValueError(
+            f"The potential has no finite second derivative for sigma={sigma!r}, that is for "
+            f"|u| <= {values[-1]:g}; give a sigma within its domain."
+        )
+    return frozen

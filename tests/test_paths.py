@@ -10,8 +10,8 @@ import pytest
 import nkge
 from nkge import slabs
 from nkge.cases import streaming
-from nkge.driver import Integration
 from nkge.grid import Grid
+from nkge.integration import Integration
 from nkge.tuning import Tuning
 from nkge_verify.oracles import model
 
@@ -159,7 +159,7 @@ def test_batches_reach_a_small_sink_in_order():
     arguments, times, levels = (waves(1), 1, 19, 0.02), np.arange(51) / 50, {}
     with Tuning(buffer_bytes=3 * 8 * 19).applied():
         run = streaming.StreamedIntegration(*arguments, t_eval=times)
-    run.sink = lambda i, u, _: levels.update(enumerate(u.copy(), i))
+    run.sink = lambda i, u, energy: levels.update(enumerate(u.copy(), i))
     run.advance()
     run.flush()
     assert run.finished and list(levels) == list(range(51))

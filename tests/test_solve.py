@@ -84,7 +84,7 @@ def test_bad_problems_are_refused(paper, change, message):
         ({"start": ""}, "not known"),
         ({"laplacian": "spectral"}, "compact, central"),
         ({"backend": "gpu"}, "not known"),
-        ({"method": "ewi", "start": "taylor"}, "leave them out"),
+        ({"method": "ewi", "start": "taylor"}, "leave that out"),
         ({"tua": 1}, "tua"),
         ({"tau": -1}, "not positive"),
         ({"tau": 1e-300}, "limit"),

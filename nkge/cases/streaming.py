@@ -1,47 +1,55 @@
-"""A run that hands its kept levels on as they come, and can take up a stored state."""
+"""A run that hands its output on as it comes, and can take up a stored state."""
 
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
-from nkge.driver import Integration
-from nkge.errors import StepFailure
 from nkge.grid import Array
+from nkge.integration import Integration
+from nkge.memory import DOUBLE_BYTES
+from nkge.tuning import Tuning
 
 
 class StreamedIntegration(Integration):
-    """``u`` and ``energy`` are only a buffer for the sink, so there is no `solution`."""
+    """``outputs`` is only a buffer, which empties into ``sink``."""
 
-    #: Takes a batch of kept levels: the index of its first, the fields and the energies.
-    sink: Callable[[int, Array, Array], None]
+    #: Takes a batch of output times: the index of its first, and the rows of `outputs` as keywords.
+    sink: Callable[..., None]
+    #: How many output times the sink has had.
+    flushed = 0
+
+    @property
+    def u(self) -> Array:
+        return self.outputs["u"]
 
     def resume(
         self, step: int, filled: int, state: Mapping[str, Array], counters: Mapping[str, int]
     ) -> None:
-        """Take up a stored state at level ``step``. The sink has the first ``filled`` levels."""
+        """Take up a stored state at level ``step``. The sink has the first ``filled`` output times."""
         for name, array in self.method.state.items():
             array[...] = state[name]
         self.method.counters.update(counters)
-        self.step, self.output_count, self.flushed = step, filled, filled
-        try:
-            with np.errstate(all="ignore"):
-                self._visit()
-        except StepFailure as failure:
-            raise self._explain(failure) from None
+        self.step = step
+        self.output_count = filled
+        self.flushed = filled
+        with self._computing():
+            self._inspect_level()
 
     def flush(self) -> None:
         """Empty the buffer into the sink."""
-        if rows := self.output_count - self.flushed:
-            self.sink(self.flushed, self.u[:rows], self.energy[:rows])
+        rows = self.output_count - self.flushed
+        if rows:
+            self.sink(self.flushed, **{name: each[:rows] for name, each in self.outputs.items()})
             self.flushed = self.output_count
 
-    def _rows(self) -> int:
-        return min(super()._rows(), max(1, self.tuning.buffer_bytes // (8 * self.grid.size)))
+    def _output_rows(self) -> int:
+        fitting = Tuning.current().buffer_bytes // (DOUBLE_BYTES * self.grid.size)
+        return min(super()._output_rows(), max(1, fitting))
 
-    def _keep(self, u: Array, energy: Array) -> None:
-        while len(u):
-            room = len(self.u) - (self.output_count - self.flushed)
-            super()._keep(u[:room], energy[:room])
-            if len(u) >= room:
+    def _write_rows(self, first: int, u: Array, energy: Array, u_t: Array | None) -> None:
+        capacity = len(self.outputs["u"])
+        while self.output_count < first + len(u):
+            used = self.output_count - self.flushed
+            done = self.output_count - first
+            part = slice(done, done + capacity - used)
+            super()._write_rows(used, u[part], energy[part], None if u_t is None else u_t[part])
+            if self.output_count - self.flushed == capacity:
                 self.flush()
-            u, energy = u[room:], energy[room:]

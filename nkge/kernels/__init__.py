@@ -7,24 +7,33 @@ from typing import Any
 
 import numba
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
-# Fusing a multiply with an add is the only liberty: nothing is reordered, and NaN stays NaN.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
-_OPTIONS["_nrt"] = False  # No kernel allocates, so none need count references to its arrays.
+# An editor's lock file, such as ".#line.py", is a link to nothing.
+_SOURCES = [path for path in sorted(Path(__file__).parent.glob("[!.]*.py")) if path.is_file()]
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES))
+
+#: Fusing a multiplication with an addition is the only liberty: nothing is reordered, and NaN stays
+#: NaN. A division by zero gives infinity, as in NumPy.
+ARITHMETIC: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+# No kernel allocates, so none needs Numba's runtime to count references to its arrays.
+_OPTIONS = ARITHMETIC | {"no_cfunc_wrapper": True, "_nrt": False}
+
+
+def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    """Apply one of Numba's decorators, with a cache wherever Numba finds a place to write."""
+    # Numba names a cache file after the function, and trusts the date of that one source file.
+    # With the digest in the name, any edit to this package retires the cache.
+    function.__qualname__ += f"_{_DIGEST.hexdigest()[:12]}"
+    try:
+        return compiler(cache=True, **options)(function)
+    except RuntimeError:  # A read-only install with no home folder.
+        return compiler(**options)(function)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first call, and cache the result wherever Numba finds a place to write."""
-    # Numba names a cache file after the function and trusts the date of that one source file.
-    # With the digest in the name, any edit to this package retires the cache.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # A read-only install with no home folder.
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    """Mark a loop that Python calls. It is compiled on its first call."""
+    return cached(numba.njit, function, nogil=True, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark a helper of the compiled loops."""
+    """Mark a helper that only the compiled loops call."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -1,47 +1,70 @@
-"""What the Fourier pseudospectral methods share: u and u_t as spectra, and their frequencies."""
+"""What the Fourier pseudospectral methods share: u and u_t as spectra, and their frequencies.
+
+Each mode obeys û″ + ω²û = ĝ, where ω² = m² + |k|² and g is `Setup.source`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
+from nkge.energy import potential_energies
 from nkge.errors import StepFailure
 from nkge.grid import Array, inverse_transform, transform
 from nkge.methods.base import Method, Setup
-from nkge.nonlinearity import power
 from nkge.slabs import WHOLE, cut, share
 
 
+def sin_over(omega: Array, t: float | Array) -> Array:
+    """sin(ωt)/ω. With no mass the mean mode has ω = 0, and the limit t."""
+    sine = np.sin(omega * t)
+    return np.divide(sine, omega, out=np.full(sine.shape, t), where=omega > 0)
+
+
+class Frequencies(NamedTuple):
+    """The frequencies of the modes k ≥ 0 alone, as ±k share one. In 3D that is an eighth of them.
+
+    A line is the part of a spectrum along its last axis. Value j of line i has the frequency
+    ``omega[rows[i], columns[j]]``.
+    """
+
+    omega: Array
+    rows: Array
+    columns: Array
+
+
 class SpectralMethod(Method):
+    """A subclass supplies `advance`. ``state`` holds the spectra "u" and "velocity"."""
+
     space_order = None
 
     def __init__(self, setup: Setup, phi: Array, gamma: Array) -> None:
         super().__init__(setup, phi, gamma)
-        self.omega = np.sqrt(1 + setup.grid.symbol("spectral"))
+        self.omega = np.sqrt(setup.potential.mass_squared + setup.grid.symbol("spectral"))
         self.state = {"u": transform(phi), "velocity": transform(gamma)}
 
     def source(self, level: int, t: float) -> Array:
-        """The spectrum of forcing − coefficient·u^(p+1) at time ``t``, on the way to ``level``."""
-        return self.source_in(self.state["u"].copy(), level, t)
+        """ĝ for the current û at time ``t``. An overflow is a failure of this ``level``."""
+        return self.source_from(self.state["u"].copy(), level, t)
 
-    def source_in(self, work: Array, level: int, t: float) -> Array:
-        """Like `source`, but working in a copy of û. A large grid passes through cache in slabs."""
-        from nkge.kernels.pointwise import source
-
-        setup, shape = self.setup, self.setup.grid.shape
+    def source_from(self, work: Array, level: int, t: float) -> Array:
+        """Like `source`, for the û in ``work``, which is overwritten."""
+        setup = self.setup
+        shape = setup.grid.shape
         forcing = None if setup.forcing is None else setup.forcing(t)
 
-        def evaluate(rows: slice, first: int = 1, workers: int | None = 1) -> None:
-            u = inverse_transform(work[rows], shape, first, workers)
-            source(u.ravel(), setup.p, setup.coefficient)
+        def evaluate(rows: slice, first_axis: int = 1, workers: int | None = 1) -> None:
+            g = setup.potential.force(inverse_transform(work[rows], shape, first_axis, workers))
             if forcing is not None:
-                u += forcing[rows]
-            work[rows] = transform(u, first, workers)
+                g += forcing[rows]
+            work[rows] = transform(g, first_axis, workers)
 
-        if len(slabs := cut(shape, setup.tuning)) == 1:
-            evaluate(WHOLE, first=0, workers=None)
-        else:
+        slabs = cut(shape, setup.tuning)
+        if len(slabs) == 1:
+            evaluate(WHOLE, first_axis=0, workers=None)
+        else:  # The other axes are transformed slab by slab, in cache.
             work = scipy.fft.ifft(work, axis=0, overwrite_x=True)
             share(evaluate, slabs, setup.workers)
             work = scipy.fft.fft(work, axis=0, overwrite_x=True)
@@ -49,26 +72,26 @@ class SpectralMethod(Method):
             raise StepFailure(level)
         return work
 
-    def fold(self, modes: Sequence[Array] | None = None) -> tuple[Array, Array, Array]:
-        """Modes ±k share a frequency, so tables need only k ≥ 0: an eighth of a 3D grid.
+    def frequencies(self, modes: Sequence[Array] | None = None) -> Frequencies:
+        """For a layout whose places along each axis hold these ``modes``.
 
-        Return those frequencies as rows; each line's row; and the column of each number in a line.
-        ``modes`` lists those of each axis; by default, of a spectrum seen as real numbers.
+        The default is the state's layout, with real and imaginary parts as separate values.
         """
         shape = self.setup.grid.shape
-        modes = modes or [*map(np.arange, shape[:-1]), np.arange(shape[-1] // 2 + 1).repeat(2)]
-        omega = self.omega[tuple(slice(n // 2 + 1) for n in shape)]
-        *leading, columns = (np.minimum(k, n - k) for k, n in zip(modes, shape, strict=True))
+        if modes is None:
+            modes = [*map(np.arange, shape[:-1]), np.arange(shape[-1] // 2 + 1).repeat(2)]
+        omega = self.omega[tuple(slice(points // 2 + 1) for points in shape)]
+        magnitudes = [np.minimum(k, points - k) for k, points in zip(modes, shape, strict=True)]
         rows = np.zeros(1, dtype=np.int64)
-        for k, n in zip(leading, omega.shape, strict=False):
-            rows = np.add.outer(rows * n, k).ravel()
-        return omega.reshape(-1, omega.shape[-1]), rows, columns
+        for axis in range(len(shape) - 1):
+            rows = np.add.outer(rows * omega.shape[axis], magnitudes[axis]).ravel()
+        return Frequencies(omega.reshape(-1, omega.shape[-1]), rows, magnitudes[-1])
 
     def on_modes(
         self, kernel: Callable[..., None], rows: Array, spectra: Sequence[Array], *constants: object
     ) -> None:
-        """Run a pointwise kernel on spectra, seen as lines of real numbers with tables at ``rows``."""
-        lines = [z.view(float).reshape(len(rows), -1) for z in spectra]
+        """Run a pointwise kernel on the lines of these spectra. ``rows`` is that of `Frequencies`."""
+        lines = [spectrum.view(float).reshape(len(rows), -1) for spectrum in spectra]
 
         def run(part: slice) -> None:
             kernel(rows[part], tuple(each[part] for each in lines), *constants)
@@ -78,17 +101,17 @@ class SpectralMethod(Method):
     def field(self) -> Array:
         return inverse_transform(self.state["u"].copy(), self.setup.grid.shape)
 
+    def velocity(self, step: int) -> Array:
+        return inverse_transform(self.state["velocity"].copy(), self.setup.grid.shape)
+
     def energy(self) -> float:
-        s, size = self.setup, self.setup.grid.size
-        # Parseval's identity. A coefficient stands for its conjugate too, unless it is its own.
-        density = np.abs(self.state["velocity"] / size) ** 2
-        density += (np.abs(self.state["u"]) * (self.omega / size)) ** 2
-        density[..., 1 : (s.grid.shape[-1] + 1) // 2] *= 2
-        total = size * density.sum()
-        del density
-        if s.coefficient:
-            u = self.field()
-            force = power(u, s.p + 1)
-            force *= 2 * s.coefficient / (s.p + 2)
-            total += np.multiply(force, u, out=force).sum()
-        return math.prod(s.grid.h) * total
+        """∫ u_t² + |∇u|² + 2V(u), with the first two terms by Parseval's identity."""
+        grid = self.setup.grid
+        density = np.abs(self.state["u"] / grid.size) ** 2
+        density *= grid.symbol("spectral")
+        density += np.abs(self.state["velocity"] / grid.size) ** 2
+        # A coefficient stands for its conjugate too, unless it is its own conjugate.
+        density[..., 1 : (grid.shape[-1] + 1) // 2] *= 2
+        wave = math.prod(grid.h) * grid.size * density.sum()
+        del density  # This keeps the peak memory down.
+        return wave + potential_energies(self.field()[None], grid, self.setup.potential)[0]

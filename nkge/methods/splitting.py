@@ -1,92 +1,156 @@
-"""A sixth-order splitting with Fourier space: exact linear flows between nonlinear kicks.
-
-The weights are those of the eleven-stage Runge-Kutta-Nyström method SRKN₁₁ᵇ of S. Blanes and
-P. C. Moan, J. Comput. Appl. Math. 142 (2002) 313-330.
-"""
+"""A sixth-order splitting, with Fourier space."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nkge.errors import StepFailure
 from nkge.grid import Array, inverse_transform, transform
-from nkge.methods.base import Setup
-from nkge.methods.spectral import SpectralMethod
+from nkge.methods.base import FEWEST_CHUNK_STEPS, Setup
+from nkge.methods.spectral import SpectralMethod, sin_over
 
-_KICKS = [
+if TYPE_CHECKING:
+    from nkge.kernels.hartley_plan import Plan
+
+# The method is symmetric, and its weights sum to 1. These are the first five of each kind.
+_FIRST_KICKS = [
     0.0414649985182624,
     0.198128671918067,
     -0.0400061921041533,
     0.0752539843015807,
     -0.0115113874206879,
 ]
-_FLOWS = [
+_FIRST_FLOWS = [
     0.123229775946271,
     0.290553797799558,
     -0.127049212625417,
     -0.246331761062075,
     0.357208872795928,
 ]
-KICKS = np.array([*_KICKS, *[1 / 2 - sum(_KICKS)] * 2, *_KICKS[::-1]])
-LENGTHS = np.array([*_FLOWS, 1 - 2 * sum(_FLOWS)])
-FLOWS = np.array([0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0])  # The length of each, as an index.
-ELAPSED = np.cumsum(LENGTHS[FLOWS])
+_MIDDLE_KICK = 1 / 2 - sum(_FIRST_KICKS)
+KICKS = np.array([*_FIRST_KICKS, _MIDDLE_KICK, _MIDDLE_KICK, *_FIRST_KICKS[::-1]])
+FLOW_LENGTHS = np.array([*_FIRST_FLOWS, 1 - 2 * sum(_FIRST_FLOWS)])
+FLOWS = np.array([0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0])  # The flows of a step, in FLOW_LENGTHS
+ELAPSED = np.cumsum(FLOW_LENGTHS[FLOWS])  # The share of the step that is done after each
+
+# The compiled loop's work in one chunk. A step costs a fixed amount, and for each point some for the
+# transforms and 1 for each coefficient of the force.
+COMPILED_CHUNK_WORK = 2**24
+COMPILED_STEP_OVERHEAD = 1000
+TRANSFORM_COST = 22
 
 
 class Splitting(SpectralMethod):
+    """Twelve kicks by the source, with the exact linear flow between them:
+
+        kick:  v̂ ← v̂ + b_i·τ·ĝ,
+        flow:  û ← cos(ωs)·û + sin(ωs)/ω·v̂,   v̂ ← cos(ωs)·v̂ − ω·sin(ωs)·û,   s = a_i·τ,
+
+    where v = u_t. The weights a_i and b_i are those of the Runge-Kutta-Nyström method SRKN₁₁ᵇ of
+    S. Blanes and P. C. Moan, J. Comput. Appl. Math. 142 (2002) 313-330.
+    """
+
     name = "splitting"
     time_order = 6
+    takes_potential = True
     fast_paths = True
     work_arrays = 22
 
     def __init__(self, setup: Setup, phi: Array, gamma: Array) -> None:
         super().__init__(setup, phi, gamma)
-        from nkge.kernels import hartley
-
-        self.layout = None
         self.chunk_steps = max(1, self.chunk_steps // len(FLOWS))
-        fits = phi.size < setup.tuning.threaded_points and setup.forcing is None
-        if fits and self.fast_paths and setup.backend == "auto" and hartley.beats_fft(phi.shape):
-            self.backend, self.layout = "compiled", hartley.plan(phi.shape)
-            self.chunk_steps = max(4, 2**24 // (phi.size * (24 + setup.p) + 1000))
-        omega, self.rows, columns = self.fold(self.layout.modes if self.layout else None)
-        angles = np.multiply.outer(LENGTHS * setup.tau, omega)
-        self.cosines = np.cos(angles).take(columns, axis=2)
-        self.sincs = np.divide(np.sin(angles, out=angles), omega, out=angles).take(columns, axis=2)
+        self.hartley_plan: Plan | None = None
+        if self.fast_paths and setup.backend == "auto":
+            self._prepare_compiled_loop()
+
+        modes = self.hartley_plan.modes if self.hartley_plan else None
+        omega, self.table_rows, columns = self.frequencies(modes)
+        times = setup.tau * FLOW_LENGTHS[:, None, None]
+        self.cosines = np.cos(omega * times).take(columns, axis=2)
+        self.sincs = sin_over(omega, times).take(columns, axis=2)
         self.omega2 = (omega**2).take(columns, axis=1)
 
-    def advance(self, step: int, count: int) -> None:
-        if self.layout is not None:
-            self._advance_compiled(step, count)
-            return
-        from nkge.kernels.pointwise import split_stage
+    def _prepare_compiled_loop(self) -> None:
+        """Choose the compiled loop if it knows the equation, and is quicker on this grid."""
+        from nkge.kernels import hartley_plan
+        from nkge.kernels.polynomials import coefficients_of
 
-        tau, u, velocity = self.setup.tau, self.state["u"], self.state["velocity"]
-        work, kick = self.source(step, step * tau), KICKS[0]
+        setup = self.setup
+        grid = setup.grid
+        if setup.forcing is not None or grid.size >= setup.tuning.threaded_points:
+            return
+        if not hartley_plan.beats_fft(grid.shape):
+            return
+        routine = setup.potential.routine()
+        if routine is None:
+            return
+        self.backend = "compiled"
+        self.hartley_plan = hartley_plan.plan(grid.shape)
+        self.routine = routine
+        self.force_coefficients = coefficients_of(setup.potential.force_coefficients)
+        point_cost = TRANSFORM_COST + len(setup.potential.force_coefficients)
+        step_cost = grid.size * point_cost + COMPILED_STEP_OVERHEAD
+        self.chunk_steps = max(FEWEST_CHUNK_STEPS, COMPILED_CHUNK_WORK // step_cost)
+
+    def advance(self, step: int, count: int) -> None:
+        if self.hartley_plan is not None:
+            self._advance_compiled(self.hartley_plan, step, count)
+            return
+        from nkge.kernels.pointwise import splitting_stage
+
+        tau = self.setup.tau
+        u = self.state["u"]
+        velocity = self.state["velocity"]
+        work = self.source(step, step * tau)
+        kick = KICKS[0]
         for level in range(step, step + count):
             for flow, elapsed, next_kick in zip(FLOWS, ELAPSED, KICKS[1:], strict=True):
                 tables = self.cosines[flow], self.sincs[flow], self.omega2
-                self.on_modes(split_stage, self.rows, (work, u, velocity), tables, kick * tau)
-                work, kick = self.source_in(work, level + 1, (level + elapsed) * tau), next_kick
+                spectra = work, u, velocity
+                self.on_modes(splitting_stage, self.table_rows, spectra, tables, kick * tau)
+                work = self.source_from(work, level + 1, (level + elapsed) * tau)
+                kick = next_kick
             kick += KICKS[0]  # One step's last kick and the next one's first are taken together.
         work *= KICKS[-1] * tau
         velocity += work
 
-    def _advance_compiled(self, step: int, count: int) -> None:
+    def _advance_compiled(self, plan: "Plan", step: int, count: int) -> None:
         from nkge.kernels import hartley
+        from nkge.kernels.simd import LANES, aligned_zeros
 
-        setup, layout, grid = self.setup, self.layout, self.setup.grid
-        assert layout is not None
-        spectra, kicks = (self.state["u"], self.state["velocity"]), KICKS * (setup.tau / grid.size)
-        arrays = [hartley.to_modes(inverse_transform(z, grid.shape), layout) for z in spectra]
-        arrays.append(np.positive(arrays[0], out=hartley.aligned(len(arrays[0]))))
-        vectors = [t.reshape(-1, hartley.LANES) for t in (self.cosines, self.sincs, self.omega2)]
-        tables = self.rows, self.omega2.shape[1] // hartley.LANES, *vectors
-        scheme, stages = (FLOWS, kicks, setup.p, setup.coefficient), count * len(FLOWS)
-        sound = hartley.split(tuple(arrays), layout.matrices, tables, scheme, stages)
-        if sound <= stages:
-            raise StepFailure(step + math.ceil(sound / len(FLOWS)))
-        arrays[2] *= kicks[-1]
-        arrays[1] += arrays.pop()  # Each array is let go as soon as it can be.
-        for spectrum in spectra:
-            spectrum[...] = transform(hartley.to_field(arrays.pop(0), layout))
+        grid = self.setup.grid
+        stages = hartley.Stages(
+            kicks=KICKS * (self.setup.tau / grid.size),  # The transform leaves out 1/size.
+            flows=FLOWS,
+            table_rows=self.table_rows,
+            line_width=self.omega2.shape[1] // LANES,
+            cosines=self.cosines.reshape(-1, LANES),
+            sincs=self.sincs.reshape(-1, LANES),
+            omega2=self.omega2.reshape(-1, LANES),
+        )
+        u = hartley.to_modes(inverse_transform(self.state["u"], grid.shape), plan)
+        velocity = hartley.to_modes(inverse_transform(self.state["velocity"], grid.shape), plan)
+        work = aligned_zeros(len(u))
+        work[...] = u
+
+        stage_count = count * len(FLOWS)
+        finite_stages = hartley.take_stages(
+            (u, velocity, work),
+            plan.factors,
+            stages,
+            self.force_coefficients,
+            self.routine,
+            stage_count,
+        )
+        if finite_stages <= stage_count:
+            raise StepFailure(step + math.ceil(finite_stages / len(FLOWS)))
+        work *= stages.kicks[-1]
+        velocity += work
+
+        # Each array is freed as soon as it can be, which keeps the peak memory down.
+        del work
+        u = hartley.to_field(u, plan)
+        velocity = hartley.to_field(velocity, plan)
+        self.state["u"][...] = transform(u)
+        self.state["velocity"][...] = transform(velocity)
