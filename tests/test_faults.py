@@ -1,9 +1,11 @@
+from functools import partial
+
 import pytest
 
 from nkge_verify.core.causes import RAISED
 from nkge_verify.core.storage import UsageError
 from nkge_verify.faults import mutants, patches, seeded, trials
-from nkge_verify.gate import judge, provenance
+from nkge_verify.gate import baseline, judge, provenance
 from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, failure, frame
@@ -59,6 +61,27 @@ def test_trial_stops_at_the_first_wrong_result(tmp_path, stop, ran):
     options = GateOptions(checks=tmp_path, workers=0, stop=stop, first=["b"])
     rows = judge.judge(options, judge.describe(options), None).results
     assert set(rows[rows.quantity == "x"].check) == ran
+
+
+TOY_CHECK = """
+import nkge
+from nkge_verify.core.marks import claim
+@claim("lemma-2.1")
+def test_toy(record): record.at_most("x", nkge.X, 1)
+"""
+
+
+def test_each_edit_is_tried_alone_after_the_unedited_solver(solver_copy, tmp_path, monkeypatch):
+    (tmp_path / "test_toy.py").write_text(TOY_CHECK)
+    (solver_copy / "__init__.py").write_text("X = 0\n__all__ = []")
+    monkeypatch.setattr(trials, "GateOptions", partial(GateOptions, checks=tmp_path, select="toy"))
+    edits = [trials.Edit("a.b", {"__init__.py": "X = 2"}), trials.Edit("harmless.b", {})]
+    tried = trials.try_edits(edits, "run", baseline.DEFAULT, workers=1)
+    outcomes = {edit.name: seeded.outcome(edit.name, run)["outcome"] for edit, run in tried}
+    assert outcomes == {"a.b": "caught by theory", "harmless.b": "passes"}
+    (solver_copy / "__init__.py").write_text("X = 3")
+    with pytest.raises(UsageError, match=r"before any edit \(toy: x is 3"):
+        list(trials.try_edits(edits, "run", baseline.DEFAULT, workers=1))
 
 
 def test_named_families_and_files_exist():

@@ -113,6 +113,8 @@ def try_edits(
 
     The unedited solver must pass first, or nothing is learnt.
     """
+    if not edits:
+        return
     terminal.say(f"Editing copies of {provenance.solver_folder()}.")
     options = GateOptions(tier="quick", workers=0, stop=stop)
     facts = judge.describe(options)
