@@ -206,5 +206,6 @@ class CompactScheme(DifferenceScheme):
 
         setup = self.setup
         wave = wave_energies(u, increment, setup.tau, setup.grid.h[0], setup.laplacian)
-        both_levels = np.concatenate([u, u + increment], axis=1)
-        return wave + potential_energies(both_levels, setup.grid, setup.potential) / 2
+        now = potential_energies(u, setup.grid, setup.potential)
+        later = potential_energies(u + increment, setup.grid, setup.potential)
+        return wave + (now + later) / 2
