@@ -30,10 +30,11 @@ RESULT_FILE = "mutation.json"
 CORE = (
     "energy.py",
     "grid.py",
-    "nonlinearity.py",
+    "axes.py",
     "operators.py",
     "stability.py",
     "methods/*.py",
+    "potentials/*.py",
     "kernels/*.py",
 )
 NOT_CORE = ("methods/__init__.py", "kernels/__init__.py", "kernels/simd.py")
