@@ -1,4 +1,4 @@
-"""Solve u_tt − c²Δu + V′(u) = f on a periodic box in 1D, 2D or 3D.
+"""Solve u_tt − c²Δu + V′(u) = f on a box in 1D, 2D or 3D, periodic or with walls.
 
 The default equation, u_tt − Δu + u + ε^p u^(p+1) = 0, and the difference schemes are those of Y. Feng,
 arXiv:2003.03951. Equation and lemma numbers in this package refer to that paper.

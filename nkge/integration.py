@@ -15,6 +15,7 @@ from nkge.periodicity import warn_if_not_periodic
 from nkge.problem import Problem
 from nkge.sampling import sample
 from nkge.schedule import plan
+from nkge.walls.mismatch import warn_if_walls_are_contradicted
 
 
 class Integration:
@@ -50,9 +51,11 @@ class Integration:
             raise TypeError(f"problem is a {type(problem).__name__}; give an nkge.Problem.")
         self.problem = problem
         self.grid = problem._grid(points)
-        method_class = choose_method(method, problem, self.grid, laplacian, start)
+        method_class = choose_method(
+            method, problem, self.grid, laplacian, start, flag("velocity", velocity)
+        )
         self.schedule = plan(t_end, tau, t_eval)
-        field_names = ["u", "u_t"] if flag("velocity", velocity) else ["u"]
+        field_names = ["u", "u_t"] if velocity else ["u"]
         rows = self._output_rows()
         refuse_if_too_large(self.grid, method_class.work_arrays, rows * len(field_names))
         self.setup = make_setup(
@@ -61,13 +64,17 @@ class Integration:
 
         phi = sample("phi", problem.phi, self.grid)
         gamma = sample("gamma", problem.gamma, self.grid)
-        require_usable_potential(problem, self.setup.potential, phi, self.grid)
+        self.step = 0
+        unknowns = self.grid.unknowns
+        require_usable_potential(
+            problem, self.setup.potential, self._whole(phi[unknowns]), self.grid
+        )
         warn_if_not_periodic("phi", problem.phi, phi, self.grid)
         warn_if_not_periodic("gamma", problem.gamma, gamma, self.grid)
+        warn_if_walls_are_contradicted(problem, phi, gamma, self.grid, self.setup.wall_values)
         with self._computing():
-            self.method = method_class(self.setup, phi, gamma)
+            self.method = method_class(self.setup, phi[unknowns], gamma[unknowns])
 
-        self.step = 0
         self.outputs = {name: np.empty((rows, *self.grid.shape)) for name in field_names}
         self.outputs["energy"] = np.empty(rows)
         self.output_count = 0
@@ -111,15 +118,16 @@ class Integration:
             self.method.advance(self.step, stop - self.step)
         except StepFailure as failure:
             # A difference scheme works one level ahead. The energy at t_end can do without that
-            # level, but the velocity cannot.
-            if failure.step <= self.schedule.steps or "u_t" in self.outputs:
+            # level, unless the walls move. The velocity cannot.
+            walls_move = self.setup.wall_values and not self.setup.wall_values.is_steady
+            if failure.step <= self.schedule.steps or walls_move or "u_t" in self.outputs:
                 raise
             self.dead_end = True
         self.step = stop
 
     def _inspect_level(self) -> None:
         """Check the current level, and store it as often as it was asked for."""
-        u = self.method.field()
+        u = self._whole(self.method.field())
         if not np.isfinite(u).all():
             raise StepFailure(self.step)
         self._warn_if_unstable(u[None], [self.step])
@@ -127,13 +135,20 @@ class Integration:
         while self.output_count < len(output_steps):
             if output_steps[self.output_count] != self.step:
                 break
-            energy = np.array([self.method.energy()])
+            energy = np.array([self.method.energy_with_walls(self.step)])
             self._store(u[None], energy, self._velocity()[None] if "u_t" in self.outputs else None)
 
     def _velocity(self) -> Array:
         if self.step == 0 and self._initial_velocity is not None:
             return self._initial_velocity
-        return self.method.velocity(self.step)
+        velocity = self.method.velocity(self.step)
+        values = self.setup.wall_values
+        return velocity if values is None else values.velocity(velocity, self.step)
+
+    def _whole(self, unknowns: Array) -> Array:
+        """The field at the current level, with the values on any Dirichlet walls."""
+        values = self.setup.wall_values
+        return unknowns if values is None else values.field(unknowns, self.step)
 
     def _advance_through_batch(self, stop: int) -> None:
         """Let the method record many output times before ``stop`` in one call."""

@@ -1,6 +1,12 @@
-"""The discrete operators and norms of Section 2.1, on periodic arrays of M values per axis.
+"""The discrete operators and norms of Section 2.1, on arrays of M values per axis.
 
-``h`` is the mesh size: one number, or one per axis.
+``h`` is the mesh size: one number, or one per axis. ``boundary`` is as for `nkge.Problem`.
+
+On an axis with walls the array holds both ends, and sums use the trapezoidal rule. Past a Neumann wall
+u continues as its mirror image. Past a Dirichlet wall it continues as its odd mirror image about the
+wall's value, so that δ²u = 0 and Au = u on the wall. These are the schemes' own matrices. The schemes
+add what the data gives at a wall as a source, and without that `laplacian` is of fourth order next to
+a wall only if the mirror image is smooth.
 """
 
 import math
@@ -9,8 +15,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nkge import stencils
+from nkge.axes import BOUNDARIES, Array, Axis, WallAxis
 from nkge.errors import choice, positive
-from nkge.grid import LAPLACIANS, Array, apply_symbol, laplacian_symbol
+from nkge.grid import LAPLACIANS, Grid, axis_symbol
+from nkge.problem import Boundary, as_boundaries
 
 __all__ = [
     "average",
@@ -29,77 +38,106 @@ __all__ = [
 Spacing = float | Sequence[float]
 
 
-def as_field(u: ArrayLike) -> Array:
+def as_field(u: ArrayLike, name: str = "u") -> Array:
     values = np.asarray(u)
     if values.dtype.kind not in "biuf":
-        raise TypeError(f"The grid function has dtype {values.dtype}; give real numbers.")
+        raise TypeError(f"The grid function {name} has dtype {values.dtype}; give real numbers.")
     if values.ndim == 0 or values.size == 0:
-        raise ValueError(f"The grid function has shape {values.shape}; give M values per axis.")
+        raise ValueError(
+            f"The grid function {name} has shape {values.shape}; give M values per axis."
+        )
     return values.astype(float, copy=False)
 
 
-def spacings(h: Spacing, ndim: int) -> tuple[float, ...]:
-    """The mesh size of each axis."""
+def _grid(u: Array, h: Spacing, boundary: Boundary) -> Grid:
+    """A grid with the shape of ``u`` and these mesh sizes."""
     is_list = isinstance(h, Sequence) or np.ndim(h) > 0
-    each = list(h) if is_list else [h] * ndim  # type: ignore[arg-type]
-    if len(each) != ndim:
-        raise ValueError(f"h={h!r} does not fit {ndim} axes; give one number, or one per axis.")
-    return tuple(positive("h", value) for value in each)
+    sizes = list(h) if is_list else [h] * u.ndim  # type: ignore[arg-type]
+    if len(sizes) != u.ndim:
+        raise ValueError(f"h={h!r} does not fit {u.ndim} axes; give one number, or one per axis.")
+    axes = []
+    for name, size, points in zip(as_boundaries(boundary, u.ndim), sizes, u.shape, strict=True):
+        kind = BOUNDARIES[name]
+        if issubclass(kind, WallAxis) and points < kind.fewest_points:
+            raise ValueError(
+                f"u has shape {u.shape}, and boundary={name!r} needs {kind.fewest_points} points "
+                "on its axis; give the values at both ends and between them."
+            )
+        cells = kind(0.0, 1.0, points).cells
+        axes.append(kind(0.0, positive("h", size) * cells, points))
+    return Grid(tuple(axes))
 
 
-def forward_difference(u: ArrayLike, h: Spacing, axis: int = 0) -> Array:
+def _lines(u: ArrayLike, h: Spacing, axis: int, boundary: Boundary) -> tuple[Array, Axis]:
+    """The field with ``axis`` moved to the end, and that axis of its grid."""
+    field = as_field(u)
+    return np.moveaxis(field, axis, -1), _grid(field, h, boundary).axes[axis]
+
+
+def forward_difference(
+    u: ArrayLike, h: Spacing, axis: int = 0, *, boundary: Boundary = "periodic"
+) -> Array:
     """δ⁺u_j = (u_{j+1} − u_j)/h."""
-    u = as_field(u)
-    return (np.roll(u, -1, axis) - u) / spacings(h, u.ndim)[axis]
+    lines, along = _lines(u, h, axis, boundary)
+    return np.moveaxis(np.diff(stencils.extended(lines, along))[..., 1:] / along.h, -1, axis)
 
 
-def backward_difference(u: ArrayLike, h: Spacing, axis: int = 0) -> Array:
+def backward_difference(
+    u: ArrayLike, h: Spacing, axis: int = 0, *, boundary: Boundary = "periodic"
+) -> Array:
     """δ⁻u_j = (u_j − u_{j−1})/h."""
-    return np.roll(forward_difference(u, h, axis), 1, axis)
+    lines, along = _lines(u, h, axis, boundary)
+    return np.moveaxis(np.diff(stencils.extended(lines, along))[..., :-1] / along.h, -1, axis)
 
 
-def second_difference(u: ArrayLike, h: Spacing, axis: int = 0) -> Array:
-    """δ²u = δ⁺δ⁻u."""
-    return forward_difference(backward_difference(u, h, axis), h, axis)
+def second_difference(
+    u: ArrayLike, h: Spacing, axis: int = 0, *, boundary: Boundary = "periodic"
+) -> Array:
+    """δ²u_j = (u_{j+1} − 2u_j + u_{j−1})/h²."""
+    return np.moveaxis(stencils.second_difference(*_lines(u, h, axis, boundary)), -1, axis)
 
 
-def average(u: ArrayLike, axis: int = 0) -> Array:
+def average(u: ArrayLike, axis: int = 0, *, boundary: Boundary = "periodic") -> Array:
     """Au_j = (u_{j−1} + 10u_j + u_{j+1})/12."""
-    u = as_field(u)
-    return (np.roll(u, 1, axis) + 10 * u + np.roll(u, -1, axis)) / 12
+    return np.moveaxis(stencils.average(*_lines(u, 1, axis, boundary)), -1, axis)
 
 
-def inverse_average(u: ArrayLike, axis: int = 0) -> Array:
+def inverse_average(u: ArrayLike, axis: int = 0, *, boundary: Boundary = "periodic") -> Array:
     """A⁻¹u."""
-    lines = np.moveaxis(as_field(u), axis, -1)
-    eigenvalues = (5 + np.cos(2 * np.pi * np.fft.rfftfreq(lines.shape[-1]))) / 6
-    return np.moveaxis(apply_symbol(1 / eigenvalues, lines), -1, axis)
+    return np.moveaxis(stencils.inverse_average(*_lines(u, 1, axis, boundary)), -1, axis)
 
 
-def laplacian(u: ArrayLike, h: Spacing, kind: str = "compact") -> Array:
+def laplacian(
+    u: ArrayLike, h: Spacing, kind: str = "compact", *, boundary: Boundary = "periodic"
+) -> Array:
     """The sum over axes of A⁻¹δ² (``"compact"``), δ² (``"central"``) or ∂² (``"spectral"``)."""
-    u = as_field(u)
+    field = as_field(u)
     choice("kind", kind, (*LAPLACIANS, "spectral"))
-    return apply_symbol(-laplacian_symbol(u.shape, spacings(h, u.ndim), kind), u)
+    total = np.zeros(field.shape)
+    for i, axis in enumerate(_grid(field, h, boundary).axes):
+        symbol = -axis_symbol(axis.angles(half=True), axis.h, kind)
+        lines = stencils.multiply_modes(np.moveaxis(field, i, -1), axis, symbol, on_straight_line=0)
+        total += np.moveaxis(lines, -1, i)
+    return total
 
 
-def inner(u: ArrayLike, v: ArrayLike, h: Spacing) -> float:
+def inner(u: ArrayLike, v: ArrayLike, h: Spacing, *, boundary: Boundary = "periodic") -> float:
     """(u, v) = h Σ u_j v_j, with the cell's volume for h in 2D and 3D."""
     u = as_field(u)
-    v = as_field(v)
+    v = as_field(v, "v")
     if u.shape != v.shape:
         raise ValueError(f"u has shape {u.shape} and v has {v.shape}; use one grid.")
-    return math.prod(spacings(h, u.ndim)) * float(np.sum(u * v))
+    return float(_grid(u, h, boundary).integral(u * v))
 
 
-def l2_norm(u: ArrayLike, h: Spacing) -> float:
+def l2_norm(u: ArrayLike, h: Spacing, *, boundary: Boundary = "periodic") -> float:
     """‖u‖ = √(u, u)."""
-    return math.sqrt(inner(u, u, h))
+    return math.sqrt(inner(u, u, h, boundary=boundary))
 
 
-def star_norm(u: ArrayLike, h: Spacing, axis: int = 0) -> float:
+def star_norm(u: ArrayLike, h: Spacing, axis: int = 0, *, boundary: Boundary = "periodic") -> float:
     """‖u‖_* = √(A⁻¹u, u), with A acting along ``axis``."""
-    return math.sqrt(inner(inverse_average(u, axis), u, h))
+    return math.sqrt(inner(inverse_average(u, axis, boundary=boundary), u, h, boundary=boundary))
 
 
 def max_norm(u: ArrayLike) -> float:
@@ -107,7 +145,8 @@ def max_norm(u: ArrayLike) -> float:
     return float(np.max(np.abs(as_field(u))))
 
 
-def h1_norm(u: ArrayLike, h: Spacing) -> float:
-    """√(‖u‖² + ‖δ⁺u‖²), summed over axes: the error measure (4.2)."""
-    slopes = (l2_norm(forward_difference(u, h, axis), h) for axis in range(np.ndim(u)))
-    return math.hypot(l2_norm(u, h), *slopes)
+def h1_norm(u: ArrayLike, h: Spacing, *, boundary: Boundary = "periodic") -> float:
+    """√(‖u‖² + ‖δ⁺u‖²), summed over axes: the error measure (4.2). δ⁺u has one value in each cell."""
+    field = as_field(u)
+    grid = _grid(field, h, boundary)
+    return math.sqrt(grid.integral(field * field) + stencils.squared_gradient_norm(field, grid))

@@ -21,7 +21,8 @@ KINK_ORDER = 6
 
 def warn_if_not_periodic(name: str, data: Data, values: Array, grid: Grid) -> None:
     """``values`` is ``data`` on the grid."""
-    for axis, letter in enumerate("xyz"[: values.ndim]):
+    for axis in grid.periodic_axes:
+        letter = "xyz"[axis]
         if callable(data):
             jump = _jump_of_function(name, data, values, grid, axis)
         else:
@@ -33,18 +34,19 @@ def warn_if_not_periodic(name: str, data: Data, values: Array, grid: Grid) -> No
                     "point b, as linspace(a, b, M, endpoint=False) does.",
                     EndPointWarning,
                 )
-        if _is_visible(jump, values):
+        if is_visible(jump, values):
             warn(
                 f"{name} is not periodic in {letter}: it jumps by {jump:.3g} across the "
-                "boundary, so the orders of accuracy will not hold. Change the data or the domain.",
+                "boundary, so the orders of accuracy will not hold. Change the data or the domain, "
+                "or give the axis walls with boundary='neumann' or 'dirichlet'.",
                 BoundaryWarning,
             )
 
 
 def _jump_of_function(name: str, data: Data, values: Array, grid: Grid, axis: int) -> float:
     """The largest difference between the function's values at the two ends of the axis."""
-    right_end = list(grid.axes())
-    right_end[axis] = np.array([grid.domain[axis][1]])
+    right_end = list(grid.coordinates())
+    right_end[axis] = np.array([grid.axes[axis].b])
     try:
         return np.abs(evaluate(name, data, right_end) - values.take([0], axis)).max()
     except (ValueError, IndexError):  # The function is tied to the grid's own shape.
@@ -58,7 +60,8 @@ def _jump_of_array(values: Array, axis: int) -> float:
     return jump if jump > BOUNDARY_RATIO * elsewhere else 0.0
 
 
-def _is_visible(jump: float, values: Array) -> bool:
+def is_visible(jump: float, values: Array) -> bool:
+    """Would a mismatch of this size show in a plot of the values?"""
     if not jump > ROUNDING:  # The usual case, which needs no pass over the field.
         return False
     return jump > VISIBLE * np.ptp(values) + ROUNDING * max(1, np.abs(values).max())

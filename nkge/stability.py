@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nkge.errors import choice, positive, real
-from nkge.grid import LAPLACIANS, Array, laplacian_symbol
+from nkge.grid import LAPLACIANS, Array
 from nkge.methods import METHODS
 from nkge.methods.difference import DifferenceScheme
 from nkge.potentials.base import Potential
@@ -33,13 +33,15 @@ def amplification_factors(
 
     ``sigma`` stands for max|u|^p of the weak form's u; ``tau`` is in the form's own time. The
     result is complex, of shape ``(2, *points)``, with modes in the order of ``numpy.fft.fftn``.
+    Between Neumann walls the modes are cos(πkj/(M − 1)) for k from 0 to M − 1. Between Dirichlet
+    walls they are the sines for k from 1 to M − 2, so that axis is shorter by two.
     """
     grid = problem._grid(points).at_unit_speed(problem.speed)
     choice("laplacian", laplacian, LAPLACIANS)
     scheme = _scheme(method, problem)
     potential = problem._potential()
     theta = scheme.theta(
-        laplacian_symbol(grid.shape, grid.h, laplacian, half=False),
+        grid.symbol(laplacian, half=False),
         positive("tau", tau) / problem.time_scale,
         _frozen_term(problem, potential, sigma),
         **scheme.mass_argument(potential),

@@ -9,6 +9,7 @@ import pytest
 
 import nkge
 from nkge import slabs
+from nkge.axes import PeriodicAxis
 from nkge.cases import streaming
 from nkge.grid import Grid
 from nkge.integration import Integration
@@ -137,7 +138,7 @@ def test_number_of_threads(workers, variable, points, expected, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     if variable:
         monkeypatch.setenv("OMP_NUM_THREADS", variable)
-    assert slabs.threads(workers, Grid(((0, 1),) * 2, (points,) * 2), Tuning()) == expected
+    assert slabs.threads(workers, Grid((PeriodicAxis(0, 1, points),) * 2), Tuning()) == expected
 
 
 @pytest.mark.parametrize("method", SCHEMES)

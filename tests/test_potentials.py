@@ -129,7 +129,7 @@ def test_discrete_gradient_at_every_distance(formula, value, distance):
     old = np.linspace(-2, 2, 41) - distance / 3
     new = old + distance
     with np.errstate(all="ignore"):
-        mean = from_formula(formula, 1.0, 2)._mean_derivative(new, old)
+        mean = from_formula(formula, 1.0, 2).discrete_gradient(new, old)
     with mpmath.workdps(80):
         ends = [(mpmath.mpf(v) + 1e-50, mpmath.mpf(w)) for v, w in zip(new, old, strict=True)]
         exact = [float((value(v) - value(w)) / (v - w)) for v, w in ends]
@@ -147,6 +147,12 @@ def test_implicit_scheme_conserves_any_energy(potential, tau):
     assert bool(solution.stats["newton_steps"]) or tau < 1 or potential != "u^4"
     again = nkge.discrete_energy(problem, *solution.u[-2:], tau)
     assert again == pytest.approx(solution.energy[0], rel=1e-12)
+
+
+def test_energy_is_conserved_while_a_pendulum_winds_up():
+    problem = nkge.Problem(0, 3, (0, 1), potential="1 - cos(u)")
+    solution = nkge.solve(problem, 100, 2, 0.1, "implicit")
+    assert solution.u.max() > 250 and np.ptp(solution.energy) <= 1e-13 * solution.energy[0]
 
 
 @pytest.mark.parametrize("method", nkge.METHODS)

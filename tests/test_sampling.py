@@ -61,4 +61,4 @@ def test_constant_and_symmetric_data_get_none(f, offset):
 def test_array_on_another_grid_gets_its_own_remedy(shape, points, remedy):
     with pytest.raises(ValueError, match=remedy) as refusal:
         solve(np.ones(shape), points)
-    assert ("end point" in str(refusal.value)) == (remedy == "end point")
+    assert ("end point" in str(refusal.value)) == (abs(shape[0] - np.ravel(points)[0]) == 1)

@@ -178,12 +178,13 @@ def test_last_level_needs_no_successor():
 @pytest.mark.parametrize("dims", [1, 2])
 def test_memory_is_as_declared_and_independent_of_steps(method, dims):
     problem = nkge.Problem(lambda *x: np.cos(sum(x)), 0, [(0, 2 * np.pi)] * dims, 0.5)
-    points = 2**14 if dims == 1 else 2**7
+    # A quarter of a field must exceed what Python's own caches take, which is up to 50 kB here.
+    points = 2**16 if dims == 1 else 2**8
 
     def peak(steps):
         tracemalloc.start()
         nkge.solve(problem, steps * 1e-3, points, 1e-3, method)
-        fields = tracemalloc.get_traced_memory()[1] / (8 * 2**14) - 2
+        fields = tracemalloc.get_traced_memory()[1] / (8 * 2**16) - 2
         tracemalloc.stop()
         return fields
 

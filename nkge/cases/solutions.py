@@ -84,7 +84,7 @@ class SolutionFile:
 
 def lay_out(path: Path, case: Case, run: StreamedIntegration) -> None:
     """Make the whole file but for its levels and state, or refuse a disk that is too small."""
-    axes = dict(zip("xyz", run.grid.axes(), strict=False))
+    axes = dict(zip("xyz", run.grid.coordinates(), strict=False))
     levels, state = len(run.schedule.output_steps), run.method.state
     attributes = {
         "format": FORMAT,

@@ -86,6 +86,9 @@ class Expression:
             names = self.constants | dict(zip(self.variables, values, strict=True))
             return np.asarray(self._value(self.tree, names))[()]
 
+    def uses(self, variable: str) -> bool:
+        return any(isinstance(n, ast.Name) and n.id == variable for n in ast.walk(self.tree))
+
     def constant_value(self, node: ast.expr) -> float:
         """The value of a part of ``tree`` that has no variable."""
         with np.errstate(all="ignore"):

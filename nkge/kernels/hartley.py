@@ -32,7 +32,7 @@ def to_modes(field: Array, plan: Plan) -> Array:
     work = aligned_zeros(rows + 2 * spare_rows(plan.padded_shape))
     work[:rows].reshape(plan.padded_shape)[plan.grid_order] = field
     transform(work, plan.factors)
-    work /= field.size
+    work /= plan.scale
     return work
 
 

@@ -3,7 +3,7 @@
 Along an axis of n points, the transform's matrix is cas(2πjk/n), where cas = cos + sin. It is real,
 its square is n, and it diagonalises the Laplacian: coefficient k has the frequency of the Fourier
 modes ±k. Like the Fourier matrix it factors into passes. For n = m·4^r, the first pass has m terms
-in a row, and r more passes have eight.
+in a row, and r more passes have eight. An axis with walls takes its own transform, as one dense pass.
 
 A pass makes its results in groups of LANES that read the same terms. That leaves them out of order,
 so fields and coefficients are both stored in the order of the last pass. Each axis is padded to a
@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nkge.grid import Array
+from nkge.axes import Array, Axis, WallAxis
+from nkge.grid import Grid
 from nkge.kernels.simd import LANES, aligned_zeros
 
 SMALLEST_FACTORED = 32  # A shorter axis is quicker as one dense product.
@@ -60,12 +61,14 @@ class Plan(NamedTuple):
     padded_shape: tuple[int, ...]
     modes: list[Array]  # For each axis: the point, or the mode, that each place holds
     grid_order: tuple[Array, ...]  # The index that takes the stored order to the grid's
+    scale: int  # Two transforms multiply by this
 
 
-def beats_fft(shape: tuple[int, ...]) -> bool:
+def beats_fft(grid: Grid) -> bool:
+    shape = grid.unknown_shape
     multiplications_per_point = 0
-    for points in shape:
-        first, *others = _radices(points)
+    for axis, points in zip(grid.axes, shape, strict=True):
+        first, *others = [points] if isinstance(axis, WallAxis) else _radices(points)
         multiplications_per_point += first + LANES * len(others)
     cost = multiplications_per_point * math.prod(map(_padded, shape))
     if len(shape) == 1:  # A single line uses each weight once, and takes as long as LANES lines.
@@ -74,8 +77,14 @@ def beats_fft(shape: tuple[int, ...]) -> bool:
     return max(shape) <= LONGEST_AXIS and cost <= fft_cost
 
 
+def plan(grid: Grid) -> Plan:
+    # The plan does not depend on the domain, so grids that differ only in that share one.
+    return _plan(Grid(tuple(type(axis)(0.0, 1.0, axis.points) for axis in grid.axes)))
+
+
 @lru_cache(maxsize=8)
-def plan(shape: tuple[int, ...]) -> Plan:
+def _plan(grid: Grid) -> Plan:
+    shape = grid.unknown_shape
     padded_shape = tuple(map(_padded, shape))
     tasks: list[Task] = []
     places: list[Array] = []  # One entry for each group, as in `weights`
@@ -84,7 +93,7 @@ def plan(shape: tuple[int, ...]) -> Plan:
     grid_order = []
     for axis, points in enumerate(shape):
         padding = padded_shape[axis] - points
-        matrices, order = _passes(points)
+        matrices, order = _passes(grid.axes[axis])
         first_groups = []
         for matrix in matrices:
             first_groups.append(len(places))
@@ -102,7 +111,8 @@ def plan(shape: tuple[int, ...]) -> Plan:
         term_places=np.concatenate(places),
         term_weights=np.concatenate(weights, out=aligned_zeros(group_starts[-1])),
     )
-    return Plan(factors, padded_shape, modes, np.ix_(*grid_order))
+    scale = math.prod(each.period for each in grid.axes)
+    return Plan(factors, padded_shape, modes, np.ix_(*grid_order), scale)
 
 
 def spare_rows(padded_shape: tuple[int, ...]) -> int:
@@ -120,8 +130,11 @@ def _radices(points: int) -> list[int]:
     return [*_radices(points // 4), 4]
 
 
-def _passes(points: int) -> tuple[list[Array], Array]:
+def _passes(axis: Axis) -> tuple[list[Array], Array]:
     """The factors of one axis's matrix, and the order in which they read and leave the values."""
+    points = axis.unknown_count
+    if isinstance(axis, WallAxis):
+        return [axis.transform(np.eye(points), 0)], np.arange(points)
     matrices = []
     orders = []
     length = 1

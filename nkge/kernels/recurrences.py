@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from nkge.grid import Array, Grid, laplacian_symbol
+from nkge.grid import Array, Grid
 from nkge.kernels import compiled
 from nkge.kernels.polynomials import Value
 from nkge.kernels.simd import LANES, aligned_zeros, broadcast, load, store
@@ -42,7 +42,7 @@ def reach_of(rho: float) -> int:
 
 
 class ColumnSolver:
-    """The solve along the first axis of ``spectrum``, a field whose other axes are transformed.
+    """The solve along the first axis of ``spectrum``, a periodic field whose other axes are transformed.
 
     Each mode of those axes is a column with a ρ of its own. Real and imaginary parts are columns
     too, and LANES columns make a vector. ``panels`` are ranges of vectors that threads can share.
@@ -50,7 +50,7 @@ class ColumnSolver:
 
     def __init__(self, grid: Grid, laplacian: str, diagonal: float, tuning: Tuning) -> None:
         points = grid.shape[0]
-        sigma = laplacian_symbol(grid.shape[1:], grid.h[1:], laplacian)
+        sigma = grid.face(0).symbol(laplacian)
         width = math.ceil(2 * sigma.size / LANES)  # Vectors in a row
         # An extra first row holds what the recurrence brings across the periodic boundary.
         self.vectors = aligned_zeros((1 + points) * width)

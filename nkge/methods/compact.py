@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from nkge.energy import potential_energies
-from nkge.grid import Array, apply_symbol, inverse_transform, transform
+from nkge.grid import Array, inverse_transform, transform
 from nkge.methods.base import Setup
 from nkge.methods.difference import DifferenceScheme
 from nkge.slabs import WHOLE, cut, share
@@ -47,6 +47,7 @@ class CompactScheme(DifferenceScheme):
     """``line`` is the 1D kernel and ``columns`` the solve along the first axis, where they apply."""
 
     takes_potential = True
+    boundaries = ("periodic", "neumann", "dirichlet")
     #: Whether a step is an iteration.
     iterates: ClassVar[bool] = False
     #: The point-steps in one chunk of the 1D kernel.
@@ -64,7 +65,7 @@ class CompactScheme(DifferenceScheme):
         if phi.ndim == 1:
             if phi.size >= SMALLEST_LINE and tau_over_h / phi.size <= MOST_LOST_ROUNDINGS:
                 self._prepare_line_kernel()
-        elif tau_over_h <= MOST_LOST_ROUNDINGS:
+        elif setup.grid.is_periodic and tau_over_h <= MOST_LOST_ROUNDINGS:
             from nkge.kernels import recurrences
 
             self.columns = recurrences.ColumnSolver(
@@ -90,7 +91,7 @@ class CompactScheme(DifferenceScheme):
             return
         size = setup.grid.size
         self.line = LineKernel(
-            setup.grid,
+            setup.grid.axes[0],
             setup.laplacian,
             self.diagonal,
             self.terms,
@@ -99,11 +100,14 @@ class CompactScheme(DifferenceScheme):
             setup.tuning,
         )
         self.backend = "compiled"
-        self.batch_size = setup.tuning.batch_values // size
+        if setup.grid.is_periodic:
+            self.batch_size = setup.tuning.batch_values // size
         if setup.forcing is not None:
-            table_rows = BATCHES_PER_FORCING_TABLE * setup.tuning.batch_values // size
-            self.chunk_steps = min(self.chunk_steps, max(1, table_rows))
-            return
+            if setup.forcing.steady is None:
+                table_rows = BATCHES_PER_FORCING_TABLE * setup.tuning.batch_values // size
+                self.chunk_steps = min(self.chunk_steps, max(1, table_rows))
+                return
+            self.line.set_steady_forcing(setup.forcing.steady / self.diagonal)
         step_cost = 1 + len(setup.potential.force_coefficients) // COEFFICIENTS_PER_STEP
         if not setup.potential.is_polynomial:
             step_cost = FORMULA_STEP_COST
@@ -131,7 +135,8 @@ class CompactScheme(DifferenceScheme):
         """
         columns = self.columns
         if columns is None:
-            return [use_response(WHOLE, apply_symbol(self.response_symbol, make_w(WHOLE)))]
+            response = self.setup.grid.apply_symbol(self.response_symbol, make_w(WHOLE))
+            return [use_response(WHOLE, response)]
         shape = self.setup.grid.shape
         slabs = cut(shape, self.setup.tuning)
 
@@ -183,7 +188,7 @@ class CompactScheme(DifferenceScheme):
         return outputs.u, self._line_energies(outputs.u, outputs.increment)
 
     def energy(self) -> float:
-        if self.line is None:
+        if self.line is None or not self.setup.grid.is_periodic:
             return super().energy()
         return self._line_energies(self.state["u"][None], self.state["increment"][None])[0]
 
@@ -194,14 +199,14 @@ class CompactScheme(DifferenceScheme):
     def _forcing_table(self, step: int, count: int) -> tuple[Array, int]:
         """f/d at up to ``count`` levels after ``step``, and how many steps that allows."""
         setup = self.setup
-        if setup.forcing is None or count == 0:
-            return np.empty((0, setup.grid.size)), count
+        if setup.forcing is None or setup.forcing.steady is not None or count == 0:
+            return np.empty((0, len(self.state["u"]))), count
         table = setup.forcing.table(np.arange(step + 1, step + count + 1) * setup.tau)
         table /= self.diagonal
         return table, len(table)
 
     def _line_energies(self, u: Array, increment: Array) -> Array:
-        """`two_level_energy` for rows of 1D fields, with no transform."""
+        """`two_level_energy` for rows of periodic 1D fields, with no transform."""
         from nkge.kernels.recurrences import wave_energies
 
         setup = self.setup

@@ -1,4 +1,4 @@
-"""What the Fourier pseudospectral methods share: u and u_t as spectra, and their frequencies.
+"""What the pseudospectral methods share: u and u_t as spectra, and their frequencies.
 
 Each mode obeys û″ + ω²û = ĝ, where ω² = m² + |k|² and g is `Setup.source`.
 """
@@ -39,11 +39,13 @@ class SpectralMethod(Method):
     """A subclass supplies `advance`. ``state`` holds the spectra "u" and "velocity"."""
 
     space_order = None
+    needs_smooth_reflection = True
 
     def __init__(self, setup: Setup, phi: Array, gamma: Array) -> None:
         super().__init__(setup, phi, gamma)
         self.omega = np.sqrt(setup.potential.mass_squared + setup.grid.symbol("spectral"))
-        self.state = {"u": transform(phi), "velocity": transform(gamma)}
+        self.slabs = cut(phi.shape, setup.tuning) if setup.grid.is_periodic else [WHOLE]
+        self.state = {"u": setup.grid.transform(phi), "velocity": setup.grid.transform(gamma)}
 
     def source(self, level: int, t: float) -> Array:
         """ĝ for the current û at time ``t``. An overflow is a failure of this ``level``."""
@@ -52,38 +54,46 @@ class SpectralMethod(Method):
     def source_from(self, work: Array, level: int, t: float) -> Array:
         """Like `source`, for the û in ``work``, which is overwritten."""
         setup = self.setup
-        shape = setup.grid.shape
-        forcing = None if setup.forcing is None else setup.forcing(t)
-
-        def evaluate(rows: slice, first_axis: int = 1, workers: int | None = 1) -> None:
-            g = setup.potential.force(inverse_transform(work[rows], shape, first_axis, workers))
-            if forcing is not None:
-                g += forcing[rows]
-            work[rows] = transform(g, first_axis, workers)
-
-        slabs = cut(shape, setup.tuning)
-        if len(slabs) == 1:
-            evaluate(WHOLE, first_axis=0, workers=None)
-        else:  # The other axes are transformed slab by slab, in cache.
-            work = scipy.fft.ifft(work, axis=0, overwrite_x=True)
-            share(evaluate, slabs, setup.workers)
-            work = scipy.fft.fft(work, axis=0, overwrite_x=True)
-        if not np.isfinite(work.flat[0]):  # The mean is finite only if every value is.
+        if len(self.slabs) == 1:
+            work = setup.grid.transform(setup.source(setup.grid.inverse_transform(work), t))
+        else:
+            work = self._source_by_slabs(work, t)
+        if not np.isfinite(work.flat[0]):  # Each coefficient depends on every value.
             raise StepFailure(level)
         return work
+
+    def _source_by_slabs(self, work: Array, t: float) -> Array:
+        """On a large periodic grid, all axes but the first are transformed slab by slab, in cache."""
+        setup = self.setup
+        forcing = None if setup.forcing is None else setup.forcing(t)
+
+        def evaluate(rows: slice) -> None:
+            u = inverse_transform(work[rows], setup.grid.shape, first_axis=1, workers=1)
+            g = setup.potential.force(u)
+            if forcing is not None:
+                g += forcing[rows]
+            work[rows] = transform(g, first_axis=1, workers=1)
+
+        work = scipy.fft.ifft(work, axis=0, overwrite_x=True)
+        share(evaluate, self.slabs, setup.workers)
+        return scipy.fft.fft(work, axis=0, overwrite_x=True)
 
     def frequencies(self, modes: Sequence[Array] | None = None) -> Frequencies:
         """For a layout whose places along each axis hold these ``modes``.
 
         The default is the state's layout, with real and imaginary parts as separate values.
         """
-        shape = self.setup.grid.shape
+        grid = self.setup.grid
         if modes is None:
-            modes = [*map(np.arange, shape[:-1]), np.arange(shape[-1] // 2 + 1).repeat(2)]
-        omega = self.omega[tuple(slice(points // 2 + 1) for points in shape)]
-        magnitudes = [np.minimum(k, points - k) for k, points in zip(modes, shape, strict=True)]
+            modes = [np.arange(count) for count in self.omega.shape]
+            if np.iscomplexobj(self.state["u"]):
+                modes[-1] = modes[-1].repeat(2)
+        magnitudes = list(modes)
+        for axis in grid.periodic_axes:
+            magnitudes[axis] = np.minimum(modes[axis], grid.shape[axis] - modes[axis])
+        omega = self.omega[tuple(slice(k.max() + 1) for k in magnitudes)]
         rows = np.zeros(1, dtype=np.int64)
-        for axis in range(len(shape) - 1):
+        for axis in range(omega.ndim - 1):
             rows = np.add.outer(rows * omega.shape[axis], magnitudes[axis]).ravel()
         return Frequencies(omega.reshape(-1, omega.shape[-1]), rows, magnitudes[-1])
 
@@ -99,19 +109,22 @@ class SpectralMethod(Method):
         share(run, cut(lines[0].shape, self.setup.tuning), self.setup.workers)
 
     def field(self) -> Array:
-        return inverse_transform(self.state["u"].copy(), self.setup.grid.shape)
+        return self.setup.grid.inverse_transform(self.state["u"].copy())
 
     def velocity(self, step: int) -> Array:
-        return inverse_transform(self.state["velocity"].copy(), self.setup.grid.shape)
+        return self.setup.grid.inverse_transform(self.state["velocity"].copy())
 
     def energy(self) -> float:
         """∫ u_t² + |∇u|² + 2V(u), with the first two terms by Parseval's identity."""
         grid = self.setup.grid
-        density = np.abs(self.state["u"] / grid.size) ** 2
+        scale = math.prod(axis.period for axis in grid.axes)
+        density = np.abs(self.state["u"] / scale) ** 2
         density *= grid.symbol("spectral")
-        density += np.abs(self.state["velocity"] / grid.size) ** 2
-        # A coefficient stands for its conjugate too, unless it is its own conjugate.
-        density[..., 1 : (grid.shape[-1] + 1) // 2] *= 2
-        wave = math.prod(grid.h) * grid.size * density.sum()
-        del density  # This keeps the peak memory down.
-        return wave + potential_energies(self.field()[None], grid, self.setup.potential)[0]
+        density += np.abs(self.state["velocity"] / scale) ** 2
+        for i in reversed(range(len(grid.axes))):
+            density = (density * grid.axes[i].mode_weights(grid.is_halved(i))).sum(axis=-1)
+        u = self.field()
+        if self.setup.wall_values is not None:
+            u = self.setup.wall_values.field(u, level=0)  # They are zero at every level.
+        potential = potential_energies(u, grid, self.setup.potential)
+        return float(math.prod(grid.h) * scale * density + potential)

@@ -1,4 +1,4 @@
-"""A sixth-order splitting, with Fourier space."""
+"""A sixth-order splitting, with spectral space."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nkge.errors import StepFailure
-from nkge.grid import Array, inverse_transform, transform
+from nkge.grid import Array
 from nkge.methods.base import FEWEST_CHUNK_STEPS, Setup
 from nkge.methods.spectral import SpectralMethod, sin_over
 
@@ -54,6 +54,7 @@ class Splitting(SpectralMethod):
     name = "splitting"
     time_order = 6
     takes_potential = True
+    boundaries = ("periodic", "neumann", "dirichlet")
     fast_paths = True
     work_arrays = 22
 
@@ -80,13 +81,13 @@ class Splitting(SpectralMethod):
         grid = setup.grid
         if setup.forcing is not None or grid.size >= setup.tuning.threaded_points:
             return
-        if not hartley_plan.beats_fft(grid.shape):
+        if not hartley_plan.beats_fft(grid):
             return
         routine = setup.potential.routine()
         if routine is None:
             return
         self.backend = "compiled"
-        self.hartley_plan = hartley_plan.plan(grid.shape)
+        self.hartley_plan = hartley_plan.plan(grid)
         self.routine = routine
         self.force_coefficients = coefficients_of(setup.potential.force_coefficients)
         point_cost = TRANSFORM_COST + len(setup.potential.force_coefficients)
@@ -121,7 +122,7 @@ class Splitting(SpectralMethod):
 
         grid = self.setup.grid
         stages = hartley.Stages(
-            kicks=KICKS * (self.setup.tau / grid.size),  # The transform leaves out 1/size.
+            kicks=KICKS * (self.setup.tau / plan.scale),  # The transform leaves this divisor out.
             flows=FLOWS,
             table_rows=self.table_rows,
             line_width=self.omega2.shape[1] // LANES,
@@ -129,8 +130,8 @@ class Splitting(SpectralMethod):
             sincs=self.sincs.reshape(-1, LANES),
             omega2=self.omega2.reshape(-1, LANES),
         )
-        u = hartley.to_modes(inverse_transform(self.state["u"], grid.shape), plan)
-        velocity = hartley.to_modes(inverse_transform(self.state["velocity"], grid.shape), plan)
+        u = hartley.to_modes(grid.inverse_transform(self.state["u"]), plan)
+        velocity = hartley.to_modes(grid.inverse_transform(self.state["velocity"]), plan)
         work = aligned_zeros(len(u))
         work[...] = u
 
@@ -152,5 +153,5 @@ class Splitting(SpectralMethod):
         del work
         u = hartley.to_field(u, plan)
         velocity = hartley.to_field(velocity, plan)
-        self.state["u"][...] = transform(u)
-        self.state["velocity"][...] = transform(velocity)
+        self.state["u"][...] = grid.transform(u)
+        self.state["velocity"][...] = grid.transform(velocity)

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nkge.grid import Array
-from nkge.potentials.quadrature import mean_value
+from nkge.potentials.quadrature import in_blocks, mean_value
 
 if TYPE_CHECKING:
     from nkge.kernels.forces import Routine
 
 # This step balances rounding against truncation in a difference of fourth order, at about 1e-12.
 DIFFERENCE_STEP = 2.0**-12
+SYMMETRY_SAMPLES = 61
+# A relative difference between V′(u) and −V′(−u) that is only rounding.
+ASYMMETRY = 1e-13
 
 
 class Potential:
@@ -64,17 +67,15 @@ class Potential:
             force[~np.isfinite(self.value(u))] = np.nan
         return force
 
-    def mean_force(self, new: Array, old: Array) -> Array:
-        """The mean of `force` from ``old`` to ``new``: the implicit scheme's discrete gradient."""
-        return self.mass_squared * (new + old) / 2 - self._mean_derivative(new, old)
+    def discrete_gradient(self, new: Array, old: Array) -> Array:
+        """(V(new) − V(old))/(new − old), which is the mean of V′ between the two."""
+        return in_blocks(self._mean_derivative, new, old)
 
-    def mean_force_slope(self, new: Array, old: Array) -> Array:
-        """The derivative of `mean_force` with respect to ``new``, for Newton's method."""
-        # ∫ s·V″(old + s·(new − old)) ds over [0, 1], which is this quotient by parts.
-        quotient = (self.derivative(new) - self._mean_derivative(new, old)) / (new - old)
-        slope = mean_value(lambda s: s * self.curvature(old + s * (new - old)), quotient)
+    def discrete_gradient_slope(self, new: Array, old: Array) -> Array:
+        """The derivative of `discrete_gradient` with respect to ``new``, for Newton's method."""
+        slope = in_blocks(self._mean_derivative_slope, new, old)
         # V″ need not be finite at the edge of V's domain. Newton's method then does without it.
-        return self.mass_squared / 2 - np.where(np.isfinite(slope), slope, 0.0)
+        return np.where(np.isfinite(slope), slope, 0.0)
 
     def frozen_term(self, u: Array) -> float:
         """The factor on u that stands for the nonlinear term in von Neumann's analysis.
@@ -82,6 +83,15 @@ class Potential:
         It is the largest V″ − m² at these values, leaving out any where V″ is NaN.
         """
         return float(np.fmax.reduce(self.curvature(u), axis=None)) - self.mass_squared
+
+    def is_even(self) -> bool:
+        """Is V(−u) = V(u)? V′ is compared with its mirror image at values of many sizes."""
+        u = np.geomspace(1e-3, 1e3, SYMMETRY_SAMPLES)
+        with np.errstate(all="ignore"):
+            right = self.derivative(u)
+            left = -self.derivative(-u)
+        # A sum such as u − sin u keeps the rounding of its terms, which are of the size of u.
+        return bool(np.allclose(left, right, ASYMMETRY, ASYMMETRY * u, equal_nan=True))
 
     def routine(self) -> "Routine | None":
         """What a compiled loop needs besides `force_coefficients`; None if V cannot be compiled."""
@@ -92,3 +102,8 @@ class Potential:
         mean = mean_value(lambda s: self.derivative(old + s * (new - old)), rise / (new - old))
         mean[~np.isfinite(rise)] = np.nan
         return mean
+
+    def _mean_derivative_slope(self, new: Array, old: Array) -> Array:
+        """∫ s·V″(old + s·(new − old)) ds over [0, 1]. Integration by parts gives its quotient."""
+        quotient = (self.derivative(new) - self._mean_derivative(new, old)) / (new - old)
+        return mean_value(lambda s: s * self.curvature(old + s * (new - old)), quotient)

@@ -71,15 +71,18 @@ class Polynomial(Potential):
     def force(self, u: Array) -> Array:
         return self._force(u)
 
+    def is_even(self) -> bool:
+        return not self.derivative_coefficients[::2].any()
+
     def routine(self) -> "Routine":
         from nkge.kernels.forces import NO_ROUTINE
 
         return NO_ROUTINE
 
-    def mean_force_slope(self, new: Array, old: Array) -> Array:
+    def discrete_gradient_slope(self, new: Array, old: Array) -> Array:
         # Horner's rule as in `kernels.polynomials.divided_difference`, with its derivative in `new`.
         b = mean = slope = np.zeros(new.shape)
-        for coefficient in integrated(self.force_coefficients)[::-1]:
+        for coefficient in integrated(self.derivative_coefficients)[::-1]:
             slope = mean + slope * new
             b = coefficient + b * old
             mean = b + mean * new

@@ -21,25 +21,36 @@ KRONROD_WEIGHTS = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
 LOBATTO_WEIGHTS = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
 # Where neither rule resolves the integrand, they can agree by chance. This factor allows for that.
 SAFETY = 100
+# The samples of so many points fit the cache.
+BLOCK_POINTS = 2**12
 
 
-def integrate(integrand: Callable[[float], Array]) -> tuple[Array, Array]:
-    """The integral over [0, 1], and a bound on its error."""
+def integrate(integrand: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Integrals over [0, 1], and bounds on their errors.
+
+    ``integrand`` takes the column of nodes, and returns a row of samples for each.
+    """
+    samples = integrand(NODES[:, None])
     # Summing departures from the first sample keeps a constant exact, whatever the weights' roundings.
-    first = integrand(0.0)
-    kronrod = np.zeros(first.shape)
-    lobatto = np.zeros(first.shape)
-    for i in range(1, len(NODES)):
-        departure = integrand(NODES[i]) - first
-        kronrod += KRONROD_WEIGHTS[i] * departure
-        lobatto += LOBATTO_WEIGHTS[i] * departure
-    return first + kronrod, SAFETY * np.abs(kronrod - lobatto)
+    departures = samples - samples[0]
+    kronrod = np.einsum("i,ij", KRONROD_WEIGHTS, departures)
+    lobatto = np.einsum("i,ij", LOBATTO_WEIGHTS, departures)
+    return samples[0] + kronrod, SAFETY * np.abs(kronrod - lobatto)
 
 
-def mean_value(integrand: Callable[[float], Array], quotient: Array) -> Array:
+def mean_value(integrand: Callable[[Array], Array], quotient: Array) -> Array:
     """The integral over [0, 1], given also its closed form as a ``quotient`` that may have cancelled.
 
     The quotient is taken unless it is further from the quadrature than that can be in error.
     """
     integral, error = integrate(integrand)
     return np.where(np.abs(quotient - integral) <= error, quotient, integral)
+
+
+def in_blocks(function: Callable[[Array, Array], Array], new: Array, old: Array) -> Array:
+    """Apply a pointwise function of two flat arrays block by block, to bound its memory."""
+    result = np.empty(new.shape)
+    for start in range(0, new.size, BLOCK_POINTS):
+        block = slice(start, start + BLOCK_POINTS)
+        result.ravel()[block] = function(new.ravel()[block], old.ravel()[block])
+    return result
