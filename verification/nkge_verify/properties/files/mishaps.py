@@ -1,0 +1,161 @@
+"""Stop `nkge solve` at a chosen event, so that no outcome depends on the machine's speed.
+
+Python's audit hooks announce each operation on a file just before it happens. Only a run's first
+checkpoint falls on a known step: with --checkpoint-every 0 it follows the first chunk of steps.
+"""
+
+import contextlib
+import enum
+import errno
+import functools
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from types import FrameType
+from typing import Any
+
+from nkge_verify.properties.files.folders import HERE, REFUSED, Folder
+from nkge_verify.properties.files.stored import CHECKPOINT, DRAFT_FOLDER
+
+AT_ONCE = ("--checkpoint-every", "0")
+NEVER = ("--checkpoint-every", "1e9")
+FILE_EVENTS = frozenset({"open", "os.rename", "os.link", "os.remove"})
+
+_listeners: list[Callable[[str], None]] = []
+
+
+class Moment(enum.Enum):
+    BEFORE_CHECKPOINT = "just before its first checkpoint takes its name"
+    AFTER_CHECKPOINT = "just after its first checkpoint"
+    BEFORE_RESULT = "just before the finished u.nc takes its name"
+
+
+def _audit(event: str, arguments: tuple[Any, ...]) -> None:
+    """Tell the listeners of an operation on a file, with the new name if it gives one."""
+    if _listeners and event in FILE_EVENTS:
+        gives_name = event in ("os.rename", "os.link")
+        _listeners[-1](os.path.basename(os.fsdecode(arguments[1])) if gives_name else "")
+
+
+@functools.cache
+def _install_audit_hook() -> None:
+    sys.addaudithook(_audit)  # It cannot be removed, and does nothing without a listener.
+
+
+@contextlib.contextmanager
+def _listening(listener: Callable[[str], None]) -> Iterator[None]:
+    _install_audit_hook()
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.pop()
+
+
+@contextlib.contextmanager
+def at(moment: Moment, action: Callable[[], object]) -> Iterator[None]:
+    """Call ``action`` once, when the command that runs in the block reaches ``moment``."""
+    has_saved = False
+    has_acted = False
+
+    def listen(new_name: str) -> None:
+        nonlocal has_saved, has_acted
+        is_saving = new_name.endswith("checkpoint")
+        has_come = {
+            Moment.BEFORE_CHECKPOINT: is_saving,
+            Moment.AFTER_CHECKPOINT: has_saved,
+            Moment.BEFORE_RESULT: new_name == "u.nc",
+        }
+        has_saved = has_saved or is_saving
+        if has_come[moment] and not has_acted:
+            has_acted = True
+            action()
+
+    with _listening(listen):
+        yield
+    assert has_acted, f"the run never came to the moment {moment.value}"
+
+
+@contextlib.contextmanager
+def never_saving() -> Iterator[None]:
+    """The command in the block must be refused at its start, before it could save a checkpoint."""
+    new_names: list[str] = []
+    with _listening(new_names.append):
+        yield
+    assert not any(new_names), "the run was refused only after it had begun"
+
+
+def press_ctrl_c() -> None:
+    raise KeyboardInterrupt
+
+
+def interrupt(folder: Folder, *flags: str, moment: Moment = Moment.AFTER_CHECKPOINT) -> None:
+    """Run `nkge solve`, and press Ctrl-C."""
+    _stop(folder, "interrupt", flags, moment, press_ctrl_c)
+
+
+def fill_disk(folder: Folder, *flags: str, moment: Moment = Moment.BEFORE_CHECKPOINT) -> None:
+    """Run `nkge solve`, and let one operation on a file find the disk full."""
+
+    def fail() -> None:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    _stop(folder, "fill_disk", flags, moment, fail)
+
+
+def kill(folder: Folder, *flags: str, moment: Moment = Moment.AFTER_CHECKPOINT) -> None:
+    """Run `nkge solve`, and leave its files as a kill would, with no time to tidy up.
+
+    They are copied at that moment, and put back once the run has ended.
+    """
+    inputs = folder.names() - {CHECKPOINT, DRAFT_FOLDER}
+
+    def all_but_outputs(directory: str, names: list[str]) -> set[str]:
+        # Windows lets nobody read a file that is locked.
+        return inputs if directory == str(folder.path) else {"lock"}
+
+    with tempfile.TemporaryDirectory() as copy:
+
+        def copy_and_stop() -> None:
+            shutil.copytree(folder.path, copy, dirs_exist_ok=True, ignore=all_but_outputs)
+            press_ctrl_c()
+
+        _stop(folder, "kill", flags, moment, copy_and_stop)
+        (folder / CHECKPOINT).unlink(missing_ok=True)
+        shutil.rmtree(folder / DRAFT_FOLDER, ignore_errors=True)
+        shutil.copytree(copy, folder.path, dirs_exist_ok=True)
+
+
+def _stop(
+    folder: Folder, name: str, flags: tuple[str, ...], moment: Moment, action: Callable[[], None]
+) -> None:
+    """Run the command until ``action`` ends it. A script repeats that by the function ``name``."""
+    arguments = ", ".join([HERE, *map(repr, flags), f"moment=mishaps.Moment.{moment.name}"])
+    folder.log_run(f"mishaps.{name}({arguments})")
+    with at(moment, action):
+        Folder(folder.path).solve(*AT_ONCE, *flags, status=REFUSED)  # This one's script is dropped.
+
+
+@dataclass
+class CallCounter:
+    """Counts the calls of nkge's own Python functions, and presses Ctrl-C at call number ``limit``."""
+
+    limit: int | None = None
+    count: int = 0
+
+    def __enter__(self) -> "CallCounter":
+        self._previous = sys.getprofile()
+        sys.setprofile(self._profile)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        sys.setprofile(self._previous)
+
+    def _profile(self, frame: FrameType, event: str, argument: object) -> None:
+        if event == "call" and frame.f_globals.get("__name__", "").startswith("nkge."):
+            self.count += 1
+            if self.count == self.limit:
+                press_ctrl_c()

@@ -1,0 +1,69 @@
+"""A second value for every key of a case file, and a use for every flag of the command.
+
+The checks run through these tables, and test_vocabulary.py fails if nkge has a word that they lack.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from nkge_verify.properties.files.cases import EVERY_KEY, FORCING, PLAIN, Sampled
+
+#: A change this small is far above round-off, but is lost if a number is stored with few digits.
+NUDGE = 1 + 1e-10
+_PHI = PLAIN["phi"]
+_GAMMA = PLAIN["gamma"]
+_END = PLAIN["domain"][0][1]
+
+#: Values that make `EVERY_KEY` another case. None leaves the key out.
+OTHER_VALUES: dict[str, list[Any]] = {
+    "phi": [Sampled(replace(_PHI, mean=_PHI.mean * NUDGE)), _GAMMA],
+    "gamma": [replace(_GAMMA, phase=_GAMMA.phase * NUDGE), replace(_GAMMA, mean=-_GAMMA.mean)],
+    "domain": [((0.0, _END * NUDGE),), ((-_END, 0.0),)],
+    "eps": [EVERY_KEY["eps"] * NUDGE],
+    "p": [4],
+    "form": ["oscillatory", None],
+    "nonlinearity": [EVERY_KEY["nonlinearity"] * NUDGE, 0.0, None],
+    "forcing": [replace(FORCING, frequency=-3.0), None],
+    "phi_laplacian": [0.0, None],
+    "t_end": [2 * EVERY_KEY["t_end"]],
+    "points": [(17,)],
+    "tau": [EVERY_KEY["tau"] / 2, EVERY_KEY["tau"] * 2],
+    "method": ["semi-implicit", None],
+    "laplacian": ["compact", None],
+    "start": ["bounded", None],
+    "t_eval": [EVERY_KEY.lasting(8, [0, 2, 5, 8])["t_eval"], None],
+    "backend": ["auto", None],
+}
+
+
+class Entry(NamedTuple):
+    """A value as a case file has it, and as it must be read where eps = 0.5 and p = 3."""
+
+    text: str
+    value: Any
+
+
+STUDY = {
+    "eps": Entry('[1, "eps / 2"]', [1, 0.25]),
+    "levels": Entry('"p + 1"', 4),
+    "ratio": Entry("1.5", 1.5),
+    "tolerance": Entry('"2^-p"', 0.125),
+    "space_eps": Entry("[1, 0.5]", [1, 0.5]),
+    "space_points": Entry('"2^p"', 8),
+    "space_levels": Entry("3", 3),
+    "space_tau": Entry('"eps / 4"', 0.125),
+    "time_eps": Entry('["eps"]', [0.5]),
+    "time_points": Entry("32", 32),
+    "time_levels": Entry("5", 5),
+    "time_tau": Entry("0.25", 0.25),
+}
+
+#: The words that follow each flag of `nkge solve`, besides --out. earlier.nc is a shorter run.
+FLAGS = {
+    "--picture": ["u.svg"],
+    "--overwrite": [],
+    "--restart": [],
+    "--checkpoint-every": ["0"],
+    "--continue": ["earlier.nc"],
+    "--workers": ["2"],
+}

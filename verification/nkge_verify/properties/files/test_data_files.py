@@ -1,0 +1,230 @@
+"""A data file gives the values that were put in it. One with a gap or two readings is refused."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from nkge_verify.core.marks import cases, claim, replaces
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.properties.files.cases import small_case
+from nkge_verify.properties.files.checking import ForAll, scenario
+from nkge_verify.properties.files.data_files import (
+    BOX,
+    NetcdfFile,
+    TextFile,
+    Variable,
+    distinct_values,
+    inline_table,
+    netcdf_files,
+    shapes,
+    text_files,
+    write_netcdf,
+)
+from nkge_verify.properties.files.folders import Folder
+
+pytestmark = claim("case-files")
+#: What NetCDF leaves where no float was written.
+DEFAULT_FILL = 9.969209968386869e36
+
+
+def assert_reads(folder: Folder, phi: str, values: Any, warns: bool = False) -> None:
+    folder.write("case.toml", small_case(phi=phi, domain=str(BOX[: np.ndim(values)])))
+    read: Any = folder.load(warns=warns).problem.phi
+    folder.log("print(case.problem.phi)")
+    assert np.array_equal(read, values), f"phi is {read.tolist()}, not {np.array(values).tolist()}"
+
+
+def assert_refuses(folder: Folder, phi: str, name: str, dims: int = 1) -> None:
+    folder.write("case.toml", small_case(dims, phi=phi))
+    message = folder.refusal()
+    assert name in message or "phi" in message, f"the refusal names neither file nor key: {message}"
+
+
+def reads_back(folder: Folder, file: TextFile | NetcdfFile) -> None:
+    assert_reads(folder, file.write(folder), file.values, warns=file.is_off_grid)
+
+
+@replaces("drawn_text_data")
+@cases(layout=["table", "column", "row", "matrix"])
+def test_text_reads_back(layout: str, for_all: ForAll) -> None:
+    for_all(reads_back, text_files(layout), count=80 if layout == "table" else 20)
+
+
+@replaces("drawn_arrays_and_netcdf_data")
+def test_netcdf_reads_back(for_all: ForAll) -> None:
+    examples = [
+        # Only a cycle of three axes differs from its inverse.
+        NetcdfFile(1, (3, 3, 3), "float64", "xyz", order="yzx"),
+        # Only the second axis has coordinates: on the grid, and then off it.
+        NetcdfFile(1, (2, 2), "float64", "xy", order="yx", points=(("y", [3, 3.5]),)),
+        NetcdfFile(4, (2, 2), "float32", "xy", "xty", -1, (("y", [3, 3.7]),), is_off_grid=True),
+    ]
+    for_all(reads_back, netcdf_files(), count=30, examples=[(each,) for each in examples])
+
+
+def test_npy_reads_back(for_all: ForAll) -> None:
+    def holds(folder: Folder, shape: tuple[int, ...], dtype: str, order: Any) -> None:
+        values = np.asarray(distinct_values(shape, dtype), order=order)
+        folder.save("data/a.npy", values)
+        assert_reads(folder, '"data/a.npy"', values)
+
+    dtypes = st.sampled_from(["<f8", ">f8", "<f4", "<i2"])
+    for_all(holds, shapes, dtypes, st.sampled_from("CF"), count=20)
+
+
+class Odd(NamedTuple):
+    """The text of a.csv, its values, and the case file's options for it."""
+
+    text: str
+    values: list[Any] | None = None
+    column: str | int | None = None
+    decimal: str | None = None
+
+    def write(self, folder: Folder) -> str:
+        folder.start_script()  # Earlier files have no bearing on this one.
+        folder.write("a.csv", self.text)
+        return inline_table(file="a.csv", column=self.column, decimal=self.decimal)
+
+
+#: Each has one reading, though a near one would give other values.
+AWKWARD = {
+    "headings": [
+        Odd("u,x\n5.5,-1\n6.5,0.5\n", [5.5, 6.5], column=1),
+        Odd("u,x\n5.5,-1\n6.5,0.5\n", [5.5, 6.5], column=" u "),
+        Odd("x,u\n5.5,1\n6.5,2\n", [5.5, 6.5], column="x"),
+        Odd("a,u\nU,b\n1.5,2.5\n3.5,4.5\n", [2.5, 4.5], column="u"),
+        Odd("U,a\nb,u\n1.5,2.5\n3.5,4.5\n", [1.5, 3.5], column="U"),
+        Odd("a,u\nm,m/s\n1.5,2.5\n3.5,4.5\n", [2.5, 4.5], column="u"),
+        Odd("# a b u\n# u is a field\n1 2 3\n4 5 6\n", [3, 6], column="u"),
+        Odd("# u a b\n# a b u\n1 2 3\n4 5 6\n", [3, 6], column="u"),
+        Odd("u0,u_t,u,u2\n1.5,2,3,4\n5.5,6,7,8\n", [3, 7], column="u"),
+        Odd("# a,1,2\n1.5,2,3\n4,5,6\n", [3, 6], column="2"),
+        Odd("# a,1,2\n1.5,2,3\n4,5,6\n", [2, 5], column=2),
+    ],
+    "quotes": [
+        Odd('"a b" u "c d"\n1 2 3\n4 5 6\n', [3, 6], column="c d"),
+        Odd('"a, b; c",u\n1.5,2.5\n3.5,4.5\n', [2.5, 4.5], column="u"),
+        Odd('a,u\n"1,5","2,25"\n"3,5","4,5"\n', [2.25, 4.5], column="u"),
+    ],
+    "other-columns": [
+        Odd("name,u\nA,2.5\nB,4.5\n", [2.5, 4.5], column="u"),
+        Odd("x,u\nleft,2.5\nright,4.5\n", [2.5, 4.5], column="u"),
+        Odd("a,u,b\n1,2.5,\n3,4.5,nan\n", [2.5, 4.5], column="u"),
+    ],
+    "decimal-marks": [
+        Odd("a;u\n1.5;2,5\n3.5;4,25\n", [2.5, 4.25], column=2),
+        Odd("a;u\n1;2\n3;4,5\n", [2, 4.5], column=2),
+        Odd("0;0,125\n1;2,500\n", [0.125, 2.5], column=2),
+        Odd("0;1,200\n1;2,500\n", [1.2, 2.5], column=2, decimal=","),
+        Odd("0;1.200\n1;2.500\n", [1.2, 2.5], column=2, decimal="."),
+        Odd("1.200\n2.500\n", [1.2, 2.5]),
+        Odd("0;1234,567\n1;2,500\n", [1234.567, 2.5], column=2),
+        Odd("0;1.200\n1;2.5\n", [1.2, 2.5], column=2),
+        Odd("1,5\n2,7\n", [5, 7], column=2, decimal="."),
+        Odd("1,5\n2,7\n", [1.5, 2.7], decimal=","),
+        Odd("a,u\n1,5\n2,7\n", [5, 7], column=2),
+        Odd("1,5 2,5 3,5\n", [1.5, 2.5, 3.5]),
+    ],
+    "titles-and-comments": [
+        Odd("Run 3\n1.5\n2.5\n3.5\n", [1.5, 2.5, 3.5]),
+        Odd("Run; 3; of 4\n1.5,2\n2.5,3\n3.5,4\n", [1.5, 2.5, 3.5], column=1),
+        Odd("  # 7\n1.5\n\t% 8\n\n2.5\n#9\n", [1.5, 2.5]),
+    ],
+    "numbers": [
+        Odd("+.5\n1.\n2E3\n0\n", [0.5, 1, 2000, 0]),
+        Odd("0\n0\n0.1234567890123456\n", [0, 0, 0.1234567890123456]),
+    ],
+    "empty-rows-and-columns": [
+        Odd("a;u\n1;2,5\n3;4\n;\n;\n", [2.5, 4], column=2),
+        Odd("1.5,\n2.5,\n3.5,\n", [1.5, 2.5, 3.5]),
+        Odd("\t1.5\n\t2.5\n", [1.5, 2.5]),
+        Odd("a,b,c,\n1.5,2,3,\n4,5,6,\n", [[1.5, 2, 3], [4, 5, 6]]),
+        Odd(";1,5;2\n;3;4\n", [[1.5, 2], [3, 4]]),
+    ],
+}
+NOT_NUMBERS = ["nan", "NaN", "-inf", "n/a", "#N/A", "#DIV/0!", "1.5 m", '""']
+UNCLEAR = {
+    "bad-value-within": [Odd(f"0.5\n{bad}\n2.5\n3.5\n") for bad in [*NOT_NUMBERS, "1.5.2", "1 2"]],
+    # At either end, a bad value must not pass for a title or a comment.
+    "bad-first-value": [Odd(f"u\n{bad}\n2.5\n3.5\n") for bad in NOT_NUMBERS],
+    "bad-last-value": [Odd(f"0.5\n1.5\n{bad}\n") for bad in [*NOT_NUMBERS, "end", "1_0"]],
+    "gaps": [
+        Odd(""),
+        Odd("a,u\n0.0,0.5\n0.25,\n0.5,2.5\n0.75,3.5\n", column="u"),
+        Odd("a,u\n0.0,0.5\n0.25\n0.5,2.5\n0.75,3.5\n", column="u"),
+        Odd("a,u\n0.5,\n1.5,2.5\n2.5,3.5\n", column=2),
+    ],
+    "no-single-column": [
+        *(Odd("x,u,u\n0.0,0.5,1\n0.5,2.5,1\n", column=bad) for bad in ("u", "w", 0, -1, 4)),
+        Odd("x,u\n0.0,0.5\n0.5,2.5\n"),
+    ],
+    "thousands-or-decimals": [
+        Odd("0;1.200\n1;2.500\n2;3.100\n", column=2),
+        Odd("0;1,200\n1;2,500\n2;3,100\n", column=2),
+        Odd("0\t1,200\n1\t2,500\n", column=2),
+        Odd("0;1.200,5\n1;2.500,5\n", column=2),
+        *(Odd(f"0;{large}\n1;7\n", column=2) for large in ("12.500", "-123,456", "+1.000")),
+    ],
+    "commas": [
+        Odd("1,5\n2,5\n3,5\n4,5\n"),
+        Odd("1,5\n2,5\n3,5\n4,5\n", column=2),
+        Odd("a,u\n0.5,1\n1.5,2,5\n2.5,3.5\n", column=2),
+        Odd("a,u\n0,5,1,5\n1,5,2,5\n", column=2),
+        Odd("0;1.5\n1;2,5\n", column=2),
+        Odd("0;1.5\n1;2.5\n", column=2, decimal=","),
+    ],
+}
+
+
+@cases(kind=AWKWARD)
+def test_awkward_text_is_read(kind: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        for file in AWKWARD[kind]:
+            assert_reads(folder, file.write(folder), file.values)
+
+
+@cases(reason=UNCLEAR)
+def test_unclear_text_is_refused(reason: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        for file in UNCLEAR[reason]:
+            assert_refuses(folder, file.write(folder), "a.csv")
+
+
+def test_wrong_options_and_arrays_are_refused(record: Recorder) -> None:
+    with scenario(record) as folder:
+        folder.write("a.csv", "0.5\n1.5\n")
+        folder.save("a.npy", np.array([1.0, 2.0]))
+        folder.save("complex.npy", np.array([1j, 2.0]))
+        assert_reads(folder, '{ FILE = "a.csv", Column = 1 }', [0.5, 1.5])
+        assert_refuses(folder, '{ file = "a.csv", column = true }', "a.csv")
+        assert_refuses(folder, '{ file = "a.csv", index = 0 }', "index")
+        assert_refuses(folder, '{ file = "a.npy", column = 1 }', "column")
+        assert_refuses(folder, '"complex.npy"', "complex.npy")
+        assert_refuses(folder, '"absent.npy"', "absent.npy")
+
+
+#: The options of a NetCDF file whose variable v has two times, and whose others each have a gap.
+BAD_CHOICES = {
+    "no-variable": ["index = 0", 'variable = "w"'],
+    "bad-index": [
+        'variable = "v"',
+        *(f'variable = "v", index = {bad}' for bad in ("2", "-3", "0.5", "true")),
+    ],
+    "missing-value": [f'variable = "{name}"' for name in ("nan", "double", "single", "marked")],
+}
+
+
+@cases(reason=BAD_CHOICES)
+def test_unclear_netcdf_is_refused(reason: str, record: Recorder) -> None:
+    variables = {
+        "v": Variable("tx", np.ones((2, 2))),
+        "nan": Variable("x", np.array([1, np.nan])),
+        "double": Variable("x", np.array([1, DEFAULT_FILL])),
+        "single": Variable("x", np.array([1, DEFAULT_FILL], "float32")),
+        "marked": Variable("x", np.array([1.0, -999]), {"_FillValue": np.float64(-999)}),
+    }
+    with scenario(record) as folder:
+        write_netcdf(folder, "a.nc", variables)
+        for options in BAD_CHOICES[reason]:
+            assert_refuses(folder, f'{{ file = "a.nc", {options} }}', "a.nc")

@@ -1,0 +1,238 @@
+"""A checkpoint, or a run to continue, is used only if all that decides the solution is the same."""
+
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import nkge
+from nkge.tuning import Tuning
+from nkge_verify.core.marks import cases, claim, replaces
+from nkge_verify.core.recorder import Recorder
+from nkge_verify.properties.files import mishaps
+from nkge_verify.properties.files.cases import EVERY_KEY, PLAIN, Sampled, Spelling, small_case
+from nkge_verify.properties.files.checking import ForAll, scenario
+from nkge_verify.properties.files.folders import REFUSED, Folder
+from nkge_verify.properties.files.stored import (
+    CHECKPOINT,
+    DRAFT_FOLDER,
+    assert_holds,
+    assert_same_bits,
+    edited_checkpoint,
+    edited_solution,
+    read_solution,
+)
+from nkge_verify.properties.files.tables import OTHER_VALUES
+
+pytestmark = claim("case-files")
+CONTINUE = ("--continue", "earlier.nc")
+#: The only keys that may change when a run is continued.
+TIMES = ("t_end", "t_eval")
+ARRAY_KEYS = ("phi", "gamma", "phi_laplacian")
+
+
+@replaces("each_setting_changes_the_fingerprint")
+@cases(key=OTHER_VALUES)
+def test_changed_setting_is_refused(key: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        EVERY_KEY.lasting(4).write(folder)
+        folder.solve(out="earlier.nc")
+        EVERY_KEY.write(folder)
+        fingerprint = folder.load().fingerprint
+        mishaps.interrupt(folder)
+        for value in OTHER_VALUES[key]:
+            EVERY_KEY.changed(**{key: value}).write(folder)
+            assert folder.load().fingerprint != fingerprint
+            assert CHECKPOINT in folder.solve(status=REFUSED).output
+            if key not in TIMES:
+                assert "earlier.nc" in folder.solve(*CONTINUE, out="v.nc", status=REFUSED).output
+        assert {CHECKPOINT, DRAFT_FOLDER} <= folder.names(), "a refusal cost the checkpoint"
+
+
+@cases(key=[key for key, values in OTHER_VALUES.items() if None in values and key not in TIMES])
+def test_added_setting_is_refused(key: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        EVERY_KEY.lasting(4).changed(**{key: None}).write(folder)
+        folder.solve(out="earlier.nc")
+        EVERY_KEY.write(folder)
+        folder.solve(*CONTINUE, status=REFUSED)
+
+
+def test_spelling_title_study_and_workers_may_change(record: Recorder) -> None:
+    with scenario(record) as folder:
+        EVERY_KEY.lasting(4, [2, 4]).write(folder)
+        folder.solve(out="earlier.nc")
+        EVERY_KEY.write(folder)
+        fingerprint = folder.load().fingerprint
+        mishaps.interrupt(folder)
+        EVERY_KEY.write(folder, Spelling("upper", line_end="\r\n"))
+        text = (folder / "case.toml").read_text("utf-8")
+        text = text.replace(" * ", "*").replace('title = "', 'title = "Another ')
+        folder.write("case.toml", text + "[study]\nlevels = 3\n")
+        assert folder.load().fingerprint == fingerprint
+        assert folder.load(eps=0.5).fingerprint != fingerprint
+        folder.solve("--workers", "2")
+        folder.solve(*CONTINUE, out="continued.nc")
+        truth = EVERY_KEY.truth().solution
+        assert_holds(read_solution(folder), truth)
+        assert_holds(read_solution(folder, "continued.nc"), truth)
+
+
+def test_one_value_anywhere_changes_the_fingerprint(for_all: ForAll) -> None:
+    def holds(folder: Folder, key: str, size: int, share: float) -> None:
+        folder.write("case.toml", small_case(1, **{key: '"a.npy"'}))
+        values = np.linspace(1, 2, size)
+        nudged = values.copy()
+        place = round(share * (size - 1))
+        nudged[place] = np.nextafter(values[place], 3)
+        folder.note(f"a.npy is linspace(1, 2, {size}); then its value {place} moves by one bit.")
+        fingerprints = set()
+        for array in (values, nudged, values[::-1]):  # The last has the same sum and extremes.
+            folder.save("a.npy", array)
+            fingerprints.add(folder.load().fingerprint)
+        assert len(fingerprints) == 3, f"arrays of {size} values share a fingerprint"
+
+    # The end and the middle of 17 MB, whose length no usual block divides
+    examples = [("phi", 2**21 + 4099, 1.0), ("gamma", 2**21 + 4099, 0.6)]
+    sizes = st.sampled_from([5, 5003, 140_001, 300_007])
+    shares = st.integers(0, 1000).map(lambda n: n / 1000)
+    for_all(holds, st.sampled_from(ARRAY_KEYS), sizes, shares, count=12, examples=examples)
+
+
+LONG_SUM = " + ".join("x" * 60)
+#: Pairs of long values that differ slightly.
+NEAR_TWINS = {
+    "phi": [f'"{LONG_SUM} + 1.5 {sign} {LONG_SUM}"' for sign in "+-"],
+    "t_eval": ["{ every = 1e-4 }", "{ every = 1.0000000001e-4 }"],
+}
+
+
+@cases(key=NEAR_TWINS)
+def test_long_values_differ_in_their_fingerprints(key: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        fingerprints = []
+        for text in NEAR_TWINS[key]:
+            folder.write("case.toml", small_case(1, **{key: text}))
+            fingerprints.append(folder.load().fingerprint)
+        assert fingerprints[0] != fingerprints[1]
+
+
+def test_large_data_that_differs_at_its_end_is_refused(record: Recorder) -> None:
+    case = PLAIN.changed(phi=Sampled(PLAIN["phi"]), points=(2**18 + 2,), tau=2**-18)
+    with scenario(record) as folder, Tuning(chunk_steps=1).applied():
+        case.lasting(1).write(folder)
+        folder.solve(out="earlier.nc")
+        case.lasting(3).write(folder)
+        mishaps.interrupt(folder)
+        values = np.load(folder / "phi/values.npy")
+        values[-1] = np.nextafter(values[-1], 3)
+        folder.note("Move the last value of phi by one bit.")
+        folder.save("phi/values.npy", values)
+        folder.solve(status=REFUSED)
+        folder.solve(*CONTINUE, out="v.nc", status=REFUSED)
+
+
+# Checkpoints that cannot be used
+
+
+@cases(fault=["draft-is-gone", "draft-of-another-case", "newer-format", "cut-short"])
+def test_unsound_checkpoint_is_refused(fault: str, record: Recorder) -> None:
+    case = PLAIN.lasting(8, [0, 2, 8])
+    with scenario(record) as folder:
+        case.changed(gamma=0.4).write(folder)
+        mishaps.interrupt(folder)
+        folder.rename(DRAFT_FOLDER, "other-draft")
+        case.write(folder)
+        mishaps.interrupt(folder, "--restart")
+        folder.note(f"Damage the checkpoint: {fault}.")
+        if fault.startswith("draft"):
+            shutil.rmtree(folder / DRAFT_FOLDER)
+        if fault == "draft-of-another-case":
+            folder.rename("other-draft", DRAFT_FOLDER)
+        elif fault == "newer-format":
+            with edited_checkpoint(folder, "set its format to 99") as checkpoint:
+                checkpoint["header"]["format"] = 99
+        elif fault == "cut-short":
+            folder.write(CHECKPOINT, (folder / CHECKPOINT).read_bytes()[:-30])
+        folder.solve(status=REFUSED)
+        assert "u.nc" not in folder.names()
+        folder.solve("--restart")
+        assert_holds(read_solution(folder), case.truth().solution)
+
+
+def test_checkpoint_of_a_continued_run_needs_the_same_run(record: Recorder) -> None:
+    """Its draft lacks the outputs that the earlier run did not keep."""
+    with scenario(record) as folder:
+        PLAIN.lasting(4, [2, 4]).write(folder)
+        folder.solve(out="earlier.nc")
+        PLAIN.lasting(8, range(9)).write(folder)
+        mishaps.interrupt(folder, *CONTINUE)
+        folder.solve(status=REFUSED)
+
+
+def test_checkpoint_of_the_first_format_is_resumed(record: Recorder) -> None:
+    with scenario(record) as folder:
+        EVERY_KEY.write(folder)
+        folder.solve(out="unbroken.nc")
+        unbroken = read_solution(folder, "unbroken.nc")
+        mishaps.interrupt(folder)
+        with edited_checkpoint(folder, "format 1, with the outputs so far and no draft") as content:
+            header = content["header"]
+            content |= {name: unbroken[name][: header["filled"]] for name in ("u", "energy")}
+            content["header"] = {key: header[key] for key in ("case", "step", "counters")}
+            content["header"]["format"] = 1
+        shutil.rmtree(folder / DRAFT_FOLDER)
+        folder.solve()
+        assert_same_bits(read_solution(folder), unbroken)
+
+
+# Runs that cannot be continued
+
+#: Changes to a run of 8 steps that leave no way to go on from one of 4, which kept 0, 2 and 4.
+BAD_TIMES = {
+    "same-end": PLAIN.lasting(4),
+    "earlier-end": PLAIN.lasting(3),
+    "end-between-steps": PLAIN.changed(t_end=7.5 * PLAIN["tau"]),
+    "only-lost-outputs": PLAIN.lasting(8, [1, 3]),
+}
+
+
+def test_continuation_needs_later_times_on_the_same_steps(record: Recorder) -> None:
+    with scenario(record) as folder:
+        PLAIN.lasting(4, [0, 2, 4]).write(folder)
+        folder.solve(out="earlier.nc")
+        for case in BAD_TIMES.values():
+            case.write(folder)
+            folder.solve(*CONTINUE, status=REFUSED)
+        assert folder.names() == {"case.toml", "earlier.nc"}
+
+
+@cases(
+    fault=["newer-format", "no-state-and-a-gap", "no-state-and-an-array", "no-state-and-other-data"]
+)
+def test_unsound_run_is_not_continued(fault: str, record: Recorder) -> None:
+    """Without its state, a file needs its last two levels, and cannot show what an array was."""
+    case = PLAIN.changed(phi=Sampled(PLAIN["phi"])) if "array" in fault else PLAIN
+    with scenario(record) as folder:
+        case.lasting(4, [2, 4] if "gap" in fault else [3, 4]).write(folder)
+        folder.solve(out="earlier.nc")
+        with edited_solution(folder, "earlier.nc", fault) as file:
+            if fault == "newer-format":
+                file.attrs.modify("format", [99])
+            else:
+                del file["state"]
+        (case.changed(gamma=0.4) if "other-data" in fault else case).write(folder)
+        folder.solve(*CONTINUE, status=REFUSED)
+
+
+def test_run_at_a_dead_end_is_not_continued(record: Recorder) -> None:
+    """The implicit scheme works one level ahead. This run ends where that level has no solution."""
+    case = PLAIN.changed(phi=-3.0, gamma=0.0, p=1, eps=1.0, tau=0.125, method="implicit")
+    with scenario(record) as folder:
+        with pytest.raises(nkge.SolverError) as failure:
+            case.lasting(72).truth()
+        case.changed(t_end=failure.value.time - case["tau"]).write(folder)
+        folder.solve(out="earlier.nc")
+        case.lasting(72).write(folder)
+        folder.solve(*CONTINUE, status=REFUSED)
