@@ -109,35 +109,50 @@ def cluster(spawn, tmp_path):
         yield address, worker
 
 
+# A Dask worker with this preloaded does some solves, and then is stuck in the next for good.
+GETS_STUCK = """
+import itertools, pathlib, threading
+from nkge_verify.study import pools
+
+def compute(*task, real=pools.compute, count=itertools.count()):
+    if next(count) == {solves}:
+        pathlib.Path("stuck-after-{solves}").touch()
+        threading.Event().wait()
+    return real(*task)
+
+pools.compute = compute
+"""
+
+
 def test_dask_gives_equal_results_though_a_worker_and_the_study_are_killed(
     verify, case_file, spawn, cluster, wait_for, tmp_path
 ):
     from distributed import Client
 
     address, worker = cluster
-    case = case_file(("t_end = 1", "t_end = 120"), ("1e-2", "2e-4"))
-    eps, out = ("--eps", "0.25,0.2,0.15"), tmp_path / "cluster"
-    words = "-m", "nkge_verify", "study", case, "--out", out, "--scheduler", address, *eps
+    case, out = case_file(), tmp_path / "cluster"
+    words = "-m", "nkge_verify", "study", case, "--out", out, "--scheduler", address
 
-    def finished():
-        return len(list(out.glob("cells/*.npz")))
+    def stuck_worker(solves):
+        started = worker("--no-nanny", "--preload", GETS_STUCK.format(solves=solves))
+        wait_for((tmp_path / f"stuck-after-{solves}").exists)
+        return started
 
-    with Client(address, timeout=90) as client:
-        first = spawn(*words)
-        assert any("has no workers; waiting" in line for line in first.stdout)
-        workers = [worker("--no-nanny") for _ in range(2)]
-        client.wait_for_workers(2, timeout=90)
-        wait_for(lambda: finished() >= 2)
-        first.kill()
-        first.wait()
-        kept = finished()
-        second = spawn(*words)
-        wait_for(lambda: finished() > kept and all(client.processing().values()))
-        workers[0].kill()
-        assert finished() < 21
-        assert second.wait(120) == 0, second.stdout.read()
-    assert json.loads((out / "study.json").read_text("utf-8"))["reused"] == kept
-    assert verify("study", case, "--out", tmp_path / "pool", "--workers", 1, *eps).exit_code == 0
+    Client(address, timeout=90).close()  # The scheduler is up.
+    study = spawn(*words)
+    assert any("has no workers; waiting" in line for line in study.stdout)
+    stuck = stuck_worker(solves=2)
+    wait_for(lambda: len(list(out.glob("cells/*.npz"))) == 2)
+    for process in (study, stuck):
+        process.kill()
+        process.wait()
+
+    study = spawn(*words)
+    stuck_worker(solves=1).kill()
+    worker("--no-nanny")
+    assert study.wait(300) == 0, study.stdout.read()
+    assert json.loads((out / "study.json").read_text("utf-8"))["reused"] == 2
+    assert verify("study", case, "--out", tmp_path / "pool", "--workers", 1).exit_code == 0
     assert (out / "study.csv").read_text() == (tmp_path / "pool/study.csv").read_text()
 
 
