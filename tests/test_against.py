@@ -8,12 +8,10 @@ import pandas as pd
 import pytest
 
 import nkge_verify
-from nkge_verify.checks.draws import outcomes
 from nkge_verify.checks.draws.trial import Outcome, Trial, Watch
-from nkge_verify.compare import calls, changes, culprit, review, speed
+from nkge_verify.compare import changes, culprit, examples, review, speed, workloads
 from nkge_verify.compare.hunks import Difference
-from nkge_verify.compare.player import Player
-from nkge_verify.compare.revision import Revision
+from nkge_verify.compare.revision import Revision, read_tree
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate.results import frame
 
@@ -40,7 +38,8 @@ def git(folder, *words):
 
 
 @pytest.fixture
-def repository(solver_copy):
+def repository(solver_copy, monkeypatch):
+    monkeypatch.chdir(solver_copy.parent)
     (solver_copy / "extra.py").write_text(EXTRA)
     with (solver_copy / "__init__.py").open("a") as stream:
         stream.write("import nkge.extra\n")
@@ -51,10 +50,12 @@ def repository(solver_copy):
 
 
 def test_change_is_traced_and_fails_until_accepted(verify, repository, tmp_path, monkeypatch):
-    monkeypatch.setattr(calls, "drawn", lambda *_: [("norm", Trial("", (Watch(NORM),)))])
-    monkeypatch.setattr(Player, "compile_a_share", lambda _: None)
-    monkeypatch.setattr(speed, "PATHS", {"norm": speed.Work("", NORM)})
-    monkeypatch.setattr(speed, "sitting", lambda *_: (1.0, 1.0))  # No test depends on a clock.
+    monkeypatch.setattr(examples, "generate", lambda *_: {"norm": Trial("", (Watch(NORM),))})
+    monkeypatch.setattr(changes, "_compile_a_share", lambda _: None)
+    monkeypatch.setattr(speed, "PATHS", {"norm": workloads.Operators((4,), repeats=1)})
+    monkeypatch.setattr(
+        speed, "timing_trial", lambda *_: speed.Timing(1.0, 1.0)
+    )  # No test depends on a clock.
     edited = EXTRA.replace("import nkge", "import nkge\n\nFACTOR = 1 + 1e-9").replace(
         "return 1", "return 2 - 1"
     )
@@ -79,21 +80,62 @@ def test_change_is_traced_and_fails_until_accepted(verify, repository, tmp_path,
 
 
 def test_unknown_revisions_and_shallow_clones(repository, tmp_path, monkeypatch):
-    from nkge_verify.gate import provenance
-
     for name in ("nonesuch", "--output=x", ""):
         with pytest.raises(UsageError, match="not a revision"):
             Revision.find(name)
     git(repository, "commit", "-qm", "second", "--allow-empty")
     git(tmp_path, "clone", "-q", "--depth=1", repository.as_uri(), "shallow")
-    monkeypatch.setattr(provenance, "solver_folder", lambda: tmp_path / "shallow/nkge")
+    monkeypatch.chdir(tmp_path / "shallow")
     assert Revision.find("HEAD").files["extra.py"] == EXTRA.encode()
     with pytest.raises(UsageError, match="unshallow"):
         Revision.find("HEAD~1")
-    monkeypatch.setattr(provenance, "solver_folder", lambda: tmp_path)
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(UsageError, match="needs a git checkout"):
+
+
+def test_head_is_that_of_the_current_worktree_also_in_a_hook(repository, tmp_path, monkeypatch):
+    git(repository, "worktree", "add", "-q", linked := tmp_path / "linked", "-b", "topic")
+    git(linked, "commit", "-qm", "second", "--allow-empty")
+    head = git(linked, "rev-parse", "HEAD").strip()
+    monkeypatch.chdir(linked)
+    monkeypatch.setenv("GIT_DIR", str(repository / ".git/worktrees/linked"))
+    monkeypatch.setenv("GIT_WORK_TREE", ".")
+    monkeypatch.setenv("GIT_INDEX_FILE", ".git/index")
+    revision = Revision.find("HEAD")
+    assert revision.commit == head and revision.files == read_tree(linked / "nkge")
+
+
+def test_refusal_passes_on_what_git_says(repository, monkeypatch):
+    git(repository, "rm", "-rq", "--cached", "nkge")
+    with pytest.raises(UsageError, match="does not track"):
         Revision.find("HEAD")
+    (repository / ".git/config").write_text("[broken")
+    with pytest.raises(UsageError, match=r"it says: .*\.git.config"):
+        Revision.find("HEAD")
+
+
+def test_digest_of_the_edits_covers_source_only(repository):
+    package = repository / "nkge"
+
+    def digest():
+        revision = Revision.find("HEAD")
+        return Difference(revision.files, revision.working_files(package)).identity
+
+    (package / ".hidden.py").touch()
+    git(repository, "add", ".")
+    git(repository, "commit", "-qm", "a tracked file that is no source")
+    (package / "extra.py").write_text(EXTRA + "# An edit\n")
+    released = "a0f106efee8b793b"  # What release 2cdcc69 stored for this edit
+    assert digest() == released
+
+    (repository / ".git/info/exclude").write_text("scratch.py\nbuild/\n")
+    (package / "build").mkdir()
+    strays = ".DS_Store .extra.py.swp extra.py~ extra.py.orig #extra.py# scratch.py build/a.json"
+    for name in strays.split():
+        (package / name).write_text("junk")
+    (package / ".#extra.py").symlink_to("someone@somewhere.123:456")
+    (package / "extra.py").write_text(EXTRA + "# An edit\n", newline="\r\n")
+    assert digest() == released
+    (package / "new.py").touch()
+    assert digest() != released
 
 
 VALUE = Outcome({NORM: 2.5**0.5})
@@ -109,27 +151,27 @@ VALUE = Outcome({NORM: 2.5**0.5})
         (VALUE, Outcome(VALUE.values, [("UserWarning", "new")]), "changed"),
         (Outcome(VALUE.values, [("UserWarning", "old")]), VALUE, "changed"),
         (VALUE, Outcome(error="ValueError"), "changed"),
-        (VALUE, Outcome(error="Lost"), "changed"),
         (Outcome(error="TypeError", message="unexpected keyword"), VALUE, "not comparable"),
-        (Outcome(error="Lost"), Outcome(error="Lost"), "not comparable"),
     ],
 )
 def test_outcomes(before, now, outcome):
-    assert changes.compare(Trial("", (Watch(NORM),)), before, now)["outcome"] == outcome
+    assert examples.compare(Trial("", (Watch(NORM),)), before, now)["outcome"] == outcome
 
 
 @pytest.mark.parametrize("workers", ["2", "None", "np.int64(2)", "np.uint8(2)"])
-def test_revision_without_threads_is_compared_all_the_same(workers):
+def test_revision_without_threads_is_compared_all_the_same(workers, monkeypatch):
     trial = Trial(f"value = nkge.solve(1, workers={workers})", (Watch("value"),))
-    earlier = SimpleNamespace(solve=lambda problem: 1.0)
-    assert changes.with_earlier(trial, Outcome({"value": 1.0}), earlier)["outcome"] == "identical"
+    monkeypatch.setattr("nkge.solve", lambda problem: 1.0)
+    assert (
+        examples.compare_with_this_version(trial, Outcome({"value": 1.0}))["outcome"] == "identical"
+    )
 
 
 def test_another_kind_of_refusal_is_a_change():
     trial = Trial("", (), raises=("ValueError", "TypeError"))
     for now, outcome in [("TypeError", "changed"), ("", "changed"), ("ValueError", "identical")]:
         before = Outcome(error="ValueError", message="other words")
-        assert changes.compare(trial, before, Outcome(error=now))["outcome"] == outcome
+        assert examples.compare(trial, before, Outcome(error=now))["outcome"] == outcome
 
 
 @pytest.mark.parametrize(
@@ -144,7 +186,10 @@ def test_another_kind_of_refusal_is_a_change():
     ],
 )
 def test_noise_is_no_slowdown(ratios, outcome):
-    assert speed.verdict([ratio and (1.0, ratio) for ratio in ratios])["outcome"] == outcome
+    assert (
+        speed.verdict([ratio and speed.Timing(1.0, ratio) for ratio in ratios])["outcome"]
+        == outcome
+    )
 
 
 @pytest.mark.parametrize("needed", [{0}, {12}, {3, 4}, {0, 7, 12}])
@@ -161,25 +206,32 @@ def test_edit_that_only_changes_roundings_is_not_named_first(tmp_path, needs, na
     def probe(files):
         return lambda folder: all((folder / f"{n}.py").read_bytes() == b"1\n" for n in files)
 
-    _, hunks = culprit.clearest(difference, [(files, probe(files)) for files in needs], tmp_path)
+    failures = [culprit.Failure(files, probe(files)) for files in needs]
+    hunks = culprit.clearest(difference, failures, tmp_path).hunks
     assert "".join(hunk.file[0] for hunk in hunks) == named
 
 
-def test_kept_outcomes_stand_in_for_calls_and_a_dead_revision_is_no_pass(repository, tmp_path):
-    trial, solver = Trial("", (Watch(NORM),)), repository / "nkge"
+def test_version_that_gives_no_result_is_no_pass(solver_copy, tmp_path, monkeypatch):
+    monkeypatch.setattr(changes, "_compile_a_share", lambda _: None)
+    (dead := tmp_path / "dead/nkge").mkdir(parents=True)
+    (dead / "__init__.py").write_text("import os; os._exit(1)")
 
-    def compared(count=1):
-        with Player(solver) as old, Player(solver) as new:
-            rows = calls.compare_all([("", trial)] * count, [(old, new)], tmp_path, lambda *_: None)
-        return frame("changes", rows)
+    def compared(old, new, count=1):
+        named = {str(n): Trial("", (Watch(NORM),)) for n in range(count)}
+        return frame("changes", changes.compare_all(named, old, new, 1, lambda *_: None))
 
-    same = compared()
+    same = compared(solver_copy, solver_copy)
     assert same.outcome.tolist() == ["identical"]
-    outcomes.keep(tmp_path, trial, Outcome({NORM: 1.0}))
-    assert compared().outcome.tolist() == ["changed"]
-    (solver / "__init__.py").write_text("raise SystemExit")
-    run = SimpleNamespace(changes=pd.concat([same, compared(review.MOST_LOST + 1)]))
-    assert review._results_row(run)["cause"] == "no data"
+    assert compared(solver_copy, dead).outcome.tolist() == ["changed"]
+    lost = compared(dead, solver_copy, review.MOST_LOST + 1)
+    for table, cause in [(pd.concat([same, lost]), "no data"), (pd.concat([same, lost[1:]]), "")]:
+        assert review.results_row(SimpleNamespace(changes=table))["cause"] == cause
+
+
+def test_every_timed_path_runs():
+    assert len(workloads.PATHS) == 28
+    for workload in workloads.PATHS.values():
+        workload.prepare()()
 
 
 def test_hunks_rebuild_either_version():

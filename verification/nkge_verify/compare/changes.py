@@ -1,83 +1,103 @@
-"""Is one call's outcome the same in two versions?"""
+"""Did any result change? Each generated example runs on both versions."""
 
-import math
-import re
-from collections import Counter
-from dataclasses import replace
+import contextlib
+import queue
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from nkge_verify.checks.draws import judging
-from nkge_verify.checks.draws.expectation import distance, is_real
-from nkge_verify.checks.draws.trial import HEADER, Outcome, Trial, observe
+from nkge_verify.compare import examples
+from nkge_verify.compare.examples import CHANGED, NOT_COMPARABLE, Example
+from nkge_verify.compare.version import Version, VersionLost
+from nkge_verify.gate import warming
+from nkge_verify.subjects.worker import WorkerRaised
 
-IDENTICAL, ROUND_OFF = "identical", "equal to round-off"
-CHANGED, UNCOMPARED = "changed", "not comparable"
-LOST = Outcome(error="Lost", message="nkge cannot be imported, or its process died or hung")
-# How a version ends a valid call with an option, a function or a flag that it does not have.
-_LACKING = ("TypeError", "ValueError", "AttributeError", "FileNotFoundError")
-# Counters of work are no results: a better first guess changes them.
-_WORK = re.compile(r"\['(backend|iterations|newton_steps)'\]")
-_WORKERS = re.compile(r", workers=(np\.\w+\(\d\)|\d|None)")
+#: How the detail begins if the revision cannot be imported, or dies or hangs on an example.
+REVISION_LOST = "the revision gave no result"
 
 
-def with_earlier(trial: Trial, now: Outcome, nkge: Any) -> dict[str, Any]:
-    """Make the call on the earlier version ``nkge``, and `compare`."""
-    before = observe(trial, nkge)
-    if "'workers'" in before.message and not trial.raises:  # Threads change no result.
-        before = observe(replace(trial, script=_WORKERS.sub("", trial.script)), nkge)
+def compare_one(example: Example, old: Version, new: Version) -> dict[str, Any]:
+    """The example's row of changes.csv, without its name."""
     try:
-        return compare(trial, before, now)
-    except Exception as error:  # Otherwise it would pass for a crash of the earlier version.
-        detail = f"the outcomes differ, and judging them raised {error!r:.200}"
-        return {"outcome": CHANGED, "detail": detail, "example": HEADER + trial.script}
+        now = new.call(examples.observe, example)
+    except (VersionLost, WorkerRaised) as error:
+        return _changed(example, f"the working tree gave no result: {error}")
+    try:
+        return old.call(examples.compare_with_this_version, example, now)
+    except VersionLost as error:
+        return {"outcome": NOT_COMPARABLE, "detail": f"{REVISION_LOST}: {error}"}
+    except WorkerRaised as error:  # nkge's own errors are outcomes, so this must not pass.
+        return _changed(example, f"comparing the two results raised {error}")
 
 
-def compare(trial: Trial, before: Outcome, now: Outcome) -> dict[str, Any]:
-    """A row of the table of changes. An error counts by its class, time and residual's presence,
-    and warnings by their number; neither by its wording."""
-    lacks = "unexpected keyword" in before.message if trial.raises else before.error in _LACKING
-    if before.error == LOST.error or (lacks and now.error != before.error):
-        return {
-            "outcome": UNCOMPARED,
-            "detail": f"before, it ended in {before.error}: {before.message:.200}",
-        }
-    trial = replace(
-        trial, watches=tuple(w for w in trial.watches if not _WORK.search(w.expression))
-    )
-    names = [*before.values] if before.error else [watch.expression for watch in trial.watches]
-    warned = [Counter(category for category, _ in each.warnings) for each in (before, now)]
-    if before.error == now.error and warned[0] == warned[1]:
-        gaps = [_relative(now.values[name], before.values[name]) for name in names]
-        if not any(gaps):
-            return {"outcome": IDENTICAL, "distance": 0.0}
-        gap = max(gaps)
-    else:
-        gap = math.inf
-    verdict = judging.judge_change(trial, now, before)
-    if verdict.failed:
-        return {
-            "outcome": CHANGED,
-            "distance": gap,
-            "detail": verdict.detail,
-            "example": verdict.example,
-        }
-    if verdict.failed is None:
-        return {
-            "outcome": UNCOMPARED,
-            "distance": gap,
-            "detail": "rounding decides this call's result",
-        }
-    return {"outcome": ROUND_OFF, "distance": gap}
+def _changed(example: Example, detail: str) -> dict[str, Any]:
+    return {"outcome": CHANGED, "detail": detail, "example": examples.script(example)}
 
 
-def _relative(value: Any, before: Any) -> float:
-    if not (is_real(value) and is_real(before)):
-        return 0.0 if np.array_equal(value, before) else math.inf
-    if np.shape(value) != np.shape(before):
-        return math.inf
-    if np.array_equal(value, before, equal_nan=True):
-        return 0.0
-    size = np.max(np.abs(before), initial=0.0, where=np.isfinite(before))
-    return float(distance(value, before).max() / size) if size else math.inf
+def compare_all(
+    named: Mapping[str, Example],
+    old_solver: Path,
+    new_solver: Path,
+    workers: int,
+    show_progress: Callable[[int, int], None],
+) -> list[dict[str, Any]]:
+    """The rows of changes.csv. The examples are shared among ``workers`` pairs of processes."""
+    idle: queue.SimpleQueue[tuple[Version, Version]] = queue.SimpleQueue()
+
+    def compare_in_idle_pair(name: str) -> dict[str, Any]:
+        old, new = idle.get()
+        try:
+            return {"call": name} | compare_one(named[name], old, new)
+        finally:
+            idle.put((old, new))
+
+    pairs = max(1, workers)
+    with contextlib.ExitStack() as stack:
+        # On Ctrl-C the processes are stopped first, so the pool has nothing long to wait for.
+        pool = ThreadPoolExecutor(pairs)
+        stack.callback(pool.shutdown, cancel_futures=True)
+        olds = [stack.enter_context(Version(old_solver)) for _ in range(pairs)]
+        list(pool.map(_compile_a_share, olds))
+        for old in olds:
+            idle.put((old, stack.enter_context(Version(new_solver))))
+        rows = []
+        for row in pool.map(compare_in_idle_pair, named):
+            rows.append(row)
+            show_progress(len(rows), len(named))
+    return rows
+
+
+def _compile_a_share(version: Version) -> None:
+    """The revision's processes divide its kernels among them. The checks compiled the new ones."""
+    with contextlib.suppress(VersionLost, WorkerRaised):  # The examples will show it.
+        version.call(warming.compile_a_share, version.solver.parent)
+
+
+def smallest_first(table: pd.DataFrame) -> list[Any]:
+    """The rows of the examples that changed, by the length of their scripts."""
+    changed: list[Any] = list(table[table.outcome == CHANGED].itertuples())
+    return sorted(changed, key=lambda row: len(row.example))
+
+
+def detector(example: Example, old: Version, new_solver: Path) -> Callable[[Path], bool | None]:
+    """A `Failure.shows_in` for an example that changed between ``old`` and ``new_solver``."""
+
+    def error_in(version: Version) -> str:
+        try:
+            return version.call(examples.observe, example).error
+        except (VersionLost, WorkerRaised):
+            return "no result"
+
+    with Version(new_solver) as new:
+        known_errors = {"", error_in(old), error_in(new)}
+
+    def shows_in(solver: Path) -> bool | None:
+        with Version(solver) as candidate:
+            if error_in(candidate) not in known_errors:
+                return None
+            return compare_one(example, old, candidate)["outcome"] == CHANGED
+
+    return shows_in

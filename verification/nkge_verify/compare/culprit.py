@@ -1,83 +1,106 @@
-"""Which edit did it? Parts of the difference are applied to the old version until a failure flips."""
+"""Which edit did it? Hunks of the difference are applied to the old version until it fails too."""
 
 import itertools
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from nkge_verify.compare.hunks import Difference, Hunk
 from nkge_verify.compare.revision import write_tree
 
 T = TypeVar("T")
-#: Does this version show the failure? None if it breaks in another way, as half an edit may.
-Probe = Callable[[Path], bool | None]
-# After this long, the group that is left is named as it stands.
+#: After this long, the group of hunks that is left is named as it stands.
 SEARCH_SECONDS = 180
+#: The search ends after this many failures that each need hunks of several files.
 MOST_GROUPS = 3
 
 
-def clearest(
-    difference: Difference, failures: Iterable[tuple[str, Probe]], folder: Path
-) -> tuple[str, list[Hunk]]:
-    """Trace named failures in turn, until one leads to a single file; return its name and hunks.
+class Failure(NamedTuple):
+    """A failure to trace, and a way to look for it in any version of nkge."""
 
-    An ill-conditioned call may fail only with the roundings of a harmless edit. So if every group
-    spans files, the smallest stands, led by the hunks that most groups have.
+    name: str
+    #: Does the nkge in this folder show it? None if it breaks in another way, as half an edit may.
+    shows_in: Callable[[Path], bool | None]
+
+
+class Culprit(NamedTuple):
+    """The hunks that together cause the named failure, the likeliest to be at fault first."""
+
+    failure: str
+    hunks: list[Hunk]
+
+
+def clearest(difference: Difference, failures: Iterable[Failure], scratch: Path) -> Culprit:
+    """Trace failures in turn, until one leads to a single file. If none can be traced: no hunks.
+
+    An ill-conditioned example may fail only with the roundings of a harmless edit. So if every
+    failure needs several files, the smallest group is returned, led by the hunks that most need.
     """
     deadline = time.monotonic() + SEARCH_SECONDS
-    found: list[tuple[str, list[Hunk]]] = []
-    for what, probe in failures:
-        if group := trace(difference, probe, folder, deadline):
-            if len({hunk.file for hunk in group}) == 1:
-                return what, group
-            found.append((what, group))
+    found: list[Culprit] = []
+    for failure in failures:
+        if hunks := trace(difference, failure, scratch, deadline):
+            if len({hunk.file for hunk in hunks}) == 1:
+                return Culprit(failure.name, hunks)
+            found.append(Culprit(failure.name, hunks))
         if len(found) == MOST_GROUPS or time.monotonic() > deadline:
             break
-    counts = Counter(hunk for _, group in found for hunk in group)
-    what, group = min(found, key=lambda each: len(each[1]), default=("", []))
-    return what, sorted(group, key=lambda hunk: -counts[hunk])
+    times_needed = Counter(hunk for culprit in found for hunk in culprit.hunks)
+    best = min(found, key=lambda culprit: len(culprit.hunks), default=Culprit("", []))
+    return Culprit(best.failure, sorted(best.hunks, key=lambda hunk: -times_needed[hunk]))
 
 
-def trace(difference: Difference, probe: Probe, folder: Path, deadline: float) -> list[Hunk]:
-    """The smallest group of hunks that brings the failure, or none if the difference does not.
-
-    A hunk without which the failure goes away comes before one that it merely needs, as an import.
-    """
+def trace(difference: Difference, failure: Failure, scratch: Path, deadline: float) -> list[Hunk]:
+    """The smallest group of hunks that brings the failure, or none if the difference does not."""
     known: dict[frozenset[Hunk], bool | None] = {}
 
     def fails(hunks: Sequence[Hunk]) -> bool | None:
         key = frozenset(hunks)
         if key not in known and time.monotonic() < deadline:
-            known[key] = probe(write_tree(folder, difference.applied(hunks)))
+            known[key] = failure.shows_in(write_tree(scratch, difference.applied(hunks)))
         return known.get(key)
 
     if fails([]) is not False or not fails(difference.hunks):
         return []
-    files = [list(own) for _, own in itertools.groupby(difference.hunks, lambda hunk: hunk.file)]
-    files = smallest(files, lambda chosen: fails([hunk for own in chosen for hunk in own]))
-    group = smallest([hunk for own in files for hunk in own], fails)
+
+    def hunks_of(files: list[str]) -> list[Hunk]:
+        return [hunk for hunk in difference.hunks if hunk.file in files]
+
+    edited_files = sorted({hunk.file for hunk in difference.hunks})
+    files = smallest(edited_files, lambda some: fails(hunks_of(some)))
+    group = smallest(hunks_of(files), fails)
 
     def rank(hunk: Hunk) -> tuple[bool, bool]:
-        needed_only = fails([other for other in group if other != hunk]) is None
-        return needed_only, not hunk.old  # Among equals, an edit goes before an addition.
+        # Without a hunk such as an import, the others break in another way. It goes last.
+        only_supports = fails([other for other in group if other != hunk]) is None
+        only_adds = not hunk.old
+        return only_supports, only_adds
 
     return sorted(group, key=rank)
 
 
 def smallest(parts: list[T], fails: Callable[[list[T]], bool | None]) -> list[T]:
-    """Zeller's ddmin: the parts fail together, and in the result none can be left out."""
-    pieces = 2
+    """Zeller's ddmin: the parts fail together, and in the result none can be left out.
+
+    The parts are cut into pieces. Go on with a piece that fails, or else with the complement of a
+    piece; if there is none, cut finer.
+    """
+    count = 2
     while len(parts) > 1:
-        edges = [len(parts) * n // pieces for n in range(pieces + 1)]
-        spans = list(itertools.pairwise(edges))
-        candidates = [parts[a:b] for a, b in spans] + [parts[:a] + parts[b:] for a, b in spans]
-        if smaller := next(filter(fails, candidates), None):
-            pieces = 2 if smaller in candidates[:pieces] else pieces - 1
-            parts = smaller
-        elif pieces == len(parts):
+        cuts = [len(parts) * n // count for n in range(count + 1)]
+        spans = list(itertools.pairwise(cuts))
+        pieces = [parts[start:stop] for start, stop in spans]
+        complements = [parts[:start] + parts[stop:] for start, stop in spans]
+        if piece := next(filter(fails, pieces), None):
+            parts = piece
+            count = 2
+        elif complement := next(filter(fails, complements), None):
+            parts = complement
+            count -= 1
+        elif count == len(parts):
             break
         else:
-            pieces = min(2 * pieces, len(parts))
+            count = min(2 * count, len(parts))
     return parts

@@ -1,18 +1,21 @@
-"""The difference between two versions, as parts that can be applied one by one."""
+"""The difference between two versions, as hunks that can be applied one by one."""
 
 import ast
-import contextlib
 import difflib
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from nkge_verify.compare.revision import Tree
 
+IDENTITY_CHARACTERS = 16
+#: A hunk is described by no more than this many of the definitions that it touches.
+MOST_NAMES = 3
+
 
 @dataclass(frozen=True)
 class Hunk:
-    """The lines ``old`` of a file become ``new``; both are ranges, counted from 0."""
+    """The lines ``old`` of a file become the lines ``new``. Both count from 0."""
 
     file: str
     old: range
@@ -20,79 +23,107 @@ class Hunk:
 
 
 class Difference:
+    """The ``hunks`` that turn the files ``before`` into the files ``after``."""
+
     def __init__(self, before: Tree, after: Tree) -> None:
-        self.before, self.after = before, after
+        self.before = before
+        self.after = after
         self.hunks: list[Hunk] = []
         for file in sorted(before.keys() | after.keys()):
             if before.get(file) != after.get(file):
-                old, new = self._lines(file)
-                blocks = difflib.SequenceMatcher(None, old, new, autojunk=False).get_opcodes()
-                found = [
-                    Hunk(file, range(*b[1:3]), range(*b[3:])) for b in blocks if b[0] != "equal"
-                ]
-                self.hunks += found or [Hunk(file, range(0), range(0))]  # An empty file
+                self.hunks += self._hunks_of(file)
 
-    def _lines(self, file: str) -> tuple[list[bytes], list[bytes]]:
-        old, new = (
-            tree.get(file, b"").splitlines(keepends=True) for tree in (self.before, self.after)
+    def _hunks_of(self, file: str) -> list[Hunk]:
+        matcher = difflib.SequenceMatcher(
+            a=_lines(self.before, file), b=_lines(self.after, file), autojunk=False
         )
-        return old, new
+        hunks = [
+            Hunk(file, range(old_start, old_stop), range(new_start, new_stop))
+            for kind, old_start, old_stop, new_start, new_stop in matcher.get_opcodes()
+            if kind != "equal"
+        ]
+        # Adding or removing an empty file changes no line, but is an edit too.
+        return hunks or [Hunk(file, range(0), range(0))]
 
     def applied(self, hunks: Iterable[Hunk]) -> Tree:
+        """The files ``before``, with only these hunks applied."""
         files = dict(self.before)
-        for hunk in sorted(hunks, key=lambda hunk: -hunk.old.start):
-            lines = files.pop(hunk.file, b"").splitlines(keepends=True)
-            lines[hunk.old.start : hunk.old.stop] = (self._lines(hunk.file)[1][n] for n in hunk.new)
-            if hunk.file in self.after:
-                files[hunk.file] = b"".join(lines)
+        # From the end of a file upwards, so that no hunk moves the lines of one still to come.
+        for hunk in sorted(hunks, key=lambda hunk: hunk.old.start, reverse=True):
+            if hunk.file not in self.after:
+                del files[hunk.file]
+                continue
+            lines = _lines(files, hunk.file)
+            new_lines = _lines(self.after, hunk.file)[hunk.new.start : hunk.new.stop]
+            lines[hunk.old.start : hunk.old.stop] = new_lines
+            files[hunk.file] = b"".join(lines)
         return files
 
     def text(self, hunk: Hunk) -> str:
-        old, new = self._lines(hunk.file)
+        """The hunk as in a diff, without context or line numbers."""
+        old = _lines(self.before, hunk.file)
+        new = _lines(self.after, hunk.file)
         lines = [b"-" + old[n] for n in hunk.old] + [b"+" + new[n] for n in hunk.new]
         return "".join(line.decode(errors="replace").rstrip("\n") + "\n" for line in lines)
 
     @property
     def identity(self) -> str:
-        """The same for the same edits, wherever a rebase has moved them."""
+        """A digest of the edits, wherever a rebase has moved them. Baselines store it."""
         edits = "".join(hunk.file + self.text(hunk) for hunk in self.hunks)
-        return hashlib.sha256(edits.encode()).hexdigest()[:16]
+        return hashlib.sha256(edits.encode()).hexdigest()[:IDENTITY_CHARACTERS]
 
     def describe(self, hunk: Hunk) -> dict[str, str]:
-        tree, lines = (self.after, hunk.new) if hunk.new else (self.before, hunk.old)
-        first, last = lines.start + 1, lines.stop
+        """The hunk's columns in the table of culprits. A deletion is placed in the old file."""
+        tree = self.after if hunk.new else self.before
+        lines = hunk.new or hunk.old
+        first = lines.start + 1
+        last = lines.stop
         place = f"line {first}" if last <= first else f"lines {first}-{last}"
         return {
             "file": f"nkge/{hunk.file}",
-            "function": _owner(tree.get(hunk.file, b""), first, last),
+            "function": _names_at(tree.get(hunk.file, b""), first, last),
             "hunk": place if hunk.new else f"deleted {place}",
             "diff": self.text(hunk),
         }
 
 
-def _owner(source: bytes, first: int, last: int) -> str:
-    """The functions that these lines touch, by their dotted names; or else the constants."""
-    functions, constants = list[str](), list[str]()
+def _lines(tree: Tree, file: str) -> list[bytes]:
+    return tree.get(file, b"").splitlines(keepends=True)
 
-    def visit(body: list[ast.stmt], prefix: str) -> None:
-        for node in body:
-            start = min(each.lineno for each in [node, *getattr(node, "decorator_list", [])])
-            if start > last or (node.end_lineno or start) < first:
-                continue
-            if isinstance(node, ast.ClassDef):
-                visit(node.body, f"{prefix}{node.name}.")
-            elif isinstance(node, ast.FunctionDef):
-                known = len(functions)
-                visit(
-                    [n for n in node.body if isinstance(n, ast.FunctionDef)],
-                    f"{prefix}{node.name}.",
-                )
-                if len(functions) == known:
-                    functions.append(prefix + node.name)
-            elif isinstance(node, ast.Assign | ast.AnnAssign):
-                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-                constants.append(prefix + ast.unparse(target))
 
-    with contextlib.suppress(SyntaxError, ValueError):
-        visit(ast.parse(source).body, "")
-    return " and ".join((functions or constants)[:3])
+def _names_at(source: bytes, first: int, last: int) -> str:
+    """The functions that the lines ``first`` to ``last`` touch, or else the constants."""
+    try:
+        module = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return ""
+    names = list(_functions(module.body, first, last)) or list(_constants(module.body, first, last))
+    return " and ".join(names[:MOST_NAMES])
+
+
+def _touched(body: list[ast.stmt], first: int, last: int) -> Iterator[ast.stmt]:
+    for node in body:
+        start = min(each.lineno for each in [node, *getattr(node, "decorator_list", [])])
+        if start <= last and (node.end_lineno or start) >= first:
+            yield node
+
+
+def _functions(body: list[ast.stmt], first: int, last: int) -> Iterator[str]:
+    """The dotted names of the innermost functions that the lines touch."""
+    for node in _touched(body, first, last):
+        if isinstance(node, ast.ClassDef | ast.FunctionDef):
+            inner = [f"{node.name}.{name}" for name in _functions(node.body, first, last)]
+            yield from inner
+            if not inner and isinstance(node, ast.FunctionDef):
+                yield node.name
+
+
+def _constants(body: list[ast.stmt], first: int, last: int) -> Iterator[str]:
+    """The dotted names that the lines assign to, in a module or a class."""
+    for node in _touched(body, first, last):
+        if isinstance(node, ast.ClassDef):
+            yield from (f"{node.name}.{name}" for name in _constants(node.body, first, last))
+        elif isinstance(node, ast.Assign):
+            yield ast.unparse(node.targets[0])
+        elif isinstance(node, ast.AnnAssign):
+            yield ast.unparse(node.target)

@@ -1,150 +1,145 @@
 """Did it get slower? Both versions are timed in alternation, on short runs of each code path."""
 
+import math
 import statistics
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from nkge_verify.compare.player import Player
+import pandas as pd
 
-# A slowdown of 30% must fail, and the median of the sittings is good to a few per cent.
-SLOWER = 1.25
-# A ratio beyond this gets up to two more sittings, and a slowdown must pass it in all three.
-SUSPECT = 1.12
-FEWEST_ROUNDS, MOST_ROUNDS = 4, 12
+from nkge_verify.compare import workloads
+from nkge_verify.compare.version import Version, VersionLost
+from nkge_verify.compare.workloads import PATHS, Workload
+from nkge_verify.subjects.worker import WorkerRaised
 
+# The column ``outcome`` of timings.csv.
+SAME = "same"
+SLOWER = "slower"
+FASTER = "faster"
+NOT_COMPARABLE = "not comparable"
 
-@dataclass(frozen=True)
-class Work:
-    setup: str
-    statement: str
-
-
-def _solve(
-    method: str,
-    points: tuple[int, ...],
-    steps: int,
-    tau: float = 1e-3,
-    problem: str = "",
-    more: str = "",
-) -> Work:
-    """The data is periodic, and h is 0.1 whatever the grid."""
-    box = [(0, m / 10) for m in points]
-    wave = f"lambda *x: 1.5 * cos(2 * pi * sum(each / b for each, (_, b) in zip(x, {box})))"
-    return Work(
-        f"problem = nkge.Problem({wave}, 0, {box}, 0.9, 2{problem})",
-        f"nkge.solve(problem, {steps} * {tau}, {points}, {tau}, {method!r}{more})",
-    )
+#: A slowdown of 30% must fail, and the median of the timing trials is good to a few per cent.
+SLOWER_RATIO = 1.25
+#: A path beyond this ratio gets further trials. A slowdown must exceed it in all of them.
+SUSPECT_RATIO = 1.12
+MOST_TRIALS = 3
+# In a round, each version runs once.
+FEWEST_ROUNDS = 4
+MOST_ROUNDS = 12
 
 
-_FORCED = ", forcing=lambda x, t: cos(t) + 0 * x"
-#: Each takes some milliseconds: short enough to fit between the interruptions of a busy machine.
-PATHS = {
-    **{
-        f"{method}, {name}": _solve(method, points, max(1, round(steps / cost)), **options)  # type: ignore[arg-type]
-        for method, cost in {"semi-implicit": 1, "implicit": 3, "ewi": 1.5, "splitting": 12}.items()
-        for name, points, steps, options in [
-            ("1D by FFT", (256,), 150, {"more": ", backend='fft'"}),
-            ("1D with forcing", (128,), 200, {"problem": _FORCED}),
-            ("small 2D", (24, 24), 150, {}),
-            ("large 2D", (160, 160), 18, {}),
-            ("3D", (32, 32, 32), 12, {}),
-        ]
-    },
-    "semi-implicit, 1D kernel": _solve("semi-implicit", (256,), 20_000),
-    "implicit, 1D kernel": _solve("implicit", (256,), 5000),
-    "splitting, 1D kernel": _solve("splitting", (48,), 1000),
-    "semi-implicit, long line": _solve("semi-implicit", (147_456,), 64, more=", t_eval=[0.064]"),
-    "semi-implicit, every level kept": _solve(
-        "semi-implicit", (64,), 300, more=", t_eval=np.arange(301) / 1000"
-    ),
-    "implicit, Newton's method": _solve("implicit", (128,), 3, tau=1.5),
-    "set-up of a solve": Work(
-        (short := _solve("semi-implicit", (32,), 1)).setup, f"for _ in range(10): {short.statement}"
-    ),
-    "operators and norms": Work(
-        "u, op = np.random.default_rng(0).random((200, 200)), nkge.operators",
-        "for _ in range(3): op.laplacian(u, 1), op.star_norm(u, 1), op.h1_norm(u, 1)",
-    ),
-}
+class Timing(NamedTuple):
+    """The result of a timing trial: each version's least time, in seconds."""
+
+    old: float
+    new: float
+
+    @property
+    def ratio(self) -> float:
+        return self.new / self.old
+
+    @property
+    def alike(self) -> bool:
+        """Is there no reason to look closer?"""
+        return 1 / SLOWER_RATIO < self.ratio < SUSPECT_RATIO
 
 
-def sitting(work: Work, old: Player, new: Player) -> tuple[float, float] | None:
-    """The least time of each. Disturbances only add time, and the order changes every round.
+def _seconds(workload: Workload, version: Version) -> float | None:
+    try:
+        return version.call(workloads.seconds, workload)
+    except (WorkerRaised, VersionLost):
+        return None
 
-    It goes on for longer while the two differ, since that is mostly chance.
+
+def timing_trial(workload: Workload, old: Version, new: Version) -> Timing | None:
+    """Time both versions in turn, or return None if one cannot run the workload.
+
+    The least times count, as disturbances only add time. The trial goes on for longer while the two
+    differ, since that is mostly chance.
     """
-    times: dict[Player, list[Any]] = {old: [], new: []}
-    for turn in range(MOST_ROUNDS):
-        for player in (old, new)[:: (-1) ** turn]:
-            times[player].append(player.seconds(work.setup, work.statement))
-        if None in times[old] + times[new]:
-            return None
-        least = min(times[old]), min(times[new])
-        if turn + 1 >= FEWEST_ROUNDS and _alike(*least):
+    least = {old: math.inf, new: math.inf}
+    order = [old, new]
+    for rounds in range(1, MOST_ROUNDS + 1):
+        for version in order:
+            seconds = _seconds(workload, version)
+            if seconds is None:
+                return None
+            least[version] = min(least[version], seconds)
+        order.reverse()
+        timing = Timing(least[old], least[new])
+        if rounds >= FEWEST_ROUNDS and timing.alike:
             break
-    return least
+    return timing
 
 
-def _alike(old: float, new: float) -> bool:
-    return 1 / SLOWER < new / old < SUSPECT
+def _warm_up(paths: Collection[str], *versions: Version) -> None:
+    """Side by side, since loading the kernels takes longer than a trial."""
+
+    def run_each_path(version: Version) -> None:
+        for path in paths:
+            _seconds(PATHS[path], version)
+
+    with ThreadPoolExecutor(len(versions)) as pool:
+        list(pool.map(run_each_path, versions))
 
 
-def _warm_up(names: Collection[str], *players: Player) -> None:
-    """Side by side, since loading the kernels takes longer than a sitting."""
-
-    def run(player: Player) -> None:
-        for name in names:
-            player.seconds(PATHS[name].setup, PATHS[name].statement)
-
-    with ThreadPoolExecutor(len(players)) as pool:
-        list(pool.map(run, players))
-
-
-def time_all(old: Player, new: Player, update: Callable[[int, int], None]) -> list[dict[str, Any]]:
-    _warm_up(PATHS, old, new)
-    sittings = {}
-    for name, work in PATHS.items():
-        sittings[name] = [sitting(work, old, new)]
-        update(len(sittings), len(PATHS))
-    for _ in range(2):
-        if suspects := [name for name, own in sittings.items() if own[-1] and not _alike(*own[-1])]:
-            # In new processes, since where a process has its arrays can favour it throughout.
-            with Player(old.solver) as first, Player(new.solver) as second:
-                _warm_up(suspects, first, second)
-                for name in suspects:
-                    sittings[name].append(sitting(PATHS[name], first, second))
-    return [{"path": name} | verdict(each) for name, each in sittings.items()]
+def time_all(
+    old_solver: Path, new_solver: Path, show_progress: Callable[[int, int], None]
+) -> list[dict[str, Any]]:
+    """The rows of timings.csv."""
+    trials: dict[str, list[Timing | None]] = {path: [] for path in PATHS}
+    undecided = list(PATHS)
+    for _ in range(MOST_TRIALS):
+        # New processes each time, since where a process has its arrays can favour it throughout.
+        with Version(old_solver) as old, Version(new_solver) as new:
+            _warm_up(undecided, old, new)
+            for path in undecided:
+                trials[path].append(timing_trial(PATHS[path], old, new))
+                show_progress(sum(map(bool, trials.values())), len(PATHS))
+        undecided = [path for path in undecided if (last := trials[path][-1]) and not last.alike]
+    return [{"path": path} | verdict(timings) for path, timings in trials.items()]
 
 
-def verdict(sittings: list[tuple[float, float] | None]) -> dict[str, Any]:
-    timed = [each for each in sittings if each]
-    if len(timed) < len(sittings):
-        return {"outcome": "not comparable"}
-    ratios = sorted(new / old for old, new in timed)
-    ratio, outcome = ratios[len(ratios) // 2], "same"
-    if len(ratios) == 2:  # The second sitting did not bear out the first.
-        ratio = min(ratios, key=lambda each: abs(each - 1))
-    if ratio >= SLOWER and ratios[0] >= SUSPECT:
-        outcome = "slower"
-    elif ratio <= 1 / SLOWER and ratios[-1] <= 1 / SUSPECT:
-        outcome = "faster"
-    old, new = next(each for each in timed if each[1] / each[0] == ratio)
+def verdict(trials: list[Timing | None]) -> dict[str, Any]:
+    """A path's row of timings.csv, from its trials."""
+    timings = sorted(filter(None, trials), key=lambda timing: timing.ratio)
+    if len(timings) < len(trials):
+        return {"outcome": NOT_COMPARABLE}
+    if len(timings) == MOST_TRIALS:
+        typical = timings[len(timings) // 2]
+    else:  # The trials ended early, because one found the versions alike.
+        typical = min(timings, key=lambda timing: abs(timing.ratio - 1))
+    low = timings[0].ratio
+    high = timings[-1].ratio
+    if typical.ratio >= SLOWER_RATIO and low >= SUSPECT_RATIO:
+        outcome = SLOWER
+    elif typical.ratio <= 1 / SLOWER_RATIO and high <= 1 / SUSPECT_RATIO:
+        outcome = FASTER
+    else:
+        outcome = SAME
     return {
-        "old": old,
-        "new": new,
-        "ratio": ratio,
-        "low": ratios[0],
-        "high": ratios[-1],
+        "old": typical.old,
+        "new": typical.new,
+        "ratio": typical.ratio,
+        "low": low,
+        "high": high,
         "outcome": outcome,
     }
 
 
-def is_slow(name: str, ratio: float, old: Player, solver: Path) -> bool | None:
-    """Is this version nearer to the slowdown ``ratio`` than to none? None if it does not run."""
-    with Player(solver) as player:
-        times = [sitting(PATHS[name], old, player) for _ in range(3)]
-    ratios = [each[1] / each[0] for each in times if each]
-    return statistics.median(ratios) > ratio**0.5 if len(ratios) == 3 else None
+def slowest_first(timings: pd.DataFrame) -> list[Any]:
+    """The rows of the paths that are slower."""
+    slower = timings[timings.outcome == SLOWER]
+    return list(slower.sort_values("ratio", ascending=False).itertuples())
+
+
+def is_slow(path: str, slowdown: float, old: Version, solver: Path) -> bool | None:
+    """Is the nkge in ``solver`` nearer to this slowdown than to none? None if it does not run."""
+    with Version(solver) as candidate:
+        trials = [timing_trial(PATHS[path], old, candidate) for _ in range(MOST_TRIALS)]
+    ratios = [timing.ratio for timing in trials if timing]
+    if len(ratios) < MOST_TRIALS:
+        return None
+    return statistics.median(ratios) > math.sqrt(slowdown)
