@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -13,13 +14,13 @@ ROOT = Path(__file__).parent
 
 
 def install(session: nox.Session, extra: str = "") -> None:
-    """Install nkge as editable, unless the environment was made for this very pyproject.toml."""
+    """Install nkge as editable, unless the environment was made for this Python and pyproject.toml."""
     target = f".[{extra}]" if extra else "."
     if session.venv_backend == "none":
         session.install("-e", target)
         return
     stamp = Path(session.virtualenv.location, "nkge-installed")
-    wanted = f"{ROOT} {target}\n".encode() + (ROOT / "pyproject.toml").read_bytes()
+    wanted = f"{ROOT} {target} {sys.version}\n".encode() + (ROOT / "pyproject.toml").read_bytes()
     if stamp.exists():
         if stamp.read_bytes() == wanted:
             return
@@ -55,11 +56,12 @@ def tests(session: nox.Session) -> None:
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    """Run ruff on all code, and mypy on the source."""
+    """Run ruff on all code, mypy on the source, and import-linter on its layers."""
     install(session, "lint")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+    session.run("lint-imports")
 
 
 @nox.session
@@ -117,7 +119,8 @@ def coverage(session: nox.Session) -> None:
 def oldest(session: nox.Session) -> None:
     """Run the gate and the tests with every lower bound of pyproject.toml at that very version."""
     content = nox.project.load_toml("pyproject.toml")
-    project, tools = content["project"], content["build-system"]["requires"]
+    project = content["project"]
+    tools = content["build-system"]["requires"]
     bounded = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
     session.install("wheel", *(each.replace(">=", "==") for each in tools))
     pins = [each.replace(">=", "==") for each in bounded]
@@ -138,7 +141,8 @@ def installed(session: nox.Session, source: str) -> None:
             session.install(str(next(Path(name).glob("nkge-*.whl"))))
         else:
             session.install(f"git+{ROOT.as_uri()}")
-        (folder := Path(name, "empty")).mkdir()
+        folder = Path(name, "empty")
+        folder.mkdir()
         shutil.copy(ROOT / "examples/paper-1d.toml", folder / "case.toml")
         with session.chdir(folder):
             session.run("nkge", "solve", "case.toml", "--out", "u.nc", "--picture", "u.png")
@@ -147,6 +151,6 @@ def installed(session: nox.Session, source: str) -> None:
             # The installed nkge lies beside the suite, and must not be run in place of a wrong one.
             wrong = shutil.copytree(ROOT / "nkge", Path(name, "wrong/nkge"))
             with (wrong / "operators.py").open("a", encoding="utf-8") as stream:
-                stream.write("\nstar_norm = lambda u, h, axis=0: 2 * l2_norm(u, h)\n")
+                stream.write("\nstar_norm = lambda u, h, axis=0, **_: 2 * l2_norm(u, h)\n")
             words = "nkge-verify", "run", "--tier", "quick", "-k", "star_norm"
             session.run(*words, env={"PYTHONPATH": str(wrong.parent)}, success_codes=[1])

@@ -4,6 +4,8 @@ on:
   push:
     branches: [main]
   pull_request:
+  schedule:
+    - cron: "17 4 * * 1" # Nothing is pinned, so this weekly run meets new releases of the libraries.
 
 permissions:
   contents: read
@@ -12,13 +14,17 @@ jobs:
   gate:
     runs-on: ubuntu-latest
     timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13"]
     steps:
       - uses: actions/checkout@v7
         with:
           fetch-depth: 2 # A pull request is checked out as a merge, whose first parent is its base.
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
           cache: pip
       - run: python -m pip install nox
       - if: github.event_name != 'pull_request'
@@ -32,7 +38,7 @@ jobs:
         if: always()
         uses: actions/upload-artifact@v7
         with:
-          name: verification-report
+          name: verification-report-${{ matrix.python }}
           path: reports/latest/
           if-no-files-found: error
 
@@ -42,12 +48,16 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        session: [lint, tests, coverage]
+        python: ["3.11", "3.12", "3.13"]
+        session: [tests]
+        include:
+          - { python: "3.11", session: lint }
+          - { python: "3.11", session: coverage }
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
           cache: pip
       - run: python -m pip install nox
       - run: nox -s ${{ matrix.session }}
