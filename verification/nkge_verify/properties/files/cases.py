@@ -16,7 +16,8 @@ PROBLEM_KEYS = (
     *("phi", "gamma", "domain", "eps", "p"),
     *("form", "nonlinearity", "forcing", "phi_laplacian"),
 )
-TITLE = "Größe ε → 0"
+#: It is not ASCII, and Matplotlib must not take it for TeX.
+TITLE = "Größe ε → 0, for $^$ and 50%"
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class FileCase:
                 texts[key] = f'"{2 * value} / 2"'
             else:
                 texts[key] = self._spelt(value, spelling)
-        text = f'title = "{TITLE}"\n' + sections(texts, spelling)
+        text = f'{spelling.word("title")} = "{TITLE}"\n' + sections(texts, spelling)
         folder.write("case.toml", text.replace("\n", spelling.line_end), spelling.encoding)
 
     def _spelt(self, value: Any, spelling: Spelling) -> str:

@@ -94,9 +94,12 @@ HARD_POINTS: dict[str, list[tuple[float, ...]]] = {
         (-300.0,),
     ],  # Where a textbook formula cancels or overflows
     "moderate": [(6.0,)],
+    "any-any": [(0.0, -1.0), (-1.0, 0.0), (3e200, -4e200), (3e-200, 4e-200)],
+    "unit": [(0.0,), (1 - 1e-15,)],
+    "above1": [(1.0,), (1e200,)],
     "positive": [(1e-9,), (1e9,)],
-    "quarters": [(0.0,), (-0.5,), (1.0,), (1.5,)],
-    "quarters-divisor": [(-2.0, 1.5), (2.0, -0.75), (1.5, 1.5)],
+    "quarters": [(0.0,), (-0.5,), (1.0,), (1.5,), (-(2.0**32) - 0.5,), (1e300,), (-1e-300,)],
+    "quarters-divisor": [(-2.0, 1.5), (2.0, -0.75), (1.5, 1.5), (1e17, 1.5)],
     "quarters-quarters": [(0.0, 1.5), (1.5, 1.5), (1.0, -1.0), (-2.0, 2.0)],
     # Many periods out; just past the quarter period near m = 1; and each kind of m in one array.
     "phase-modulus": [

@@ -12,7 +12,8 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-POINTS = list(itertools.product([-2.0, -0.5, 0.0, 0.75, 2.0, 3.0], repeat=2))
+AXIS = [-2.0, -0.5, 0.0, 0.75, 2.0, 3.0]
+POINTS = list(itertools.product(AXIS, repeat=2))
 # How tightly each kind of formula binds
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
 
@@ -110,16 +111,17 @@ def conditions(depth: int) -> st.SearchStrategy[Term]:
     """Formulas that are true or false, which is 1 or 0."""
     if depth == 0:
         return comparisons(0)
-    return comparisons(1) | connectives(depth - 1) | denials(depth - 1)
+    return connectives(depth - 1) | comparisons(1) | denials(depth - 1)
 
 
 @st.composite
 def comparisons(draw: st.DrawFn, depth: int) -> Term:
     """A chain such as a < b <= c."""
-    left = draw(numbers(depth))
+    left = draw(numbers(depth) if depth else st.sampled_from(VARIABLES))
     text = left.within(SUM)
     holds = constant("true", 1.0)
-    for right in draw(st.lists(atoms, min_size=1, max_size=3)):
+    for _ in range(draw(st.sampled_from([1, 1, 1, 2, 3]))):  # Long chains are seldom true.
+        right = draw(atoms)
         sign = draw(st.sampled_from(list(COMPARISONS)))
         text += f" {sign} {right.text}"
         link = Term(sign, pointwise(COMPARISONS[sign], left, right))
@@ -133,7 +135,7 @@ def connectives(draw: st.DrawFn, depth: int) -> Term:
     word, symbol, binding, function = draw(
         st.sampled_from([("and", "&", AND, min), ("or", "|", OR, max)])
     )
-    terms = draw(st.lists(conditions(depth), min_size=2, max_size=4))
+    terms = [draw(conditions(depth)) for _ in range(draw(st.sampled_from([3, 2, 4])))]
     values = pointwise(function, *terms)
     if draw(st.booleans()):
         return Term("(" + f" {symbol} ".join(f"({term.text})" for term in terms) + ")", values)

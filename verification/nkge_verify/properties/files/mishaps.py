@@ -15,7 +15,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 from nkge_verify.properties.files.folders import HERE, REFUSED, Folder
 from nkge_verify.properties.files.stored import CHECKPOINT, DRAFT_FOLDER
@@ -24,20 +24,29 @@ AT_ONCE = ("--checkpoint-every", "0")
 NEVER = ("--checkpoint-every", "1e9")
 FILE_EVENTS = frozenset({"open", "os.rename", "os.link", "os.remove"})
 
-_listeners: list[Callable[[str], None]] = []
+
+class Operation(NamedTuple):
+    """One of the `FILE_EVENTS`, with the name that it gives to a file, if it does."""
+
+    event: str
+    new_name: str = ""
 
 
 class Moment(enum.Enum):
     BEFORE_CHECKPOINT = "just before its first checkpoint takes its name"
     AFTER_CHECKPOINT = "just after its first checkpoint"
     BEFORE_RESULT = "just before the finished u.nc takes its name"
+    AFTER_RESULT = "just after that"
+
+
+_listeners: list[Callable[[Operation], None]] = []
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    """Tell the listeners of an operation on a file, with the new name if it gives one."""
     if _listeners and event in FILE_EVENTS:
-        gives_name = event in ("os.rename", "os.link")
-        _listeners[-1](os.path.basename(os.fsdecode(arguments[1])) if gives_name else "")
+        target = arguments[1] if event in ("os.rename", "os.link") else ""
+        for listener in _listeners:
+            listener(Operation(event, os.path.basename(os.fsdecode(target))))
 
 
 @functools.cache
@@ -46,7 +55,7 @@ def _install_audit_hook() -> None:
 
 
 @contextlib.contextmanager
-def _listening(listener: Callable[[str], None]) -> Iterator[None]:
+def _listening(listener: Callable[[Operation], None]) -> Iterator[None]:
     _install_audit_hook()
     _listeners.append(listener)
     try:
@@ -58,19 +67,18 @@ def _listening(listener: Callable[[str], None]) -> Iterator[None]:
 @contextlib.contextmanager
 def at(moment: Moment, action: Callable[[], object]) -> Iterator[None]:
     """Call ``action`` once, when the command that runs in the block reaches ``moment``."""
-    has_saved = False
+    is_checkpoint = moment in (Moment.BEFORE_CHECKPOINT, Moment.AFTER_CHECKPOINT)
+    is_before = moment in (Moment.BEFORE_CHECKPOINT, Moment.BEFORE_RESULT)
+    ending = "checkpoint" if is_checkpoint else "u.nc"
+    has_named = False
     has_acted = False
 
-    def listen(new_name: str) -> None:
-        nonlocal has_saved, has_acted
-        is_saving = new_name.endswith("checkpoint")
-        has_come = {
-            Moment.BEFORE_CHECKPOINT: is_saving,
-            Moment.AFTER_CHECKPOINT: has_saved,
-            Moment.BEFORE_RESULT: new_name == "u.nc",
-        }
-        has_saved = has_saved or is_saving
-        if has_come[moment] and not has_acted:
+    def listen(operation: Operation) -> None:
+        nonlocal has_named, has_acted
+        is_naming = operation.new_name.endswith(ending)
+        has_come = is_naming if is_before else has_named and not is_naming
+        has_named = has_named or is_naming
+        if has_come and not has_acted:
             has_acted = True
             action()
 
@@ -82,10 +90,20 @@ def at(moment: Moment, action: Callable[[], object]) -> Iterator[None]:
 @contextlib.contextmanager
 def never_saving() -> Iterator[None]:
     """The command in the block must be refused at its start, before it could save a checkpoint."""
-    new_names: list[str] = []
-    with _listening(new_names.append):
+    operations: list[Operation] = []
+    with _listening(operations.append):
         yield
-    assert not any(new_names), "the run was refused only after it had begun"
+    assert not any(each.new_name for each in operations), "the run was refused only after it began"
+
+
+def without_hard_links() -> contextlib.AbstractContextManager[None]:
+    """Within the block, the file system refuses hard links, as FAT does."""
+
+    def refuse(operation: Operation) -> None:
+        if operation.event == "os.link":
+            raise OSError(errno.EPERM, os.strerror(errno.EPERM))
+
+    return _listening(refuse)
 
 
 def press_ctrl_c() -> None:

@@ -92,13 +92,15 @@ def test_title_settings_and_study_are_read(record: Recorder) -> None:
     with scenario(record) as folder:
         study = "".join(f"{key} = {entry.text}\n" for key, entry in STUDY.items())
         folder.write(
-            "my case.toml", "format = 1\n" + small_case(phi='"Cos(x)"') + f"[study]\n{study}"
+            "my.case.toml", "format = 1\n" + small_case(phi='"Cos(x)"') + f"[study]\n{study}"
         )
-        case = folder.load("my case.toml")
-        assert case.title == "my case"
+        case = folder.load("my.case.toml")
+        assert case.title == "my.case"
         assert case.study == {key: entry.value for key, entry in STUDY.items()}
         assert json.loads(case.settings)["problem"]["phi"] == "Cos(x)"
         assert sorted(case.options) == ["points", "t_end", "tau"]
+        assert folder.load("my.case.toml", eps=0.25).study["time_eps"] == [0.25]
+        assert folder.load("my.case.toml").problem.eps == 0.5, "an earlier eps has left a trace"
 
 
 @cases(times=["count", "every"])
@@ -192,6 +194,7 @@ BAD_FILES = {
     "unknown-section": (small_case() + "[studies]", "studies"),
     "misplaced-key": (small_case() + "eps = 1", "eps"),
     "missing-key": (small_case().replace("tau = 1", ""), "tau"),
+    "not-toml": (small_case() + "method = ewi", "method|line"),
     "newer-format": ("format = 99\n" + small_case(), "format"),
 }
 

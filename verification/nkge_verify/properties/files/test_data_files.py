@@ -1,5 +1,6 @@
 """A data file gives the values that were put in it. One with a gap or two readings is refused."""
 
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def reads_back(folder: Folder, file: TextFile | NetcdfFile) -> None:
 @replaces("drawn_text_data")
 @cases(layout=["table", "column", "row", "matrix"])
 def test_text_reads_back(layout: str, for_all: ForAll) -> None:
-    for_all(reads_back, text_files(layout), count=80 if layout == "table" else 20)
+    for_all(reads_back, text_files(layout), count=100 if layout == "table" else 25)
 
 
 @replaces("drawn_arrays_and_netcdf_data")
@@ -80,10 +81,11 @@ class Odd(NamedTuple):
     values: list[Any] | None = None
     column: str | int | None = None
     decimal: str | None = None
+    encoding: str = "utf-8"
 
     def write(self, folder: Folder) -> str:
         folder.start_script()  # Earlier files have no bearing on this one.
-        folder.write("a.csv", self.text)
+        folder.write("a.csv", self.text, self.encoding)
         return inline_table(file="a.csv", column=self.column, decimal=self.decimal)
 
 
@@ -127,6 +129,7 @@ AWKWARD = {
         Odd("1,5 2,5 3,5\n", [1.5, 2.5, 3.5]),
     ],
     "titles-and-comments": [
+        Odd("Länge in µm\n1.5\n2.5\n", [1.5, 2.5], encoding="cp1252"),
         Odd("Run 3\n1.5\n2.5\n3.5\n", [1.5, 2.5, 3.5]),
         Odd("Run; 3; of 4\n1.5,2\n2.5,3\n3.5,4\n", [1.5, 2.5, 3.5], column=1),
         Odd("  # 7\n1.5\n\t% 8\n\n2.5\n#9\n", [1.5, 2.5]),
@@ -228,3 +231,17 @@ def test_unclear_netcdf_is_refused(reason: str, record: Recorder) -> None:
         write_netcdf(folder, "a.nc", variables)
         for options in BAD_CHOICES[reason]:
             assert_refuses(folder, f'{{ file = "a.nc", {options} }}', "a.nc")
+
+
+@cases(kind=[1, 4])
+def test_changed_netcdf_file_is_read_anew(kind: int, record: Recorder) -> None:
+    """Libraries keep such files open, or mapped into memory."""
+    with scenario(record) as folder:
+        folder.write("case.toml", small_case(gamma='"a.nc"'))
+        loaded: dict[float, Any] = {}
+        for value in (1.0, 2.0):
+            write_netcdf(folder, "a.nc", {"v": Variable("x", np.full(4, value))}, kind)
+            os.utime(folder / "a.nc", (0, 0))
+            loaded[value] = folder.load().problem.gamma
+        for value, gamma in loaded.items():
+            assert gamma.tolist() == [value] * 4

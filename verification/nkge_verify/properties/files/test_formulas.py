@@ -73,10 +73,16 @@ def test_operators_bind_as_in_python(kind: str, for_all: ForAll) -> None:
         text = term.text.replace(" ", space)
         if in_capitals:
             text = text.upper().replace("ε".upper(), "ε")
-        assert_values(folder, text, list(grammar.POINTS), term.values)
+        assert_values(folder, text, grammar.POINTS, term.values)
+        # The solver gives each coordinate along its own axis only.
+        x, y = np.meshgrid(grammar.AXIS, grammar.AXIS, indexing="ij", sparse=True)
+        phi: Any = folder.load().problem.phi
+        on_grid = np.broadcast_to(phi(x, y), (x.size, y.size))
+        assert on_grid.ravel().tolist() == list(term.values), f"{text} is wrong on a sparse grid"
+        assert x.ravel().tolist() == y.ravel().tolist() == grammar.AXIS, "x or y was changed"
 
     terms = grammar.numbers(3) if kind == "numbers" else grammar.conditions(2)
-    for_all(holds, terms, st.booleans(), st.sampled_from([" ", "  "]), count=40)
+    for_all(holds, terms, st.booleans(), st.sampled_from([" ", "  "]), count=60)
 
 
 #: Formulas and their values at x = 2, by what is hard about them. The case has eps = 0.5 and p = 3.
@@ -84,6 +90,8 @@ AWKWARD: dict[str, dict[str, float]] = {
     "precedence": {
         "-x^2": -4,
         "x**-x": 0.25,
+        "(-x)^3 + (-x)^-2 + pow(-x, 2) + (x - 2)^0": -2.75,
+        "x^0.5 * x^1.5 + x^-1.5 * x^(1/2)": 4.5,
         "x^3^2": 512,
         "+x / 4 / 8 * 3": 0.1875,
         "9 - x - 4 + -x": 1,
@@ -141,11 +149,24 @@ def test_awkward_formula_is_read(kind: str, record: Recorder) -> None:
             assert_values(folder, formula, [(2.0,)], [value], IDENTITY * abs(value))
 
 
-@cases(capital=["E", "P", "T"])
-def test_capital_that_stands_out_gets_a_warning(capital: str, record: Recorder) -> None:
+#: Forcings, and whether a capital in them stands out, as if it were a name of its own.
+CAPITALS = {
+    "cos(x) / E": True,
+    "COS(x) / T": True,
+    "t * X": True,
+    "eps / P": True,
+    "cos(X) / T": False,
+    "2 * P": False,
+    "Cos(PI * x) * 1E-3 * EPS": False,
+}
+
+
+def test_capital_that_stands_out_gets_a_warning(record: Recorder) -> None:
     with scenario(record) as folder:
-        folder.write("case.toml", small_case(forcing=f'"COS(x) / {capital}"'))
-        folder.load(warns=True)
+        for formula, stands_out in CAPITALS.items():
+            folder.write("case.toml", small_case(forcing=quoted(formula)))
+            folder.load(warns=stands_out)
+            folder.load(warns=stands_out)  # Each time
 
 
 #: Formulas for phi in 1D that must be refused, by the reason.

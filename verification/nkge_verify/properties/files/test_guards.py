@@ -28,6 +28,8 @@ from nkge_verify.properties.files.tables import FLAGS
 pytestmark = claim("case-files")
 #: A run pauses at its outputs, so this one can save two checkpoints.
 CASE = PLAIN.lasting(8, [0, 4, 6, 8])
+#: It fails after its first checkpoint, and after its last output.
+BLOW_UP = PLAIN.changed(phi=30.0, tau=0.25).lasting(20, [0, 1])
 USERS_TEXT = "mine"
 
 
@@ -120,15 +122,52 @@ def test_output_that_is_no_file_is_refused(record: Recorder) -> None:
     remark_on_untried(record, untried)
 
 
-def test_file_that_takes_the_name_meanwhile_stays(record: Recorder) -> None:
-    with scenario(record) as folder:
+@cases(links=["allowed", "refused"])
+def test_file_that_takes_the_name_meanwhile_stays(links: str, record: Recorder) -> None:
+    file_system = mishaps.without_hard_links() if links == "refused" else contextlib.nullcontext()
+    with scenario(record) as folder, file_system:
         CASE.write(folder)
         folder.write("u-1.nc", USERS_TEXT)
-        folder.note("The file that is written below appears during the run.")
+        folder.note(f"Hard links are {links}. The file u.nc below appears during the run.")
         with mishaps.at(Moment.AFTER_CHECKPOINT, lambda: folder.write("u.nc", USERS_TEXT)):
             folder.solve(*mishaps.AT_ONCE, status=REFUSED)
-        assert (folder / "u.nc").read_text() == (folder / "u-1.nc").read_text() == USERS_TEXT
+        for name in ("u.nc", "u-1.nc"):
+            assert (folder / name).read_bytes() == USERS_TEXT.encode(), f"{name} was replaced"
         assert_solved(folder, "u-2.nc")
+
+
+def test_finished_file_outlives_its_draft(record: Recorder) -> None:
+    """Ctrl-C at the last moment can leave the draft as a second name of the finished file."""
+    with scenario(record) as folder:
+        CASE.write(folder)
+        mishaps.interrupt(folder, moment=Moment.AFTER_RESULT)
+        assert_solved(folder)
+        BLOW_UP.write(folder)
+        with unchanged(folder, "u.nc"):
+            folder.solve("--overwrite", "--restart", status=FAILED)
+
+
+def test_case_and_output_may_lie_in_other_folders(record: Recorder) -> None:
+    """Data is found from the case file, and the output from where the command is given."""
+    case = CASE.changed(phi=Sampled(CASE["phi"]))
+    with scenario(record) as folder:
+        case.write(folder)
+        folder.write("my cases/Größe.toml", (folder / "case.toml").read_text("utf-8"))
+        folder.rename("phi", "my cases/phi")
+        folder.save("phi/values.npy", np.zeros(case["points"]))
+        folder.solve(case="my cases/Größe.toml", out="new/folder/u.1.nc")
+        assert_solved(folder, "new/folder/u.1.nc")
+        assert os.listdir(folder / "new/folder") == ["u.1.nc"]
+
+
+def test_bad_case_leaves_nothing(record: Recorder) -> None:
+    """It may be found out when the file is opened, when it is read, or when the run is set up."""
+    with scenario(record) as folder:
+        assert "case.toml" in folder.solve(status=REFUSED).output
+        for key, value in {"eps": 2.0, "method": "euler", "t_eval": (0.1, 0.0)}.items():
+            CASE.changed(**{key: value}).write(folder)
+            assert key in folder.solve(status=REFUSED).output
+        assert folder.names() == {"case.toml"}
 
 
 def test_second_solve_of_one_output_is_refused(record: Recorder) -> None:
@@ -203,7 +242,7 @@ def test_file_with_the_checkpoints_name_stays(kind: str, record: Recorder) -> No
 
 def test_run_that_blows_up_leaves_all_as_it_was(record: Recorder) -> None:
     with scenario(record) as folder:
-        PLAIN.changed(phi=30.0, tau=0.25).lasting(20, [0, 1]).write(folder)
+        BLOW_UP.write(folder)
         folder.write("u.nc", USERS_TEXT)
         with unchanged(folder, "u.nc"), mishaps.at(Moment.AFTER_CHECKPOINT, lambda: None):
             folder.solve("--overwrite", *mishaps.AT_ONCE, status=FAILED)

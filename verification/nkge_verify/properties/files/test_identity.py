@@ -11,7 +11,14 @@ from nkge.tuning import Tuning
 from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.properties.files import mishaps
-from nkge_verify.properties.files.cases import EVERY_KEY, PLAIN, Sampled, Spelling, small_case
+from nkge_verify.properties.files.cases import (
+    EVERY_KEY,
+    PLAIN,
+    TITLE,
+    Sampled,
+    Spelling,
+    small_case,
+)
 from nkge_verify.properties.files.checking import ForAll, scenario
 from nkge_verify.properties.files.folders import REFUSED, Folder
 from nkge_verify.properties.files.stored import (
@@ -68,7 +75,7 @@ def test_spelling_title_study_and_workers_may_change(record: Recorder) -> None:
         mishaps.interrupt(folder)
         EVERY_KEY.write(folder, Spelling("upper", line_end="\r\n"))
         text = (folder / "case.toml").read_text("utf-8")
-        text = text.replace(" * ", "*").replace('title = "', 'title = "Another ')
+        text = text.replace(" * ", "*").replace(TITLE, "Another")
         folder.write("case.toml", text + "[study]\nlevels = 3\n")
         assert folder.load().fingerprint == fingerprint
         assert folder.load(eps=0.5).fingerprint != fingerprint
@@ -101,21 +108,34 @@ def test_one_value_anywhere_changes_the_fingerprint(for_all: ForAll) -> None:
 
 
 LONG_SUM = " + ".join("x" * 60)
-#: Pairs of long values that differ slightly.
-NEAR_TWINS = {
-    "phi": [f'"{LONG_SUM} + 1.5 {sign} {LONG_SUM}"' for sign in "+-"],
-    "t_eval": ["{ every = 1e-4 }", "{ every = 1.0000000001e-4 }"],
-}
+#: Pairs of formulas that a careless normal form would take for one.
+NEAR_FORMULAS = [
+    ("(x + 1) * 2", "x + 1 * 2"),
+    ("2²", "22"),
+    ("1.5", "15"),
+    ("x * 2", "x ** 2"),
+    ("x < 0.5", "x <= 0.5"),
+    ("1e-3", "1e3"),
+    ("x − 1", "x × 1"),
+    ("π * x", "ε * x"),
+    (f"{LONG_SUM} + 1 + {LONG_SUM}", f"{LONG_SUM} - 1 + {LONG_SUM}"),
+]
+NEAR_CASES = [
+    *((small_case(phi=f'"{one}"'), small_case(phi=f'"{other}"')) for one, other in NEAR_FORMULAS),
+    (small_case(phi="1", gamma="2"), small_case(phi="2", gamma="1")),
+    (small_case(2, points="[4, 5]"), small_case(2, points="[5, 4]")),
+    (small_case(t_eval="[0, 1]"), small_case(t_eval="[0, 1, 1]")),
+    (small_case(t_eval="{ every = 1e-4 }"), small_case(t_eval="{ every = 1.0000000001e-4 }")),
+]
 
 
-@cases(key=NEAR_TWINS)
-def test_long_values_differ_in_their_fingerprints(key: str, record: Recorder) -> None:
+def test_near_cases_differ_in_their_fingerprints(record: Recorder) -> None:
     with scenario(record) as folder:
-        fingerprints = []
-        for text in NEAR_TWINS[key]:
-            folder.write("case.toml", small_case(1, **{key: text}))
-            fingerprints.append(folder.load().fingerprint)
-        assert fingerprints[0] != fingerprints[1]
+        for one, other in NEAR_CASES:
+            folder.start_script()
+            folder.write("one.toml", one)
+            folder.write("other.toml", other)
+            assert folder.load("one.toml").fingerprint != folder.load("other.toml").fingerprint
 
 
 def test_large_data_that_differs_at_its_end_is_refused(record: Recorder) -> None:
@@ -232,7 +252,9 @@ def test_run_at_a_dead_end_is_not_continued(record: Recorder) -> None:
     with scenario(record) as folder:
         with pytest.raises(nkge.SolverError) as failure:
             case.lasting(72).truth()
-        case.changed(t_end=failure.value.time - case["tau"]).write(folder)
+        longest = case.changed(t_end=failure.value.time - case["tau"])
+        longest.write(folder)
         folder.solve(out="earlier.nc")
+        assert_holds(read_solution(folder, "earlier.nc"), longest.truth().solution)
         case.lasting(72).write(folder)
         folder.solve(*CONTINUE, status=REFUSED)

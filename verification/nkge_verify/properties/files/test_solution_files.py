@@ -197,14 +197,14 @@ def test_continued_run_is_one_long_run(method: str, for_all: ForAll) -> None:
             flags = ["--continue", "earlier.nc"]
             earlier = Run(run.steps, outputs)
 
-    sparse = range(0, 300, 12)
+    sparse = range(0, 600, 30)
     examples = [
         # Many outputs, far apart, are matched by another algorithm than a few. Some are asked for
-        # twice: 5, which the first run lacks, and 24, which it has twice itself.
+        # twice: 5, which the first run lacks, and 60, which it has twice itself.
         (
-            plain_for(method, forced=False).changed(tau=1 / 256),
+            plain_for(method, forced=False).changed(tau=1 / 512),
             Tuning(buffer_bytes=400),
-            [Run(300, sorted([*sparse, 24])), Run(310, sorted([*sparse, 5, 5, 24, 24, 300, 310]))],
+            [Run(600, sorted([*sparse, 60])), Run(610, sorted([*sparse, 5, 5, 60, 60, 600, 610]))],
         ),
         # The state has several axes, the form scales the time, and the first run lacks its own end.
         (
