@@ -171,13 +171,19 @@ def test_changed_files_are_read_anew(record: Recorder) -> None:
 
 #: Values without a meaning or past a limit, by their key. The refusal must name that key.
 BAD_VALUES = {
-    "phi": ["true", "[1, 2]"],
+    "phi": ['""', "true", "[1, 2]"],
     "forcing": ['"T - t"'],
     "tau": ['"x"', '"t"', '"1/0"', "true"],
     "p": ["2.5", "0", "1001"],
     "eps": ["2", "0"],
     "points": ["4.5", "4.001"],
-    "t_eval": ["{}", "[true]", "{ count = 3, every = 1 }", "{ count = 3, start = 0.5 }"],
+    "t_eval": [
+        "{}",
+        "[true]",
+        '"0:0.1:1"',
+        "{ count = 3, every = 1 }",
+        "{ count = 3, start = 0.5 }",
+    ],
 }
 #: Whole files, and the word that the refusal must name.
 BAD_FILES = {
@@ -194,6 +200,7 @@ BAD_FILES = {
     "unknown-section": (small_case() + "[studies]", "studies"),
     "misplaced-key": (small_case() + "eps = 1", "eps"),
     "missing-key": (small_case().replace("tau = 1", ""), "tau"),
+    "value-for-a-section": ("study = 1\n" + small_case(), "study"),
     "not-toml": (small_case() + "method = ewi", "method|line"),
     "newer-format": ("format = 99\n" + small_case(), "format"),
 }

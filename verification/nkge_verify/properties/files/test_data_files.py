@@ -205,6 +205,12 @@ def test_wrong_options_and_arrays_are_refused(record: Recorder) -> None:
         assert_refuses(folder, '{ file = "a.npy", column = 1 }', "column")
         assert_refuses(folder, '"complex.npy"', "complex.npy")
         assert_refuses(folder, '"absent.npy"', "absent.npy")
+        assert_refuses(folder, '{ file = "a.csv", decimal = ";" }', "decimal")
+        folder.write("short.npy", (folder / "a.npy").read_bytes()[:-1])
+        assert_refuses(folder, '"short.npy"', "short.npy")
+        for name in ("text.npy", "text.nc", "text.xls"):
+            folder.write(name, "0.5\n1.5\n")
+            assert_refuses(folder, inline_table(file=name), name)
 
 
 #: The options of a NetCDF file whose variable v has two times, and whose others each have a gap.

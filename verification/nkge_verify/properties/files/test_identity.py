@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -244,6 +245,14 @@ def test_unsound_run_is_not_continued(fault: str, record: Recorder) -> None:
                 del file["state"]
         (case.changed(gamma=0.4) if "other-data" in fault else case).write(folder)
         folder.solve(*CONTINUE, status=REFUSED)
+
+
+def test_only_a_solution_file_is_continued(record: Recorder) -> None:
+    with scenario(record) as folder:
+        PLAIN.write(folder)
+        h5py.File(folder / "empty.nc", "w").close()
+        for name in ("absent.nc", "case.toml", "empty.nc"):
+            assert name in folder.solve("--continue", name, status=REFUSED).output
 
 
 def test_run_at_a_dead_end_is_not_continued(record: Recorder) -> None:
