@@ -1,5 +1,6 @@
 """The machinery of properties/files: how it reports a failure, and how it stops a run."""
 
+import importlib
 import os
 import pickle
 import subprocess
@@ -12,11 +13,19 @@ from hypothesis import strategies as st
 from nkge.tuning import Tuning
 from nkge_verify.core.causes import RAISED
 from nkge_verify.core.recorder import Recorder
-from nkge_verify.properties.files import mishaps, test_guards, test_vocabulary
+from nkge_verify.properties.files import mishaps
 from nkge_verify.properties.files.cases import EVERY_KEY, PLAIN, small_case
 from nkge_verify.properties.files.checking import WRONG, ForAll, scenario
 from nkge_verify.properties.files.folders import Folder
 from nkge_verify.properties.files.stored import CHECKPOINT, assert_close, edited_checkpoint
+
+
+@pytest.fixture
+def family(pytestconfig):
+    """Imports a family of checks, whose markers only the gate's own configuration knows."""
+    for marker in ("claim", "tier", "replaces"):
+        pytestconfig.addinivalue_line("markers", marker)
+    return lambda name: importlib.import_module(f"nkge_verify.properties.files.test_{name}")
 
 
 def test_failure_is_shrunk_and_shown_with_its_files():
@@ -67,9 +76,9 @@ def test_each_stop_comes_one_chunk_after_the_last(tmp_path):
 
 
 def test_moment_that_never_comes_is_no_pass(tmp_path):
-    with pytest.raises(AssertionError, match="never came"):
-        with mishaps.at(mishaps.Moment.AFTER_CHECKPOINT, print):
-            Folder(tmp_path).run("solve", "--help")
+    waiting = mishaps.at(mishaps.Moment.AFTER_CHECKPOINT, print)
+    with pytest.raises(AssertionError, match="never came"), waiting:
+        Folder(tmp_path).run("solve", "--help")
 
 
 @pytest.mark.parametrize("value", [[1, np.nan], [1, 2 + 1e-9], [1], []])
@@ -85,31 +94,31 @@ def test_case_pickles():
 @pytest.mark.parametrize(
     ("call", "remark"), [("link", "hard links"), ("symlink", "symbolic links")]
 )
-def test_guards_pass_without_links_and_say_so(call, remark, monkeypatch):
+def test_guards_pass_without_links_and_say_so(call, remark, family, monkeypatch):
     def refuse(*paths):
         raise OSError(1, "A required privilege is not held by the client")
 
     monkeypatch.setattr(os, call, refuse)
-    test_guards.test_inputs_are_never_replaced(record := Recorder())
+    family("guards").test_inputs_are_never_replaced(record := Recorder())
     (row,) = record.rows
     assert row["status"] == "pass"
     assert remark in row["detail"]
 
 
-def test_key_without_an_example_fails(monkeypatch):
-    keys = test_vocabulary.KEYS
+def test_key_without_an_example_fails(family, monkeypatch):
+    keys = family("vocabulary").KEYS
     monkeypatch.setitem(keys, "solve", keys["solve"] - {"backend"})
-    test_vocabulary.test_every_key_has_an_example("solve", record := Recorder())
+    family("vocabulary").test_every_key_has_an_example("solve", record := Recorder())
     assert "no example sets backend;" in record.rows[0]["detail"]
 
 
-def test_function_without_an_example_fails(monkeypatch):
-    monkeypatch.delitem(test_vocabulary.FUNCTIONS, "phase-modulus")
-    test_vocabulary.test_every_function_has_an_example(record := Recorder())
+def test_function_without_an_example_fails(family, monkeypatch):
+    monkeypatch.delitem(family("vocabulary").FUNCTIONS, "phase-modulus")
+    family("vocabulary").test_every_function_has_an_example(record := Recorder())
     assert "no example sets cn, dn, sn;" in record.rows[0]["detail"]
 
 
-def test_flag_without_an_example_fails(monkeypatch):
-    monkeypatch.delitem(test_vocabulary.FLAGS, "--workers")
-    test_vocabulary.test_every_flag_has_an_example(record := Recorder())
+def test_flag_without_an_example_fails(family, monkeypatch):
+    monkeypatch.delitem(family("vocabulary").FLAGS, "--workers")
+    family("vocabulary").test_every_flag_has_an_example(record := Recorder())
     assert "no example sets --workers;" in record.rows[0]["detail"]
