@@ -7,7 +7,7 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -39,6 +39,7 @@ def main() -> None:
 
 @app.command()
 def solve(
+    context: typer.Context,
     case_file: Annotated[Path, typer.Argument(metavar="CASE.toml")],
     out: Annotated[Path, typer.Option(help="The NetCDF file to write.")],
     picture: Annotated[Path | None, typer.Option(help="Also draw a .png, .pdf or .svg.")] = None,
@@ -54,7 +55,7 @@ def solve(
     ] = None,
 ) -> None:
     """Solve a case file. Run the same command again to resume a run that was stopped."""
-    warnings.showwarning = lambda message, *args, **kwargs: console.print(f"Warning: {message}")
+    context.with_resource(_plain_warnings())
     try:
         case = load_case(case_file)
         if picture is not None and (
@@ -94,6 +95,14 @@ def solve(
     except KeyboardInterrupt:
         console.print("Stopped. Run the same command to resume from the last checkpoint.")
         raise typer.Exit(2) from None
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning as one line, through the documented hook, which is restored on exit."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *args, **kwargs: console.print(f"Warning: {message}")
+        yield
 
 
 def _shortage(error: Exception) -> str:
@@ -151,7 +160,7 @@ def _solve(
 
 
 def _drive(run: StreamedIntegration, save: Callable[[], None], interval: float) -> None:
-    """Advance to the end, saving between legs, where the state is whole."""
+    """Advance to the end, saving between chunks of steps, where the state is whole."""
     total, first, began = run.schedule.steps, run.step, time.monotonic()
     save_at, report_at = began + interval, began + 2
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
