@@ -11,10 +11,15 @@ from pathlib import Path
 
 import filelock
 
+# Linux's internal "not supported", which Cray's DVS passes on and the errno module does not name.
+ENOTSUPP = 524
+# How a file system says that it has no locks.
+NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, ENOTSUPP}
+
 
 @dataclass
 class Output:
-    """A file to be. All that is unfinished lies in a folder beside it, which one solve holds."""
+    """An output file. Its draft and checkpoints lie in a folder beside it, locked by one solve."""
 
     path: Path
     overwrite: bool
@@ -61,8 +66,7 @@ def claim(path: Path, overwrite: bool, inputs: Sequence[Path]) -> Iterator[Outpu
     lock = filelock.FileLock(lock_file)
     try:
         output.folder.mkdir(parents=True, exist_ok=True)
-        with contextlib.suppress(NotImplementedError):  # This file system has no locks.
-            lock.acquire(timeout=0)
+        _acquire(lock)
     except filelock.Timeout:
         raise ValueError(
             f"Another solve is writing {path}. Wait for it, or choose another name."
@@ -82,6 +86,17 @@ def claim(path: Path, overwrite: bool, inputs: Sequence[Path]) -> Iterator[Outpu
         lock.release()
         with contextlib.suppress(OSError):
             output.folder.rmdir()
+
+
+def _acquire(lock: filelock.BaseFileLock) -> None:
+    """Take the lock without waiting, or go on unguarded if the file system has no locks."""
+    try:
+        lock.acquire(timeout=0)
+    except NotImplementedError:  # This is how filelock reports ENOSYS.
+        pass
+    except OSError as error:
+        if error.errno not in NO_LOCKS:
+            raise
 
 
 def _check(output: Output, inputs: Sequence[Path]) -> None:
