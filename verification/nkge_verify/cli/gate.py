@@ -67,9 +67,6 @@ def run(
             facts.command += ["--baseline", str(baseline)]
         with report.begun(out, facts, evidence) as folder, engine.fresh_copy() as solver:
             options = replace(options, solver=solver)
-            if revision is not None:
-                (outcomes := solver.with_name("outcomes")).mkdir()
-                options = replace(options, outcomes=outcomes)
             terminal.say(f"Running the {tier.value} tier on {workers} worker(s).")
             results = judge_with_progress(options, facts, baseline)
             if results.verdict == "fail":

@@ -15,7 +15,6 @@ class Settings:
     stop: str = ""  # What a failed measurement ends: nothing, its "family" or the "run"
     first: list[str] = field(default_factory=list)  # Families to run first, in this order
     subject: dict[str, Any] | None = None  # An outside solver, to be judged in place of nkge
-    outcomes: str | None = None  # Where to keep what the drawn calls give
 
     def write(self, path: Path) -> None:
         path.write_text(json.dumps(asdict(self)), encoding="utf-8")

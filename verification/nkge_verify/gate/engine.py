@@ -54,7 +54,6 @@ class GateOptions:
     shrink: bool = False  # Make a generated example that fails as simple as it can be
     first: Sequence[str] = ()  # Families to run before the others, in this order
     subject: dict[str, Any] | None = None  # An outside solver, to be judged in place of nkge
-    outcomes: Path | None = None  # Where to keep what the drawn calls give
 
 
 def copy_solver(parent: Path) -> Path:
@@ -145,7 +144,6 @@ def _write_settings(options: GateOptions, solver: Path, scratch: Path) -> Path:
         stop=options.stop,
         first=list(options.first),
         subject=options.subject,
-        outcomes=str(options.outcomes) if options.outcomes else None,
     ).write(path)
     return path
 
@@ -157,7 +155,7 @@ def _paths(options: GateOptions) -> list[Path]:
     elif options.subject:
         folders = [provenance.SUITE / "checks"]
     else:
-        folders = [provenance.SUITE / "checks", *provenance.SUITE.glob("properties")]
+        folders = [provenance.SUITE / "checks", provenance.SUITE / "properties"]
     if not options.family:
         return folders
     return [file for folder in folders for file in folder.rglob(f"test_{options.family}.py")]

@@ -101,8 +101,7 @@ def shrink(pytestconfig: pytest.Config) -> bool:
 @pytest.fixture
 def drawing(request: pytest.FixtureRequest, seed: int) -> Drawing:
     settings = request.config.stash[SETTINGS]
-    folder = Path(settings.outcomes) if settings.outcomes else None
-    return Drawing(seed, settings.shrink, request.node.name, folder)
+    return Drawing(seed, settings.shrink, request.node.name)
 
 
 def _recorder(item: pytest.Item) -> Recorder:

@@ -54,7 +54,6 @@ def repeatable(row: Row) -> bool:
 def alone(row: Row, run: Results, options: GateOptions) -> Row | None:
     """Run the row's check alone. If it fails, return the same measurement, or else another failure."""
     options = replace(options, select=diagnosis.selection(row), family=row.family, workers=0)
-    options = replace(options, outcomes=None)  # It may judge another version, as in a trace.
     rows = Results.from_log(engine.execute(options), run.facts).results
     same_case = (rows.check == row.check) & (rows.case == row.case)
     rows = rows[same_case | (rows.family == "gate")]

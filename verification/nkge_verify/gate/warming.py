@@ -16,10 +16,6 @@ CALLS = [
 ]
 
 
-def collect_seldom() -> None:
-    """Does nothing, and goes with its last caller."""
-
-
 def compile_a_share(scratch: Path) -> None:
     """Make the calls that no other worker has taken. Numba's cache carries the kernels across."""
     for number, (method, points) in enumerate(CALLS):
