@@ -35,6 +35,7 @@ CORE = (
     "stability.py",
     "methods/*.py",
     "potentials/*.py",
+    "walls/*.py",
     "kernels/*.py",
 )
 NOT_CORE = ("methods/__init__.py", "kernels/__init__.py", "kernels/simd.py")

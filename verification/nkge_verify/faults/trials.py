@@ -24,7 +24,15 @@ from nkge_verify.report import terminal
 # The families that find most bugs for their time, in the solver and in its files and command.
 # A trial runs first those that fit its edit. All others still follow.
 SOLVER_FAMILIES = ("functions", "calls", "contracts")
-FILE_FAMILIES = ("case_files",)
+FILE_FAMILIES = (
+    "formulas",
+    "data_files",
+    "case_files",
+    "identity",
+    "guards",
+    "solution_files",
+    "pictures",
+)
 FILE_PACKAGES = ("cases/", "formulas/")
 # An edit may loop for ever. A check counts as hung after this many times the time that the slowest
 # check took on the unedited solver, and never sooner than this.
