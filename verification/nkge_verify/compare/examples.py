@@ -27,7 +27,7 @@ _WORKERS = re.compile(r", workers=(np\.\w+\(\d\)|\d|None)")
 
 
 def generate(tier: str, seed: int) -> dict[str, Example]:
-    named = {}
+    named: dict[str, Example] = {}
     for batch in plan.COMPARED[: TIERS.index(tier) + 1]:
         for draws in plan.everything(batch):
             if tier == "quick" and draws.name in plan.LATER:

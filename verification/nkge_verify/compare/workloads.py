@@ -7,7 +7,7 @@ some milliseconds: short enough to fit between the interruptions of a busy machi
 import functools
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -21,8 +21,8 @@ EPS = 0.9
 POWER = 2
 
 
-class Workload(Protocol):
-    """Picklable and hashable."""
+class Workload(Hashable, Protocol):
+    """A run to time. It is pickled to reach the worker process."""
 
     def prepare(self) -> Callable[[], None]:
         """Do the set-up, and return the function to time."""

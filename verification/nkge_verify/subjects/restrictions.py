@@ -97,7 +97,7 @@ def _candidates(support: Support) -> dict[str, list[Any]]:
         "p": sorted(powers, key=lambda p: p != support.power),
         "eps": list(support.eps or [*COMMON_EPS, UNCOMMON_EPS]),
         "dims": list(support.dims or range(1, MOST_DIMS + 1)),
-        "length": list(support.length or [*COMMON_LENGTHS, ANY_LENGTH]),
+        "length": list(support.length) if support.length else [*COMMON_LENGTHS, ANY_LENGTH],
         "M": counts,
     }
 
@@ -124,7 +124,8 @@ def _narrowed(declared: Declaration, taken: dict[str, list[Any]]) -> Support:
     # One ε and one length are enough, since the checks' problems are scaled to fit them.
     if not set(support.eps or [UNCOMMON_EPS]) <= set(taken["eps"]):
         narrower["eps"] = taken["eps"][:1]
-    if not set(support.length or [ANY_LENGTH]) <= set(taken["length"]):
+    lengths_used = set(support.length) if support.length else {ANY_LENGTH}
+    if not lengths_used <= set(taken["length"]):
         narrower["length"] = taken["length"][:1]
     if taken["M"] != _candidates(support)["M"]:
         narrower["M"] = ["even"] if "even" in taken["M"] else taken["M"][:1]
