@@ -23,7 +23,7 @@ from nkge.potentials.base import Potential
 from nkge.problem import Problem
 from nkge.stability import amplification_factors, stability_limit
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "METHODS",
     "BoundaryWarning",

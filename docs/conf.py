@@ -1,0 +1,16 @@
+"""Sphinx's settings for `nox -s docs`. The pages are Markdown that GitHub shows as it stands."""
+
+from importlib.metadata import version as installed_version
+
+project = "nkge"
+release = installed_version("nkge")
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
+html_theme = "furo"
+html_title = f"nkge {release}"
+html_show_copyright = False
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "code"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
