@@ -1,0 +1,1 @@
+"""Properties of the software, tested on generated examples. docs/properties.md is the guide."""
