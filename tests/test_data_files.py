@@ -5,6 +5,7 @@ import pytest
 import xarray
 
 import nkge
+from nkge.cases.data import read_data
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 U = [1.5, -0.25, 1200.0, 0.001]
@@ -134,3 +135,12 @@ def test_netcdf_variables(phi, tmp_path, engine):
     (tmp_path / "a.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:100])
     with pytest.raises(ValueError, match=r"phi names .*a\.nc"):
         phi('{ file = "a.nc", variable = "packed" }')
+
+
+@pytest.mark.parametrize("wall", ["neumann", "dirichlet"])
+def test_data_between_walls_holds_both_ends(tmp_path, wall):
+    (tmp_path / "a.csv").write_text(CSV)
+    value = {"file": "a.csv", "column": "u"}
+    assert read_data("phi", value, tmp_path, [(0, 3)], [wall])[1].tolist() == U
+    with pytest.warns(UserWarning, match="x = 3 is put at x = 4.*both walls"):
+        read_data("phi", value, tmp_path, [(0, 4)], [wall])

@@ -3,16 +3,16 @@
 import csv
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nkge.axes import BOUNDARIES, Axis
 from nkge.cases.document import known_keys
 from nkge.cases.tables import Table
-from nkge.errors import CaseFileWarning, suggestion
+from nkge.errors import CaseFileWarning, suggestion, warn
 from nkge.grid import Array
 
 # The keys that go with each kind of file, besides ``file``.
@@ -30,9 +30,18 @@ def names_a_file(value: object) -> bool:
 
 
 def read_data(
-    key: str, value: Any, folder: Path, box: Sequence[tuple[float, float]]
+    key: str,
+    value: Any,
+    folder: Path,
+    box: Sequence[tuple[float, float]],
+    boundaries: Sequence[str] | None = None,
+    points: Sequence[int] | None = None,
 ) -> tuple[Path, Array]:
-    """The file that ``value`` names, and its values."""
+    """The file that ``value`` names, and its values.
+
+    ``boundaries`` names each axis' boundary condition; all are periodic by default. ``points`` is
+    the grid's count on each axis, if it is known.
+    """
     given = value if isinstance(value, dict) else {"file": value}
     name = next((str(each).strip() for k, each in given.items() if k.lower() == "file"), "")
     if sys.getfilesystemencoding() == "ascii":  # Names on disk are UTF-8 all the same.
@@ -52,18 +61,31 @@ def read_data(
         raise ValueError(f"{key} names {path}, which cannot be read ({cause}).") from None
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{key} names {path}: {str(error).rstrip('. ')}.") from None
-    for axis, (a, b), points in zip("xyz", box, coordinates, strict=False):
-        if points is not None and points.size:
-            grid, h = np.linspace(a, b, len(points), endpoint=False, retstep=True)
-            if not abs(points - grid)[j := np.argmax(abs(points - grid))] <= OFF_GRID * h:
-                warnings.warn(
-                    f"{key} names {path}, whose value for {axis} = {points[j]:g} is put at "
-                    f"{axis} = {grid[j]:g}. Give values at a + j(b - a)/M, in order and without b, "
-                    "or change the domain.",
-                    CaseFileWarning,
-                    stacklevel=2,
-                )
+    boundaries = boundaries or ["periodic"] * len(box)
+    for name, (a, b), boundary, stored in zip("xyz", box, boundaries, coordinates, strict=False):
+        if stored is not None and len(stored) >= BOUNDARIES[boundary].fewest_points:
+            _warn_if_off_grid(
+                f"{key} names {path}", name, stored, BOUNDARIES[boundary](a, b, len(stored))
+            )
     return path, np.array(values, dtype=float, order="C")
+
+
+def _warn_if_off_grid(source: str, name: str, stored: Array, axis: Axis) -> None:
+    """Compare the file's own coordinates along the axis ``name`` with the grid's."""
+    grid = axis.coordinates()
+    distances = abs(stored - grid)
+    worst = np.argmax(distances)
+    if distances[worst] <= OFF_GRID * axis.h:
+        return
+    if axis.boundary == "periodic":
+        wanted = "a + j(b - a)/M, in order and without b"
+    else:
+        wanted = "a + j(b - a)/(M - 1), in order and with both walls"
+    warn(
+        f"{source}, whose value for {name} = {stored[worst]:g} is put at {name} = {grid[worst]:g}. "
+        f"Give values at {wanted}, or change the domain.",
+        CaseFileWarning,
+    )
 
 
 # Each reader gives the values, and for each axis the file's own coordinates if it has them.
