@@ -1,81 +1,101 @@
 """The tables as LaTeX fragments, which need only the booktabs package."""
 
 import math
+import unicodedata
+from typing import Any
 
 from nkge_verify.gate.formatting import percent, tightest
+from nkge_verify.report.latex_text import escape, stand_ins
 from nkge_verify.report.view import View
 
 NAMES = ("table-1", "table-2", "table-3", "table-4", "claims")
+DAGGER = r"$^\dagger$"
+
+Rows = list[list[str]]
 
 
-def escape(text: str) -> str:
-    from pylatexenc.latexencode import unicode_to_latex
+def table(caption: str, columns: str, head: list[str], groups: list[Rows]) -> str:
+    """A floating table, with a gap between its groups of rows.
 
-    plain = " ".join(text.split())
-    first, *rest = plain.split("₀")
-    parts = [
-        unicode_to_latex(part, unknown_char_policy="replace", unknown_char_warning=False)
-        for part in (first, *rest)
+    The caption and the head are plain text. The rows are LaTeX already.
+    """
+    lines = [
+        *_replacement_notes(" ".join([caption, *head])),
+        r"\begin{table}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+        rf"\caption{{{escape(caption)}}}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        _row([escape(cell) for cell in head]),
+        r"\midrule",
     ]
-    return "$_0$".join(parts)
+    for place, group in enumerate(groups):
+        if place > 0:
+            lines.append(r"\addlinespace")
+        lines += map(_row, group)
+    lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    return "\n".join(lines) + "\n"
 
 
-def table(caption: str, columns: str, head: list[str], groups: list[list[list[str]]]) -> str:
-    def lines(rows: list[list[str]]) -> str:
-        return "".join(" & ".join(row) + " \\\\\n" for row in rows)
+def bold(latex: str) -> str:
+    return rf"\textbf{{{latex}}}"
 
-    return (
-        f"\\begin{{table}}\n\\centering\\footnotesize\\setlength{{\\tabcolsep}}{{3pt}}\n\\caption{{{escape(caption)}}}\n"
-        f"\\begin{{tabular}}{{{columns}}}\n\\toprule\n{lines([[escape(cell) for cell in head]])}\\midrule\n"
-        + "\\addlinespace\n".join(map(lines, groups))
-        + "\\bottomrule\n\\end{tabular}\n\\end{table}\n"
-    )
+
+def _row(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _replacement_notes(text: str) -> list[str]:
+    """Comments that name each character that was replaced, so that an author can put it back."""
+    return [
+        f"% U+{ord(character):04X} {unicodedata.name(character, '(unnamed)')} "
+        f"needs more than plain LaTeX, and is shown as {latex}"
+        for character, latex in stand_ins(text).items()
+    ]
 
 
 def render(view: View) -> dict[str, str]:
     """Each file's name and text."""
-    files = {}
     source = f"{view.facts.title} ({view.verdict})"
-    for own in view.tables:
-        groups = []
-        for row in own["rows"]:
-            cells = row["cells"]
-            computed = [
-                (f"\\textbf{{{c.computed:.2E}}}" if c.diagonal else f"{c.computed:.2E}")
-                + "$^\\dagger$" * c.unexplained
-                for c in cells
-            ]
-            groups.append(
-                [
-                    [row["eps"], "computed", *computed],
-                    [
-                        "",
-                        "order",
-                        *("--" if math.isnan(c.order) else f"${c.order:.2f}$" for c in cells),
-                    ],
-                    ["", "printed", *(f"{c.published:.2E}" for c in cells)],
-                    ["", "as stated", *(f"{c.as_stated:.2E}" for c in cells)],
-                ]
-            )
-        caption = (
-            f"Errors in {own['kind']}, beside Table {own['number']} of Feng (arXiv:2003.03951). "
-            f"Bold marks the diagonal, and a dagger an unexplained cell. From: {source}"
-        )
-        text = table(caption, "ll" + "c" * len(own["heads"]), ["ε", "", *own["heads"]], groups)
-        files[f"latex/table-{own['number']}.tex"] = text
-    rows = [
-        [
-            escape(str(cell))
-            for cell in (
-                c.name,
-                c.standing,
-                len(c.rows),
-                percent(tightest(c.rows).margin),
-                c.status,
-            )
-        ]
-        for c in view.claims
-    ]
-    head = ["Claim", "Standing", "Measurements", "Least margin", "Verdict"]
-    files["latex/claims.tex"] = table(f"Claims checked by: {source}", "llrrl", head, [rows])
+    files = {f"latex/table-{own['number']}.tex": _paper_table(own, source) for own in view.tables}
+    files["latex/claims.tex"] = _claims(view, source)
     return files
+
+
+def _paper_table(own: dict[str, Any], source: str) -> str:
+    """One of the paper's tables of errors, with four rows for each ε."""
+    groups = [
+        [
+            [row["eps"], "computed", *map(_computed, row["cells"])],
+            ["", "order", *map(_order, row["cells"])],
+            ["", "printed", *(f"{cell.published:.2E}" for cell in row["cells"])],
+            ["", "as stated", *(f"{cell.as_stated:.2E}" for cell in row["cells"])],
+        ]
+        for row in own["rows"]
+    ]
+    caption = (
+        f"Errors in {own['kind']}, beside Table {own['number']} of Feng (arXiv:2003.03951). "
+        f"Bold marks the diagonal, and a dagger an unexplained cell. From: {source}"
+    )
+    return table(caption, "ll" + "c" * len(own["heads"]), ["ε", "", *own["heads"]], groups)
+
+
+def _computed(cell: Any) -> str:
+    text = f"{cell.computed:.2E}"
+    if cell.diagonal:
+        text = bold(text)
+    return text + DAGGER if cell.unexplained else text
+
+
+def _order(cell: Any) -> str:
+    return "--" if math.isnan(cell.order) else f"${cell.order:.2f}$"
+
+
+def _claims(view: View, source: str) -> str:
+    rows = []
+    for claim in view.claims:
+        margin = percent(tightest(claim.rows).margin)
+        cells = [claim.name, claim.standing, str(len(claim.rows)), margin, claim.status]
+        rows.append([escape(cell) for cell in cells])
+    head = ["Claim", "Standing", "Measurements", "Least margin", "Verdict"]
+    return table(f"Claims checked by: {source}", "llrrl", head, [rows])

@@ -79,10 +79,10 @@ def write(folder: Folder, outcome: Outcome) -> None:
 
 def _latex(table: view.PaperTable, outcome: Outcome) -> str:
     def entry(text: str, bold: bool) -> str:
-        for plain, command in {"–": "--", "†": "$^\\dagger$", "<": "$<$"}.items():
+        for plain, command in {"–": "--", "†": latex.DAGGER, "<": "$<$"}.items():
             text = text.replace(plain, command)
         text = "$-$" + text[1:] if text[0] == "-" and text != "--" else text
-        return f"\\textbf{{{text}}}" if bold else text
+        return latex.bold(text) if bold else text
 
     groups = [
         [
