@@ -10,7 +10,8 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from nkge_verify.report import curves, typeset
-from nkge_verify.report.plots import COLOURS, Layout, Plot
+from nkge_verify.report.plots import COLOURS, Plot
+from nkge_verify.report.scales import Layout, Points
 
 #: Every setting is given, so that the user's matplotlibrc affects nothing.
 STYLE: Any = {
@@ -29,7 +30,10 @@ STYLE: Any = {
     "mathtext.default": "regular",
     "pdf.fonttype": 42,  # TrueType: journals refuse Type 3.
 }
-WIDTH, PANEL, ABOVE = 9, 2.5, 0.3  # In inches: a figure's width, a panel's height, and its title's
+WIDTH = 9  # Of a figure, in inches
+PANEL = 2.5  # The height of a panel
+ABOVE = 0.3  # The room for a panel's title
+LEGEND_COLUMNS = {1: 4, 2: 3, 3: 1}  # By the number of panels abreast
 _MARKS: dict[str, dict[str, Any]] = {
     "line": {},
     "dashes": {"linestyle": "--", "linewidth": 1},
@@ -55,7 +59,7 @@ def draw(plots: Sequence[Plot]) -> Figure:
             _panel(
                 figure.add_subplot(rows, columns, place),
                 plot,
-                legend_columns={1: 4, 2: 3, 3: 1}[columns],
+                legend_columns=LEGEND_COLUMNS[columns],
             )
     return figure
 
@@ -64,15 +68,16 @@ def image(plots: Sequence[Plot], suffix: str) -> bytes:
     """The content of a "pdf" or "png" file. The same plots give the same bytes."""
     undated = {"CreationDate": None} if suffix == "pdf" else {}
     with matplotlib.rc_context(STYLE):
-        draw(plots).savefig(buffer := io.BytesIO(), format=suffix, dpi=100, metadata=undated)
+        buffer = io.BytesIO()
+        draw(plots).savefig(buffer, format=suffix, dpi=100, metadata=undated)
     return buffer.getvalue()
 
 
 def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
     layout = Layout(plot, most_ticks=6 if legend_columns > 1 else 5)  # Three abreast are narrow.
 
-    def values(points: list[tuple[float, float]]) -> tuple[list[float], list[float]]:
-        return [layout.x.at(x) for x, _ in points], [layout.y.at(y) for _, y in points]
+    def values(points: Points) -> tuple[list[float], list[float]]:
+        return layout.x.values([x for x, _ in points]), layout.y.values([y for _, y in points])
 
     keys = {}
     for curve, colour, points in layout.curves:
@@ -80,10 +85,12 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
             (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
     for zone, points in layout.zones:
         (keys[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)
-    for name, scale in [("x", layout.x), ("y", layout.y)]:
-        axes.set(**{f"{name}scale": "log" if scale.axis.log else "linear"})
-        getattr(axes, f"set_{name}ticks")(list(scale.ticks), list(scale.ticks.values()))
-        axes.set(**{f"{name}lim": scale.ends, f"{name}label": typeset.mathtext(scale.axis.label)})
+    axes.set_xscale("log" if plot.x.log else "linear")
+    axes.set_yscale("log" if plot.y.log else "linear")
+    axes.set_xticks(list(layout.x.ticks), list(layout.x.ticks.values()))
+    axes.set_yticks(list(layout.y.ticks), list(layout.y.ticks.values()))
+    axes.set(xlim=layout.x.ends, xlabel=typeset.mathtext(plot.x.label))
+    axes.set(ylim=layout.y.ends, ylabel=typeset.mathtext(plot.y.label))
     axes.minorticks_off()
     axes.grid(color="#00000014", linewidth=0.6)
     axes.set_title(typeset.mathtext(plot.title))
@@ -95,5 +102,6 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
 
 
 def plot_work_precision(lines: dict[str, list[list[float]]]) -> Figure | None:
+    """Error over time taken, with a line for each solver. The benchmarks draw this."""
     plot = curves.work_precision(lines)
     return draw([plot]) if plot else None

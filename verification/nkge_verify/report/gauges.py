@@ -11,10 +11,14 @@ from nkge_verify.report.plots import COLOURS, FORBIDDEN, GREY, LARGEST, RED, Axi
 
 INF = math.inf
 LOG_SPAN = 30  # Values that spread more widely than this factor need a log scale.
+TINY = 1e-6  # So do values below this.
 NARROW = 1e-4  # Ticks this close, relative to their size, would need too many digits.
+FLOOR_DECADES = 2  # On a log scale, zero is drawn this far below the least positive value.
+BASELINE_PRECISION = 1e-5  # A baseline is stored to six digits.
 
 
 def against_bound(rows: Sequence[Row], label: str = "", baseline: bool = False) -> Plot | None:
+    """Each row's value in its allowed band, with its ``baseline`` if asked. None if none has a band."""
     rows = [row for row in rows if not math.isnan(row.lower)]
     rows.sort(key=lambda row: (row.lower, row.upper))
     if not rows:
@@ -22,35 +26,45 @@ def against_bound(rows: Sequence[Row], label: str = "", baseline: bool = False) 
     values = [row.value for row in rows]
     old = [_baseline(row) if baseline else math.nan for row in rows]
     bands = [(row.lower, row.upper) for row in rows]
-    limits = [limit for band in bands for limit in band if math.isfinite(limit)]
-    seen = [each for each in (*values, *old, *limits) if math.isfinite(each)]
-    low, high, origin = min(seen), max(seen), 0.0
-    one_sided = len(limits) == len(rows)
-    least = min((each for each in seen if each > 0), default=INF)
-    if one_sided and low >= 0 and min(limits) > 0 and (high / least > LOG_SPAN or least < 1e-6):
-        floor = None if low else 10.0 ** (math.floor(math.log10(max(least, 1 / LARGEST))) - 2)
-        axis = Axis(label, log=True, include=[min(limits) / 10, max(limits) * 10], floor=floor)
-    else:
-        if high - low < NARROW * abs(high):
-            origin = (limits[0] + limits[-1]) / 2
-            label = f"{label} minus {number(origin, 6)}".strip()
-        room = (high - low) / 4
-        axis = Axis(label, include=[min(limits) - room - origin, max(limits) + room - origin])
+    axis, origin = _axis(label, values + old, bands)
     return _lanes(
         axis,
-        [(lower - origin, upper - origin) for lower, upper in bands],
-        [each - origin for each in values],
-        [each - origin for each in old],
+        bands=[(lower - origin, upper - origin) for lower, upper in bands],
+        values=[each - origin for each in values],
+        old=[each - origin for each in old],
         # A value that only drifted has not failed against its bound.
-        [row.status != "pass" and row.cause != "drifted" for row in rows],
+        failed=[row.status != "pass" and row.cause != "drifted" for row in rows],
         zone="within the bound",
     )
 
 
+def _axis(label: str, values: list[float], bands: list[tuple[float, float]]) -> tuple[Axis, float]:
+    """An axis that shows the values and the bands, and the origin to subtract from them."""
+    limits = [limit for band in bands for limit in band if math.isfinite(limit)]
+    seen = [each for each in values + limits if math.isfinite(each)]
+    low = min(seen)
+    high = max(seen)
+    least_positive = min((each for each in seen if each > 0), default=INF)
+    one_sided = len(limits) == len(bands)
+    positive = low >= 0 and min(limits) > 0
+    if one_sided and positive and (high / least_positive > LOG_SPAN or least_positive < TINY):
+        decade = math.floor(math.log10(max(least_positive, 1 / LARGEST)))
+        floor = 10.0 ** (decade - FLOOR_DECADES) if low == 0 else None
+        return Axis(label, log=True, include=[min(limits) / 10, max(limits) * 10], floor=floor), 0.0
+    origin = 0.0
+    if high - low < NARROW * abs(high):
+        origin = (limits[0] + limits[-1]) / 2
+        label = f"{label} minus {number(origin, 6)}".strip()
+    room = (high - low) / 4
+    return Axis(label, include=[min(limits) - room - origin, max(limits) + room - origin]), origin
+
+
 def _baseline(row: Row) -> float:
-    """A baseline is stored to six digits, which alone may put it outside a narrow band."""
+    """The row's baseline, moved into the band if only its rounding puts it outside."""
     nearest = min(max(row.baseline, row.lower), row.upper)
-    return nearest if math.isclose(nearest, row.baseline, rel_tol=1e-5) else row.baseline
+    return (
+        nearest if math.isclose(nearest, row.baseline, rel_tol=BASELINE_PRECISION) else row.baseline
+    )
 
 
 def against_baseline(rows: Sequence[Row]) -> Plot | None:
@@ -75,23 +89,23 @@ def _lanes(
     failed: list[bool],
     zone: str,
 ) -> Plot:
+    """One horizontal lane for each value, from the top down. Lane i is centred on y = −i."""
     lanes = [-place for place in range(len(values))]
-    zones, top = [Zone([-INF, INF], [-INF, -INF], [INF, INF], colour=FORBIDDEN)], 0.5
-    for band, run in itertools.groupby(bands):
-        bottom = top - len(list(run))
-        low, high = -INF if bottom < lanes[-1] else bottom, INF if top > 0 else top
+    zones = [Zone([-INF, INF], [-INF, -INF], [INF, INF], colour=FORBIDDEN)]
+    top = 0.5
+    for band, sharing in itertools.groupby(bands):
+        bottom = top - len(list(sharing))
+        # The first and the last band reach to the plot's edge.
+        low = -INF if bottom < lanes[-1] else bottom
+        high = INF if top > 0 else top
         zones.append(Zone(band, [low, low], [high, high], zone))
         top = bottom
-    good, bad = (
-        [
-            value if wrong == wanted else math.nan
-            for value, wrong in zip(values, failed, strict=True)
-        ]
-        for wanted in (False, True)
-    )
+    good = [math.nan if wrong else value for value, wrong in zip(values, failed, strict=True)]
+    bad = [value if wrong else math.nan for value, wrong in zip(values, failed, strict=True)]
+    measured = "measured, one dot a case" if len(lanes) > 1 else "measured"
     curves = [
         Curve(old, lanes, "baseline", "rings", GREY),
-        Curve(good, lanes, "measured" + ", one dot a case" * (len(lanes) > 1), "dots", COLOURS[0]),
+        Curve(good, lanes, measured, "dots", COLOURS[0]),
         Curve(bad, lanes, "failed", "squares", RED),
     ]
     return Plot(axis, Axis(ticks={}, include=[0.5, top]), curves, zones)
