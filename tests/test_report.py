@@ -21,8 +21,9 @@ from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import formatting
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import failure, frame
-from nkge_verify.report import curves, figures, gauges, junit, latex, pages, svg, typeset
-from nkge_verify.report.plots import RED, Layout
+from nkge_verify.report import curves, figures, gauges, junit, latex, pages, svg, terminal, typeset
+from nkge_verify.report.plots import RED
+from nkge_verify.report.scales import Layout
 from nkge_verify.report.view import View
 
 NASTY = "=1+1 <script>alert(1)</script> <img src=x> **b** [l](y) | `c` \\input{z} $x$ 5% a_b & #1"
@@ -453,3 +454,26 @@ def test_markdown_replaces_only_a_generated_report(stored, tmp_path):
     place(target / "figures/figure-2.png")
     with pytest.raises(UsageError, match=r"figure-2\.png"):
         redraw()
+
+
+def test_every_verdict_names_the_judged_folder_but_the_committed_report(stored, tmp_path, capsys):
+    run = stored()
+    run.facts.folder = "/somewhere/checkout/nkge"
+    view = View(run, drawn(run, tmp_path))
+    for name in report.PAGES:
+        assert run.facts.folder in (tmp_path / name).read_text("utf-8")
+    terminal.verdict(view)
+    assert run.facts.folder in capsys.readouterr().out
+    assert "somewhere" not in pages.render("report.md", view=view, figures={})
+
+
+def test_a_crash_in_an_unknown_family_shows_its_file_and_line(stored, tmp_path):
+    run = stored()
+    detail = "IndexError: " + "a long message " * 40 + "(properties/test_new.py, line 123)"
+    run.add([failure("crashed", detail, check="broken", family="new")])
+    drawn(run, tmp_path)
+    assert '<span class="fail">crashed:</span> ' + detail in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
+    assert detail in (tmp_path / "junit.xml").read_text("utf-8")
+    assert "new.py, line 123" in (tmp_path / "summary.md").read_text("utf-8")

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from nkge_verify.core import storage
 from nkge_verify.core.storage import Folder
-from nkge_verify.gate.engine import Log
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import COLUMNS, Results
 from nkge_verify.report import curves, junit, latex, pages, profile, released
@@ -31,15 +30,18 @@ def begun(path: Path, about: Facts, evidence: Path | None = None) -> Iterator[Fo
     present = read_evidence(path, about.code)
     copies = {f"{name}.json": each for name, each in found.items() if each != present.get(name)}
     names = ["run.json", *(f"{name}.csv" for name in COLUMNS), *PAGES, *copies]
-    with folder(path).occupied(names + EXPORTS * (about.tier != "quick")) as out:
+    if about.tier != "quick":
+        names += EXPORTS
+    with folder(path).occupied(names) as out:
         out.remove(*EXPORTS)
-        write(Results.from_log(Log(), about), out)
+        write(Results.empty(about), out)
         for name, content in copies.items():
             out.write(name, storage.json_text(content))
         yield out
 
 
 def write(run: Results, out: Folder, export: bool = False) -> None:
+    """Store the run's tables, and draw its pages from them."""
     run.write(out)
     redraw(run, out, export)
 
@@ -65,7 +67,7 @@ def redraw(run: Results, out: Folder, export: bool = True, markdown: Path | None
 
 
 def _save(plots: dict[str, list[Plot]], out: Folder, suffix: str) -> None:
-    from nkge_verify.report import figures  # Matplotlib takes a second to load.
+    from nkge_verify.report import figures  # Matplotlib's figures take a second to load.
 
     for name, panels in plots.items():
         out.write(f"figures/{name}.{suffix}", figures.image(panels, suffix))

@@ -10,13 +10,17 @@ from nkge_verify.gate.results import Results
 #: The outcomes, worst first.
 OUTCOMES = ("changed", "not comparable", "equal to round-off", "identical")
 SPEEDS = ("slower", "faster", "not comparable", "same")
+SHORT_HASH = 7
 FEW_HUNKS = 4  # A larger group is named by its files, and its diffs fold away.
 
 
 class Change:
+    """What `--against` found: the compared examples, the timings, and the edits at fault."""
+
     def __init__(self, run: Results) -> None:
         against = run.facts.against or {}
-        self.ref, self.commit = against.get("ref", ""), against.get("commit", "")[:7]
+        self.ref = against.get("ref", "")
+        self.commit = against.get("commit", "")[:SHORT_HASH]
         self.few_hunks = FEW_HUNKS
         self.reason = against.get("reason", "")
         calls = run.changes.sort_values("distance", ascending=False, na_position="first")
@@ -32,16 +36,18 @@ class Change:
         self.culprits = grouped(run.culprits.itertuples(), "failure")
         self.failed = bool((run.failures.family == "against").any())
         self.untraced = run.verdict == "fail" and not self.culprits
-        # A summary's first mention of a file must be the culprit's.
+        #: Whether the title names a file, which a reader of the summary would take for the culprit.
         self.title_misleads = bool(self.culprits and re.search(r"\w\.[a-z]+\b", run.facts.title))
 
     @property
     def sentence(self) -> str:
-        name = self.ref + f" ({self.commit})" * (not self.ref.startswith(self.commit))
-        calls = _counted(self.outcomes, "drawn call", "no call was compared")
+        name = self.ref if self.ref.startswith(self.commit) else f"{self.ref} ({self.commit})"
+        calls = _counted(self.outcomes, "generated example", "no example was compared")
         paths = _counted(self.speeds, "timed path", "nothing was timed")
-        accepted = f" The change was accepted for this reason: {self.reason}" * bool(self.reason)
-        return f"Against {name}: {calls}; {paths}.{accepted}"
+        sentence = f"Against {name}: {calls}; {paths}."
+        if self.reason:
+            sentence += f" The change was accepted for this reason: {self.reason}"
+        return sentence
 
     @property
     def blame(self) -> list[str]:
@@ -69,9 +75,12 @@ def _worst_first(rows: list[Any], order: tuple[str, ...]) -> list[Any]:
 
 
 def _counted(counts: Counter[str], noun: str, otherwise: str) -> str:
+    """Such as "of 3 timed paths, 1 slower, 2 faster"; ``otherwise`` if there are none."""
     total = counts.total()
+    if total > 1:
+        noun += "s"
     parts = (
         f"{count:,} {'as fast as before' if name == 'same' else name}"
         for name, count in counts.items()
     )
-    return f"of {total:,} {noun}{'s' * (total > 1)}, {', '.join(parts)}" if total else otherwise
+    return f"of {total:,} {noun}, {', '.join(parts)}" if total else otherwise

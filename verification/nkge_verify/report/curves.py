@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from nkge_verify.gate.formatting import Row, Series, grouped, quantity, tightest
 from nkge_verify.report import gauges
 from nkge_verify.report.plots import COLOURS, FORBIDDEN, GREY, RED, Axis, Curve, Plot, Zone
@@ -32,6 +34,7 @@ FIGURES = {
 }
 ROUND_OFF = 1e-16
 STEEPEST = 20  # A steeper slope is no order, and its powers could overflow.
+LARGEST_ERROR = 1e100  # A guide line through larger errors could overflow.
 _AXES = {
     "collapse": ("ε^p·t", "error / predicted final error"),
     "figure-1a": ("s", "v(π, s)"),
@@ -91,17 +94,15 @@ def exported(view: View) -> dict[str, list[Plot]]:
     def titled(plot: Plot | None, title: str) -> Plot | None:
         return plot and replace(plot, title=title)
 
-    kinds, by_quantity = (
-        ("space order", "time order", "truncation order in time"),
-        grouped(view.rows, "quantity"),
-    )
+    kinds = ("space order", "time order", "truncation order in time")
+    by_quantity = grouped(view.rows, "quantity")
     panels = {
         "overview": [titled(of_claim(view, claim), claim.title) for claim in view.highlights],
         "convergence": [
             titled(orders(view, by_quantity.get(k, [])), k.capitalize()) for k in kinds
         ],
         "energy": [of("lemma-2.5", energy)],
-        "stability": [of("lemma-2.4", amplification), boundary(view)],
+        "stability": [of("lemma-2.4", amplification), stability_limit(view)],
         "errors": [titled(errors(table), f"Table {table['number']}") for table in view.tables],
         "scaling": [
             titled(of("scalability", scaling), "Compact differences"),
@@ -146,7 +147,7 @@ def norms(view: View, claim: Traced) -> Plot | None:
     points += [(1, 1 / row.value, row) for row in inverse if row.value]
     top = math.sqrt(6) / 2
     return Plot(
-        Axis(ticks={0: "constant", 1: "drawn", 2: "highest"}, include=[-0.3, 2.3], label="mode"),
+        Axis(ticks={0: "constant", 1: "random", 2: "highest"}, include=[-0.3, 2.3], label="mode"),
         Axis("star norm / l2 norm", ticks={1: "1", top: "√6/2"}, include=[0.97, top + 0.03]),
         _marks(points),
         [Zone.across(1, top, "within the bounds")],
@@ -179,9 +180,9 @@ def _marks(points: Sequence[tuple[float, float, Row]]) -> list[Curve]:
 
 
 def orders(view: View, rows: Sequence[Row]) -> Plot | None:
-    """The tightest ladder of each method, or of each direction, on a line of the expected slope."""
-    ladders = {(line.check, line.case, line.label): line for line in _series(view, "order", rows)}
-    rows = [row for row in rows if (row.check, row.case, row.quantity) in ladders]
+    """For each method or direction, the sequence nearest to its bound, with the expected slope."""
+    sequences = {(line.check, line.case, line.label): line for line in _series(view, "order", rows)}
+    rows = [row for row in rows if (row.check, row.case, row.quantity) in sequences]
     mixed = len({row.quantity for row in rows}) > 1  # Then the steps have no common unit.
     kinds: dict[tuple[str, float], list[Row]] = {}
     for row in rows:
@@ -191,7 +192,7 @@ def orders(view: View, rows: Sequence[Row]) -> Plot | None:
     curves = []
     for ((name, slope), own), colour in zip(kinds.items(), COLOURS, strict=False):
         row = tightest(own)
-        line = ladders[row.check, row.case, row.quantity]
+        line = sequences[row.check, row.case, row.quantity]
         x = [step / max(line.x) for step in line.x] if mixed else line.x
         curves += guide(x, line.y, slope, f"{name}, slope" if name else "expected slope", colour)
         if row.status != "pass":
@@ -210,7 +211,7 @@ def _method(row: Row) -> str:
 
 def guide(x: list[float], y: list[float], slope: float, label: str, colour: str) -> list[Curve]:
     """A power law through the middle of the points, if there is one to draw."""
-    pairs = [(a, b) for a, b in zip(x, y, strict=True) if a > 0 and 0 < b < 1e100]
+    pairs = [(a, b) for a, b in zip(x, y, strict=True) if a > 0 and 0 < b < LARGEST_ERROR]
     if not (pairs and 0 < abs(slope) < STEEPEST):
         return []
     factor = statistics.median_low(b / a**slope for a, b in pairs)
@@ -226,7 +227,8 @@ def _direction(name: str) -> str:
 
 def energy(view: View, claim: Traced) -> Plot | None:
     """The worst history of each check. Only the main one is held to the bound."""
-    main, curves = claim.main[0], []
+    main = claim.main[0]
+    curves = []
     for check, own in grouped(_series(view, "energy", claim.rows), "check").items():
         line = max(own, key=lambda line: max(line.y) if sum(line.y) < math.inf else math.inf)
         name = line.label.partition(",")[0]
@@ -241,10 +243,11 @@ def energy(view: View, claim: Traced) -> Plot | None:
 
 
 def amplification(view: View, claim: Traced) -> Plot | None:
+    """The measured phase of each mode's amplification factor, on the curve of Lemma 2.4."""
     curves = []
     for line in _series(view, "amplification", claim.rows):
         method, _, source = line.label.partition(", ")
-        colour = COLOURS["semi" in method]
+        colour = COLOURS[1] if "semi" in method else COLOURS[0]
         if source == "measured":
             curves.append(Curve(line.x, line.y, method, "dots", colour))
         else:
@@ -252,9 +255,10 @@ def amplification(view: View, claim: Traced) -> Plot | None:
     return Plot(Axis("mode"), Axis("arg ξ: measured, on the formula"), curves) if curves else None
 
 
-def boundary(view: View) -> Plot | None:
+def stability_limit(view: View) -> Plot | None:
+    """Lemma 2.4's limit on τ, with the solves just below and just above it."""
     marks = grouped(_series(view, "boundary"), "label")
-    frozen = [1.25 * 8 ** (step / 40) for step in range(41)]
+    frozen = np.geomspace(1.25, 10, 41).tolist()  # Values of the frozen coefficient ε^p·σ
     limit = [2 / math.sqrt(each - 1) for each in frozen]
     curves = []
     for label, style in [("unstable", "rings"), ("stable", "dots")]:
@@ -280,7 +284,8 @@ def scaling(view: View, claim: Traced) -> Plot | None:
                 "τ ~ ε^(p/4)", "k ~ ε^(5p/4)"
             )
         growth = [error / (line.y[0] or math.nan) for error in line.y]
-        curve = Curve([1 / x for x in line.x], growth, name, colour=RED * (row.status != "pass"))
+        colour = "" if row.status == "pass" else RED
+        curve = Curve([1 / x for x in line.x], growth, name, colour=colour)
         curves.append(replace(curve, style="dashes") if "coarser" in label else curve)
     ticks = {x: f"{x:.3g}" for curve in curves[:1] for x in curve.x}
     growth_axis = Axis("error / error at the largest ε", include=[0, 2])
@@ -292,8 +297,10 @@ def table(view: View, claim: Traced) -> Plot | None:
 
 
 def errors(table: dict[str, Any]) -> Plot:
+    """One of the paper's tables: a line of computed errors for each ε, and the printed ones."""
     columns = range(len(table["heads"]))
-    rings, lines = [], []
+    rings = []
+    lines = []
     for row in table["rows"]:
         x = [cell.column for cell in row["cells"]]
         rings.append(Curve(x, [cell.published for cell in row["cells"]], "printed", "rings", GREY))
@@ -304,6 +311,7 @@ def errors(table: dict[str, Any]) -> Plot:
 
 
 def work_precision(lines: dict[str, list[list[float]]]) -> Plot | None:
+    """Error over time taken. Each solver's line is a list of [seconds, error]."""
     curves = [
         Curve(
             [seconds for seconds, _ in points],

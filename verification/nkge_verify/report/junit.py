@@ -9,7 +9,8 @@ from nkge_verify.gate.results import Results
 
 
 def render(run: Results) -> str:
-    cases: dict[tuple[str, str], list[str]] = {}
+    """One test case for each case of a check, classed by its claim."""
+    cases: dict[tuple[str, str], list[str]] = {}  # The failures, by claim and name
     seconds = run.results.groupby(["claim", "check", "case"]).seconds.max().fillna(0)
     times = {(claim, _name(check, case)): each for (claim, check, case), each in seconds.items()}
     if not run.facts.finished:
@@ -30,6 +31,9 @@ def render(run: Results) -> str:
         skipped="0",
         time=f"{run.facts.seconds or 0:.3f}",
     )
+    if run.facts.folder:
+        properties = xml.SubElement(suite, "properties")
+        xml.SubElement(properties, "property", name="judged", value=run.facts.folder)
     for (claim, name), problems in cases.items():
         time = f"{times.get((claim, name), 0):.3f}"
         case = xml.SubElement(suite, "testcase", classname=claim, name=name, time=time)
@@ -41,7 +45,7 @@ def render(run: Results) -> str:
 
 
 def _name(check: str, case: str) -> str:
-    return check + f"[{case}]" * bool(case)
+    return f"{check}[{case}]" if case else check
 
 
 def _describe(row: Any) -> str:

@@ -18,6 +18,7 @@ MOST_LINES = 80  # GitHub drops a summary that is too large.
 
 
 def markdown(value: Any) -> str:
+    """The value as one line of text, which Markdown takes for no markup, link or mention."""
     if isinstance(value, Markup):
         return value
     text = re.sub(
@@ -55,6 +56,7 @@ def with_quantities(text: str, rows: list[Any], html: bool) -> str:
 
 
 def mathml(formula: str) -> Markup:
+    """A LaTeX formula as MathML, which browsers set without a script."""
     from latex2mathml.converter import convert
 
     # Formulas are read back from claims.csv, so they are not trusted to be free of markup.
@@ -96,4 +98,5 @@ def _environment(html: bool) -> jinja2.Environment:
 
 
 def render(name: str, **context: Any) -> str:
+    """Fill the template of this name, such as "summary.md"."""
     return _environment(name.endswith(".html")).get_template(f"{name}.j2").render(context)

@@ -12,6 +12,8 @@ from nkge_verify.report.view import View
 
 @dataclass(frozen=True)
 class Topic:
+    """Which rows of the profile belong on one card, and how their curves are drawn."""
+
     title: str
     quantities: tuple[str, ...]  # How their names start
     figure: str
@@ -21,6 +23,8 @@ class Topic:
 
 @dataclass(frozen=True)
 class Card:
+    """A box on the page: a topic's rows and its plot."""
+
     title: str
     rows: list[Any]
     plot: Plot | None
@@ -35,7 +39,7 @@ class Card:
 
 
 FLAT = 1e-6  # Smaller growth is drawn as none, so that round-off does not look like a trend.
-_DISTANCE = Axis("distance to the next level", log=True)
+_DISTANCE = Axis("distance to the next mesh", log=True)
 _ERROR = Axis("relative error", log=True)
 _TOPICS = [
     Topic("Order in space", ("space order",), "order", Axis("1/M", log=True), _DISTANCE),
@@ -81,7 +85,9 @@ def cards(view: View) -> list[Card]:
         if own := [row for row in rows if row.quantity.startswith(topic.quantities)]:
             result.append(Card(topic.title, own, _plot(view, topic, own[0])))
             rows = [row for row in rows if not row.quantity.startswith(topic.quantities)]
-    return result + [Card("Other figures", rows, None)] * bool(rows)
+    if rows:
+        result.append(Card("Other figures", rows, None))
+    return result
 
 
 def exported(view: View) -> dict[str, list[Plot]]:
@@ -96,7 +102,9 @@ def name(row: Any) -> str:
 def value(row: Any) -> str:
     """With no more digits than the uncertainty supports."""
     if math.isinf(row.value):
-        return "spectral" if row.quantity == "space order" else "−" * (row.value < 0) + "∞"
+        if row.quantity == "space order":
+            return "spectral"
+        return "−∞" if row.value < 0 else "∞"
     if not (0 < row.uncertainty < math.inf and abs(row.value) > 0):
         return number(row.value, 6 if row.uncertainty == 0 else 3)
     sure = math.floor(math.log10(abs(row.value))) - math.floor(math.log10(row.uncertainty))
@@ -105,7 +113,7 @@ def value(row: Any) -> str:
 
 def uncertainty(row: Any) -> str:
     known = math.isfinite(row.value) and not math.isnan(row.uncertainty)
-    digits = "#.2g" if 1e-4 <= row.uncertainty < 1 else ".2g"  # A last zero counts.
+    digits = "#.2g" if 1e-4 <= row.uncertainty < 1 else ".2g"  # "#" keeps a trailing zero.
     return f"± {row.uncertainty:{digits}}" if known else ""
 
 
@@ -116,8 +124,8 @@ def _plot(view: View, topic: Topic, row: Any) -> Plot | None:
         lines = [line for line in lines if line.label == row.quantity]
     if not lines:
         return None
-    several, y = len(lines) > 1, topic.y
-    drawn = [Curve(line.x, line.y, line.label * several) for line in lines]
+    y = topic.y
+    drawn = [Curve(line.x, line.y, line.label if len(lines) > 1 else "") for line in lines]
     if topic.figure == "order":
         drawn += curves.guide(lines[0].x, lines[0].y, round(row.value, 1), "slope", GREY)
     elif topic.figure == "energy-trend":

@@ -1,4 +1,4 @@
-"""Which files of a folder without a ledger are nkge's. The first release kept none.
+"""Which files of a folder are nkge's, if it has no list of them. The first release kept none.
 
 A name proves nothing, so each file must also look like what nkge writes under it.
 """
@@ -45,12 +45,14 @@ def _stored(path: Path, newest_format: int, keys: set[str]) -> dict[str, object]
 
 
 def evidence(path: Path) -> list[str]:
+    """The results of `faults` and of the benchmarks."""
     names = [f"{name}.json" for name in EVIDENCE]
     keys = {"code", "commit", "versions"}
     return [name for name in names if _stored(path / name, EVIDENCE_FORMAT, keys)]
 
 
 def run_files(path: Path) -> list[str]:
+    """Everything that `run` or `check` wrote here."""
     run = _stored(path / "run.json", FORMAT, {"kind", "verdict", "tier", "code"})
     if not run:
         return evidence(path)
@@ -67,6 +69,7 @@ def run_files(path: Path) -> list[str]:
 
 
 def _exports(path: Path) -> list[str]:
+    """The PDF figures, and the LaTeX tables that nobody has edited."""
     names = [f"latex/{name}.tex" for name in latex.NAMES]
     tables = [name for name in names if _has(path / name, _LATEX)]
     if not tables:  # Then no PDF was written either.
@@ -83,7 +86,7 @@ def _exports(path: Path) -> list[str]:
 
 def markdown_files(path: Path) -> list[str]:
     """The Markdown report and the figures that it shows; the benchmarks draw one of their own."""
-    names = ["figures/work-precision.png"] * ("benchmarks.json" in evidence(path))
+    names = ["figures/work-precision.png"] if "benchmarks.json" in evidence(path) else []
     if _has(path / "README.md", _README):
         names += re.findall(r"\]\((figures/[\w-]+\.png)\)", _text(path / "README.md"))
         return ["README.md", *(name for name in names if _has(path / name, "Matplotlib"))]

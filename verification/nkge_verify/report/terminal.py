@@ -19,9 +19,11 @@ if TYPE_CHECKING:
 console = Console(markup=False, highlight=False, emoji=False)
 _log = Console(markup=False, highlight=False, emoji=False, width=200)  # A log has no right edge.
 MOST_MOVED = 10
+LOG_INTERVAL = 10  # Seconds between lines of progress in a log
 
 
 def say(text: str, style: str = "") -> None:
+    """Print text as it stands, but for control characters, which could command the terminal."""
     console.print(
         "".join(c if c.isprintable() or c == "\n" else " " for c in text),
         style=style,
@@ -52,17 +54,16 @@ def progress(noun: str) -> Iterator[Callable[..., None]]:
         def update(done: int, total: int, note: str = "") -> None:
             nonlocal last
             bar.update(task, completed=done, total=total or None, description=note)
-            if not console.is_terminal and time.monotonic() - last > 10:
+            if not console.is_terminal and time.monotonic() - last > LOG_INTERVAL:
                 last = time.monotonic()
-                say(
-                    f"{done} of {total} {noun} after {last - began:.0f} s"
-                    + f"; {note}" * bool(note)
-                )
+                line = f"{done} of {total} {noun} after {last - began:.0f} s"
+                say(f"{line}; {note}" if note else line)
 
         yield update
 
 
 def verdict(view: "View") -> None:
+    """Print the leading failures, the summary tables and, last, the verdict."""
     for place, finding in enumerate(view.findings[:LEADING]):
         say(f"{finding.check}: {finding.text}", "bold red")
         say(f"    {finding.command}")
@@ -99,6 +100,8 @@ def verdict(view: "View") -> None:
         )
     for note in view.notes:
         say(note)
+    if view.judged:
+        say(view.judged)
     say(
         f"{view.verdict.upper()}: {view.headline}",
         "bold green" if view.verdict == "pass" else "bold red",

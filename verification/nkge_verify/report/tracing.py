@@ -9,7 +9,7 @@ from nkge_verify.core.recorder import AS_PRINTED
 from nkge_verify.gate.formatting import Row, grouped, status, tightest
 from nkge_verify.gate.results import ADDED, BASELINE_CAUSES
 
-MOST_READINGS = 2  # More quantities than this are cases of one measurement.
+MOST_QUANTITIES = 2  # More quantities than this are cases of one measurement.
 _GATE = {
     "title": "The run itself",
     "statement": "The run is complete, and agrees with what it is compared with.",
@@ -17,7 +17,7 @@ _GATE = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class Representative:
     """The row that stands for ``among`` rows."""
 
     row: Row
@@ -25,16 +25,22 @@ class Reading:
 
 
 class Traced:
+    """A claim, traced to its rows. ``entry`` is its line of claims.csv, if it has one."""
+
     def __init__(self, name: str, entry: dict[str, str] | None, rows: list[Row]) -> None:
         entry = entry or (_GATE if name == "gate" else {})
         if name in CLAIMS and not any(entry.get(key) for key in ADDED["claims"]):
             # Folders of the first release name no main measurements.
             entry = entry | {key: getattr(CLAIMS[name], key) for key in ADDED["claims"]}
-        self.name, self.rows, self.status = name or "unclaimed", rows, status(rows)
+        self.name = name or "unclaimed"
+        self.rows = rows
+        self.status = status(rows)
         self.anchor = "claim-" + re.sub(r"[^\w-]", "-", self.name)
-        self.place, self.standing = entry.get("place", ""), entry.get("standing", "")
+        self.place = entry.get("place", "")  # In the paper
+        self.standing = entry.get("standing", "")
         self.title = entry.get("title") or self.name.replace("-", " ").capitalize()
-        self.statement, self.formula = entry.get("statement", ""), entry.get("formula", "")
+        self.statement = entry.get("statement", "")
+        self.formula = entry.get("formula", "")
         self.figure = entry.get("figure", "")
         self.checks = grouped(rows, "check")
         self.failures = [row for row in rows if row.status != "pass"]
@@ -46,18 +52,20 @@ class Traced:
         self.main = own or _select(measured, "", "")
 
     @cached_property
-    def readings(self) -> list[Reading]:
+    def representatives(self) -> list[Representative]:
+        """For each main quantity, the row that is nearest to its bound or furthest past it."""
         groups = list(grouped(self.main, "quantity").values())
-        groups = groups if len(groups) <= MOST_READINGS else [self.main]
-        return [Reading(tightest(rows), len(rows)) for rows in groups]
+        groups = groups if len(groups) <= MOST_QUANTITIES else [self.main]
+        return [Representative(tightest(rows), len(rows)) for rows in groups]
 
     @property
     def shown(self) -> list[Row]:
         """The rows that stand for the claim in a table."""
-        return [*filter(None, [self.other_failure]), *(each.row for each in self.readings)]
+        return [*filter(None, [self.other_failure]), *(each.row for each in self.representatives)]
 
     @property
     def sentence(self) -> str:
+        """The first sentence of the statement."""
         first, stop, _ = self.statement.partition(". ")
         return first + stop.strip()
 
@@ -71,7 +79,10 @@ class Traced:
 
 
 def _select(rows: list[Row], check: str, quantity: str) -> list[Row]:
-    """The rows that the patterns name. An empty one means the first that is no refutation."""
+    """The rows that match the patterns "check[case]" and "quantity", where * matches any text.
+
+    An empty pattern takes its value from the first row that does not test a misprint of the paper.
+    """
     check, _, case = check.removesuffix("]").partition("[")
     for column, pattern in [("check", check), ("case", case or "*"), ("quantity", quantity)]:
         if rows and not pattern:

@@ -7,8 +7,14 @@ from markupsafe import Markup
 
 # Only a lone letter takes a subscript, so names such as stability_limit stay as they are.
 _SCRIPT = re.compile(
-    r"(?:(?<=[\w)|‖])\^|(?<=(?<![\w/.-])[^\W\d_])_)(?:\(([^()]+)\)|(-?\d+\.\d+|-?[A-Za-z0-9]+)(?!\w))"
-    r"|(?<=\b[lH])([12])(?= norm)"
+    r"""
+    (?: (?<=[\w)|‖]) \^                     # A caret after a symbol or a closing bracket,
+      | (?<=(?<![\w/.-])[^\W\d_]) _ )       # or an underscore after a lone letter;
+    (?: \(([^()]+)\)                        # then anything in brackets,
+      | (-?\d+\.\d+|-?[A-Za-z0-9]+)(?!\w) ) # or one number or word.
+    | (?<=\b[lH]) ([12]) (?=[ ]norm)        # Also the digit of "l2 norm" and "H1 norm".
+    """,
+    re.VERBOSE,
 )
 _UNICODE = {
     "sup": dict(zip("0123456789+−/.abdkmnpr", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁄·ᵃᵇᵈᵏᵐⁿᵖʳ", strict=True)),
@@ -58,7 +64,8 @@ def powers(text: str) -> str:
     """Numbers as in print: -2.7e-15 becomes −2.7×10^(−15), to be typeset."""
 
     def power(match: re.Match[str]) -> str:
-        return f"{match[1]}×" * (match[1] != "1") + f"10^({int(match[2])})"
+        factor = "" if match[1] == "1" else f"{match[1]}×"
+        return f"{factor}10^({int(match[2])})"
 
     text = re.sub(r"\b(\d+(?:\.\d+)?)e([+-]\d+)\b", power, text)
     return re.sub(r"(?<!\w)-(?=\d|inf)", "−", text)

@@ -19,23 +19,26 @@ from nkge_verify.report.tracing import Traced
 #: Results of other commands, shown if they lie in the run's folder and were made for its code.
 EVIDENCE = {"faults": ("solver", "checks"), "benchmarks": ("solver",)}
 EVIDENCE_FORMAT = 1
+#: The claims on the report's first screen.
 HIGHLIGHTS = ("lemma-2.3", "lemma-2.5", "lemma-2.4", "lemma-3.1", "scalability")
+# For each of the paper's tables: the step that its columns halve, and its value in the first.
 _HEADS = {1: ("h", "π/8"), 2: ("τ", "0.1"), 3: ("h", "1/2"), 4: ("k", "0.1")}
 
 
 def margin(rows: pd.DataFrame) -> pd.Series:
     """The share of the allowance that is left: 1 is far from the bound, 0 on it, below 0 past it."""
-    value, lower, upper = rows.value, rows.lower, rows.upper
+    value = rows.value
+    lower = rows.lower
+    upper = rows.upper
     with np.errstate(all="ignore"):
         band = 1 - (2 * value - lower - upper).abs() / (upper - lower)
-        below, above = (
-            (upper - value) / upper.abs(),
-            (value - lower) / np.maximum(value.abs(), lower.abs()),
-        )
+        below = (upper - value) / upper.abs()
+        above = (value - lower) / np.maximum(value.abs(), lower.abs())
     return band.mask(np.isinf(lower), below).mask(np.isinf(upper), above).clip(upper=1)
 
 
 def read_evidence(folder: Path, code: dict[str, str]) -> dict[str, Any]:
+    """The content of each file of `EVIDENCE` in the folder that was made for this code."""
     found = {}
     for name, parts in EVIDENCE.items():
         with contextlib.suppress(storage.UsageError, KeyError):
@@ -46,8 +49,12 @@ def read_evidence(folder: Path, code: dict[str, str]) -> dict[str, Any]:
 
 
 class View:
+    """One run, arranged for reading. The templates and the terminal take everything from here."""
+
     def __init__(self, run: Results, folder: Path) -> None:
-        self.data, self.facts, self.verdict = run, run.facts, run.verdict
+        self.data = run
+        self.facts = run.facts
+        self.verdict = run.verdict
         self.rows = list(run.results.assign(margin=margin(run.results)).itertuples())
         self.findings = diagnosis.diagnose(run) if run.facts.finished or len(run.results) else []
         self.moved = list(diagnosis.moved(run).itertuples())
@@ -66,10 +73,10 @@ class View:
         if not total:
             return "Nothing was measured."
         if self.failures:
-            within = all(row.cause in ("drifted", "changed", "slower") for row in self.failures)
-            return f"{len(self.failures):,} of {total:,} measurements failed." + (
-                " They differ from an earlier version; none breaks a bound of theory." * within
-            )
+            text = f"{len(self.failures):,} of {total:,} measurements failed."
+            if all(row.cause in ("drifted", "changed", "slower") for row in self.failures):
+                text += " They differ from an earlier version; none breaks a bound of theory."
+            return text
         return f"All {total:,} measurements, from {self.facts.checks:,} checks, are within their bounds."
 
     @cached_property
@@ -78,10 +85,16 @@ class View:
         change = [*self.change.blame[:1], self.change.sentence] if self.change else []
         return [*change, *self.warnings, *self.left_out, *self.coverage]
 
+    @property
+    def judged(self) -> str:
+        """Which nkge was judged. It is empty for an outside solver, and if the run did not say."""
+        return f"Judged: the nkge in {self.facts.folder}" if self.facts.folder else ""
+
     @cached_property
     def coverage(self) -> list[str]:
         """What the run covered, and how it stands against the baseline."""
-        run, notes = self.facts, []
+        run = self.facts
+        notes = []
         if run.partial:
             selection = f", selection {run.select}" if run.select else ""
             notes.append(
@@ -90,10 +103,10 @@ class View:
         if base := run.baseline:
             moved = f"{len(self.moved)} moved" if self.moved else "nothing moved"
             text = f"Baseline: {moved} among {base['compared']:,} measurements"
-            text += f"; {base['new']} are new, and held by their bounds until accepted" * bool(
-                base["new"]
-            )
-            text += f"; {base['not_run']:,} more lie outside this run" * bool(base["not_run"])
+            if base["new"]:
+                text += f"; {base['new']} are new, and held by their bounds until accepted"
+            if base["not_run"]:
+                text += f"; {base['not_run']:,} more lie outside this run"
             notes += [
                 text + ".",
                 f"It was accepted on {base['date'][:10]} for this reason: {base['reason']}",
@@ -102,6 +115,7 @@ class View:
 
     @cached_property
     def families(self) -> list[dict[str, Any]]:
+        """A summary of each family of checks, which is one test file."""
         return [
             {
                 "name": name,
@@ -125,7 +139,7 @@ class View:
 
     @cached_property
     def highlights(self) -> list[Traced]:
-        """The claims of the first screen, as far as the run checked them. A check has a profile."""
+        """The main claims that the run checked. A report of `check` shows a profile instead."""
         names = HIGHLIGHTS if self.facts.kind == "run" else ()
         return [claim for name in names if (claim := self.claim(name))]
 
@@ -138,10 +152,12 @@ class View:
 
     @cached_property
     def _leading(self) -> set[int]:
+        """The index of the row that each finding describes."""
         return {row.name for row in diagnosis.leading_rows(self.data)}
 
     @cached_property
     def series(self) -> list[Series]:
+        """The curves that the checks recorded for plots."""
         lines = grouped(self.data.series.itertuples(), "figure", "check", "case", "label")
         return [
             Series(figure, check, case, label, [p.x for p in own], [p.y for p in own])
@@ -150,6 +166,7 @@ class View:
 
     @cached_property
     def corrections(self) -> list[dict[str, Any]]:
+        """Each correction to the paper, with one case's rows against the print and for the fix."""
         result = []
         for fix in self.data.corrections.to_dict("records"):
             claim = self.claim(fix["claim"])
@@ -164,6 +181,7 @@ class View:
 
     @cached_property
     def tables(self) -> list[dict[str, Any]]:
+        """The paper's tables of errors, with a row of cells for each ε."""
         result = []
         for number, cells in self.data.tables.groupby("table"):
             symbol, first = _HEADS[number]
