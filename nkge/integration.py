@@ -87,6 +87,10 @@ class Integration:
     def finished(self) -> bool:
         return self.step == self.schedule.steps
 
+    def field(self) -> Array:
+        """The weak form's u at the current level."""
+        return self._whole(self.method.field())
+
     def advance(self) -> None:
         """Take the steps up to the next output time, the end of the chunk or the end of the run."""
         output_steps = self.schedule.output_steps
@@ -127,7 +131,7 @@ class Integration:
 
     def _inspect_level(self) -> None:
         """Check the current level, and store it as often as it was asked for."""
-        u = self._whole(self.method.field())
+        u = self.field()
         if not np.isfinite(u).all():
             raise StepFailure(self.step)
         self._warn_if_unstable(u[None], [self.step])

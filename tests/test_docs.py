@@ -44,7 +44,7 @@ def test_readme_commands(solver_cli, verify, tmp_path, monkeypatch):
 
 
 def test_case_file_example(tmp_path):
-    (tmp_path / "case.toml").write_text(*blocks("docs/case-files.md", "toml"), encoding="utf-8")
+    (tmp_path / "case.toml").write_text(blocks("docs/case-files.md", "toml")[0], encoding="utf-8")
     assert nkge.load_case(tmp_path / "case.toml").options["t_end"] == 16
 
 

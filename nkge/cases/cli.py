@@ -28,11 +28,14 @@ PICTURES = (".png", ".pdf", ".svg")
 SAVING_SHARE = 0.1
 # Matplotlib calls OpenBLAS, which ends the process if it cannot map its buffer.
 DRAWING_BYTES = 2**26
+# Into a log, progress is printed at times that double, between these two intervals.
+FIRST_REPORT_SECONDS = 2
+LONGEST_SILENCE_SECONDS = 60
 
 
 @app.callback()
 def main() -> None:
-    """Solve the weakly nonlinear Klein-Gordon equation."""
+    """Solve nonlinear Klein-Gordon equations."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may not fit the locale.
 
@@ -70,7 +73,7 @@ def solve(
                 stack.enter_context(claim(path, overwrite, inputs))
                 for path in filter(None, (out, picture))
             ]
-            # The file that takes the levels can only be made once the run is known to be sound.
+            # The file that takes the output can only be made once the run is known to be sound.
             run = StreamedIntegration(case.problem, **case.options, workers=workers)
             written = [_solve(run, case, outputs[0], earlier, restart, checkpoint_every)]
             if picture is not None:
@@ -80,12 +83,13 @@ def solve(
                     raise MemoryError("too little is left for --picture")
                 draw(outputs[1].new_draft(), picture.suffix[1:].lower(), written[0], case.title)
                 written.append(outputs[1].publish())
-        if moved := [(o.path, p) for o, p in zip(outputs, written, strict=True) if o.path != p]:
-            raise ValueError(
-                " ".join(
-                    f"{a} appeared during the run and is kept; the result is {b}." for a, b in moved
-                )
-            )
+        diversions = [
+            f"{output.path} appeared during the run and is kept; the result is {path}."
+            for output, path in zip(outputs, written, strict=True)
+            if path != output.path
+        ]
+        if diversions:
+            raise ValueError(" ".join(diversions))
     except (SolverError, ValueError, TypeError) as error:
         console.print(f"Error: {error}")
         raise typer.Exit(1 if isinstance(error, SolverError) else 2) from None
@@ -129,20 +133,22 @@ def _solve(
 ) -> Path:
     """Start, resume or continue the run, and return where its solution went."""
     from nkge.cases.checkpoints import Checkpoints
-    from nkge.cases.continuation import open_origin
+    from nkge.cases.continuation import explaining, open_earlier_run
     from nkge.cases.solutions import SolutionFile, lay_out
 
-    with open_origin(earlier, run) if earlier else contextlib.nullcontext() as origin:
+    with open_earlier_run(earlier, run) if earlier else contextlib.nullcontext() as earlier_run:
         checkpoints = Checkpoints(output, case, run)
-        if not restart and (latest := checkpoints.latest()):
+        latest = None if restart else checkpoints.latest()
+        if latest is not None:
             file = checkpoints.restore(latest)
             console.print(f"Resuming from step {run.step:,} of {run.schedule.steps:,}.")
         else:
             checkpoints.discard()
             lay_out(output.new_draft(), case, run)
             file = SolutionFile(output.draft, run)
-            if origin is not None:
-                origin.hand_over(file)
+            if earlier is not None and earlier_run is not None:
+                with explaining(earlier):
+                    earlier_run.hand_over(file)
                 console.print(f"Continuing from step {run.step:,} of {run.schedule.steps:,}.")
     try:
         _drive(run, checkpoints.save, interval)
@@ -161,8 +167,11 @@ def _solve(
 
 def _drive(run: StreamedIntegration, save: Callable[[], None], interval: float) -> None:
     """Advance to the end, saving between chunks of steps, where the state is whole."""
-    total, first, began = run.schedule.steps, run.step, time.monotonic()
-    save_at, report_at = began + interval, began + 2
+    total = run.schedule.steps
+    first = run.step
+    began = time.monotonic()
+    save_at = began + interval
+    report_at = began + FIRST_REPORT_SECONDS
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Solving", total=total, completed=first)
         while not run.finished:
@@ -175,4 +184,4 @@ def _drive(run: StreamedIntegration, save: Callable[[], None], interval: float) 
             if now >= report_at and not console.is_terminal:
                 left = (now - began) * (total - run.step) / (run.step - first)
                 console.print(f"{run.step / total:.0%} done, about {left:.0f} s left")
-                report_at = now + min(60, now - began)
+                report_at = now + min(LONGEST_SILENCE_SECONDS, now - began)

@@ -1,10 +1,9 @@
-"""``--continue``: start from the end of a finished run, and take over the levels that it kept."""
+"""``--continue``: start from the end of a finished run, and take over its output."""
 
 import contextlib
 import dataclasses
 import json
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,85 +15,143 @@ from nkge.cases import solutions
 from nkge.cases.case import squeezed
 from nkge.cases.data import names_a_file
 from nkge.cases.streaming import StreamedIntegration
-from nkge.errors import CaseFileWarning
+from nkge.errors import CaseFileWarning, warn
 from nkge.grid import Array
 from nkge.schedule import ROUNDING
 
-AFRESH = "Solve the longer case without --continue"
+SOLVE_AFRESH = "Solve the longer case without --continue"
+GIVE_THE_ORIGINAL = "Give the file as nkge solve wrote it, or solve without --continue"
+# Another machine's transforms and functions may round a field differently, by up to this share.
+SAME_FIELD = 1e-12
 
 
-class Origin:
-    """A finished run that ``run`` can carry on. This drops the times that neither can supply."""
+class EarlierRun:
+    """The solution file of a finished run that ``run`` can carry on.
+
+    Making one takes out of ``run`` the output times that neither of the two can supply.
+
+    Attributes
+    ----------
+    output_steps
+        The step of each of the file's output times.
+    step, state, counters
+        Where the method is to resume.
+    """
 
     def __init__(self, path: Path, file: Any, run: StreamedIntegration) -> None:
-        self.file, self.run = file, run
+        self.file = file
+        self.run = run
         if file.attrs["format"] != solutions.FORMAT:
             raise ValueError(f"it has format {file.attrs['format']}. Upgrade nkge")
-        self._check_settings()
-        self._check_times()
-        self.levels = np.rint(file["t"][:] / file.attrs["tau"]).astype(np.int64)
-        self.step, self.state = self._state() if "state" in file.groups else self._last_two_levels()
+        self._require_plain_doubles()
+        self._require_same_settings()
+        self._require_later_end()
+        self.output_steps = self._read_output_steps()
+        if "state" in file.groups:
+            self.step, self.state = self._stored_state()
+        else:
+            self.step, self.state = self._state_from_last_two_levels()
         self.counters = {name: int(file.attrs[name]) for name in run.method.counters}
-        kept = run.schedule.output_steps
-        lost = (kept > 0) & (kept < self.step) & ~np.isin(kept, self.levels)
-        if lost.all():
-            raise ValueError(
-                "every time in t_eval is before its end, and not in it. Add later ones"
-            )
-        if lost.any():
-            warnings.warn(
-                f"{path} did not keep {lost.sum():,} of the earlier times in t_eval, the first being "
-                f"t={run.schedule.time(kept[lost][0]):g}, so they are left out. To have them, solve "
-                "without --continue.",
-                CaseFileWarning,
-                stacklevel=2,
-            )
-            run.schedule = dataclasses.replace(run.schedule, output_steps=kept[~lost])
+        self._require_same_field(0, run.field())
+        self._drop_lost_times(path)
 
-    def hand_over(self, file: solutions.SolutionFile) -> None:
-        run, kept = self.run, self.run.schedule.output_steps
-        run.resume(step=0, filled=0, state=run.method.state, counters={})  # The data is level 0.
+    def hand_over(self, target: solutions.SolutionFile) -> None:
+        """Copy the earlier output to the new file, and put the run at the earlier one's end."""
+        run = self.run
+        wanted_steps = run.schedule.output_steps
+        run.resume(0, 0, run.method.state, counters={})  # The output at time 0 comes from the data.
         run.flush()
-        filled = max(run.output_count, int(np.searchsorted(kept, self.step)))
-        for first in range(run.output_count, filled, len(run.u)):
-            wanted = np.searchsorted(self.levels, kept[first : min(first + len(run.u), filled)])
-            rows, order = np.unique(wanted, return_inverse=True)  # HDF5 reads no row twice.
-            file.write(first, self.file["u"][rows][order], self.file["energy"][rows][order])
-        run.resume(self.step, filled, self.state, self.counters)
+        copied = max(run.output_count, int(np.searchsorted(wanted_steps, self.step)))
+        batch = len(run.outputs["u"])
+        for first in range(run.output_count, copied, batch):
+            steps = wanted_steps[first : min(first + batch, copied)]
+            wanted_rows = np.searchsorted(self.output_steps, steps)
+            rows, repeats = np.unique(wanted_rows, return_inverse=True)  # HDF5 reads no row twice.
+            target.write(first, **{name: self._read(name, rows)[repeats] for name in run.outputs})
+        run.resume(self.step, copied, self.state, self.counters)
+        self._require_same_field(self.step, run.field())
 
-    def _check_settings(self) -> None:
-        file, run = self.file, self.run
-        settings = json.loads(file.attrs["settings"])
+    def _read(self, name: str, rows: Any = Ellipsis) -> Array:
+        values = np.array(self.file[name][rows], dtype=float)
+        marks = [self.file[name].attrs.get(key) for key in ("_FillValue", "missing_value")]
+        if (
+            not np.isfinite(values).all()
+            or np.isin(values, [m for m in marks if m is not None]).any()
+        ):
+            raise ValueError(f"its {name} has missing values. {GIVE_THE_ORIGINAL}")
+        return values
+
+    def _require_plain_doubles(self) -> None:
+        """A file that was saved again may have lost digits, or have its axes in another order."""
+        variables = dict(self.file.variables)
+        if "state" in self.file.groups:
+            variables |= {f"state/{name}": v for name, v in self.file["state"].variables.items()}
+        letters = "xyz"[: self.file["u"].ndim - 1]
+        for name, variable in variables.items():
+            if name.partition("/")[0] not in ("t", *solutions.OUTPUTS, "state"):
+                continue
+            is_packed = "scale_factor" in variable.attrs or "add_offset" in variable.attrs
+            if is_packed or np.dtype(variable.dtype).newbyteorder("<") != solutions.DOUBLE:
+                how = "packed" if is_packed else f"as {variable.dtype}"
+                raise ValueError(f"its {name} was saved again {how}. {GIVE_THE_ORIGINAL}")
+            if name in ("u", "u_t") and tuple(variable.dimensions) != ("t", *letters):
+                axes = ", ".join(variable.dimensions)
+                raise ValueError(f"its {name} was saved again over ({axes}). {GIVE_THE_ORIGINAL}")
+
+    def _require_same_settings(self) -> None:
+        file = self.file
+        run = self.run
+        written = json.loads(file.attrs["settings"])
         now = solutions.equation_and_scheme(run)
         then = {key: np.asarray(file.attrs.get(key)).tolist() for key in now}
-        now |= {"points": list(run.grid.shape), "backend": run.method.setup.backend}
-        then["points"] = list(file["u"].shape[1:])
-        then["backend"] = squeezed(settings["solve"].get("backend", "auto"))
-        changes = [
-            f"{key} was {then[key]} and is {now[key]}" for key in now if then[key] != now[key]
-        ]
-        written = {
-            key: value for key, value in settings["problem"].items() if key in solutions.DATA
+        now |= {
+            "points": list(run.grid.shape),
+            "backend": run.setup.backend,
+            "velocity": "u_t" in run.outputs,
         }
-        if "state" in file.groups:
-            old = json.loads(file["state"].attrs["data"])
-        elif any(map(names_a_file, written.values())):
-            raise ValueError(f"it has no record of the arrays that it began with. {AFRESH}")
-        else:
-            old = {key: squeezed(value) for key, value in written.items()}
-        new = solutions.data_identity(run)
-        for key in (key for key in solutions.DATA if old.get(key) != new.get(key)):
-            was = written.get(key, "left out")
-            changes.append(f"{key} was {f'the values then in {was}' if names_a_file(was) else was}")
+        then |= {
+            "points": list(file["u"].shape[1:]),
+            "backend": squeezed(written["solve"].get("backend", "auto")),
+            "velocity": "u_t" in file.variables,
+        }
+        changes = [
+            f"{key} was {_shown(then[key])} and is {_shown(now[key])}"
+            for key in now
+            if then[key] != now[key]
+        ]
+        changes += self._changed_data(written["problem"])
         if changes:
             raise ValueError(
                 f"{'; '.join(changes)}. Only t_end and t_eval may change: put the rest back, or "
                 "solve without --continue"
             )
+        for letter, axis in zip("xyz", run.grid.axes, strict=False):
+            if np.abs(file[letter][:] - axis.coordinates()).max() > axis.h / 2:
+                raise ValueError(f"its {letter} was put in another order. {GIVE_THE_ORIGINAL}")
 
-    def _check_times(self) -> None:
+    def _changed_data(self, problem: dict[str, Any]) -> list[str]:
+        """A phrase for each of φ, γ and the like that differs from the earlier ``problem`` section."""
+        written = {key: problem[key] for key in solutions.DATA if key in problem}
+        if "state" in self.file.groups:
+            then = json.loads(self.file["state"].attrs["data"])
+        elif any(map(names_a_file, written.values())):
+            raise ValueError(f"it has no record of the arrays that it began with. {SOLVE_AFRESH}")
+        else:
+            then = {key: squeezed(value) for key, value in written.items()}
+        now = solutions.data_identity(self.run)
+        changes = []
+        for key in solutions.DATA:
+            if then.get(key) != now.get(key):
+                was = written.get(key, "that of exact" if "exact" in problem else "left out")
+                if names_a_file(was):
+                    was = f"the values then in {was}"
+                changes.append(f"{key} was {was}")
+        return changes
+
+    def _require_later_end(self) -> None:
         schedule = self.run.schedule
-        tau, t_end = float(self.file.attrs["tau"]), float(self.file.attrs["t_end"])
+        tau = float(self.file.attrs["tau"])
+        t_end = float(self.file.attrs["t_end"])
         if schedule.t_end <= t_end * (1 + ROUNDING):
             raise ValueError(f"it ends at t={t_end:g}, and t_end={schedule.t_end:g}. Raise t_end")
         if not math.isclose(tau, schedule.tau, rel_tol=2 * ROUNDING):
@@ -104,37 +161,87 @@ class Origin:
                 f"t_end to a multiple of it, such as {nearest:.15g}"
             )
 
-    def _state(self) -> tuple[int, dict[str, Array]]:
-        group = self.file["state"]
-        if group.attrs["dead_end"]:
+    def _read_output_steps(self) -> Array:
+        in_steps = self._read("t") / self.file.attrs["tau"]
+        steps = np.rint(in_steps).astype(np.int64)
+        if (np.abs(in_steps - steps) > ROUNDING * steps).any() or (np.diff(steps) < 0).any():
+            raise ValueError(
+                f"its times t are not those of its steps, in order. {GIVE_THE_ORIGINAL}"
+            )
+        return steps
+
+    def _stored_state(self) -> tuple[int, dict[str, Array]]:
+        if self.file["state"].attrs["dead_end"]:
             raise ValueError("the step after its last has no solution. Lower tau, and solve afresh")
-        return int(self.file.attrs["steps"]), {
-            name: group[name][:].view(array.dtype).reshape(array.shape)
+        state = {
+            name: self._read(f"state/{name}").view(array.dtype).reshape(array.shape)
             for name, array in self.run.method.state.items()
         }
+        return int(self.file.attrs["steps"]), state
 
-    def _last_two_levels(self) -> tuple[int, dict[str, Array]]:
+    def _state_from_last_two_levels(self) -> tuple[int, dict[str, Array]]:
         """A file with no state will do if the scheme's state is two levels, and it ends on two."""
-        two_level = self.run.method.state.keys() == {"u", "increment"}
-        if not two_level or np.diff(self.levels[-2:]).tolist() != [1]:
-            lacks = "two successive levels at its end" if two_level else "u_t"
+        is_two_level = self.run.method.state.keys() == {"u", "increment"}
+        if not is_two_level or np.diff(self.output_steps[-2:]).tolist() != [1]:
+            lacks = "two successive levels at its end" if is_two_level else "u_t"
             raise ValueError(
                 f"it holds neither the method's state nor {lacks}, so no continuation would be "
-                f"exact. {AFRESH}; files written from now on can be continued"
+                f"exact. {SOLVE_AFRESH}; files written from now on can be continued"
             )
-        before, last = self.file["u"][-2:] / self.run.problem.field_scale
-        return int(self.levels[-2]), {"u": before, "increment": last - before}
+        levels = self._read("u", slice(-2, None)) / self.run.problem.field_scale
+        before, last = (level[self.run.grid.unknowns] for level in levels)
+        return int(self.output_steps[-2]), {"u": before, "increment": last - before}
+
+    def _require_same_field(self, step: int, field: Array) -> None:
+        """If the file has u at this step, it must be the run's. That shows an edit or a rounding."""
+        field = self.run.problem.field_scale * field
+        for row in np.flatnonzero(self.output_steps == step)[:1]:
+            difference = np.abs(self._read("u", row) - field).max()
+            if difference > SAME_FIELD * np.abs(field).max():
+                raise ValueError(
+                    f"its u at step {step} was changed by {difference:.2g}. {GIVE_THE_ORIGINAL}"
+                )
+
+    def _drop_lost_times(self, path: Path) -> None:
+        schedule = self.run.schedule
+        wanted = schedule.output_steps
+        lost = (wanted > 0) & (wanted < self.step) & ~np.isin(wanted, self.output_steps)
+        if lost.all():
+            raise ValueError(
+                "every time in t_eval is before its end, and not in it. Add later ones"
+            )
+        if lost.any():
+            warn(
+                f"{path} did not keep {lost.sum():,} of the earlier times in t_eval, the first being "
+                f"t={schedule.time(wanted[lost][0]):g}, so they are left out. To have them, solve "
+                "without --continue.",
+                CaseFileWarning,
+            )
+            self.run.schedule = dataclasses.replace(schedule, output_steps=wanted[~lost])
+
+
+def _shown(setting: object) -> object:
+    return "left out" if setting is None else setting
 
 
 @contextlib.contextmanager
-def open_origin(path: Path, run: StreamedIntegration) -> Iterator[Origin]:
+def explaining(path: Path) -> Iterator[None]:
+    """Put the name of the file to continue in front of any refusal."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"Cannot continue {path}: {error}.") from None
+
+
+@contextlib.contextmanager
+def open_earlier_run(path: Path, run: StreamedIntegration) -> Iterator[EarlierRun]:
     with contextlib.ExitStack() as stack:
-        try:
-            path.open("rb").close()  # The system's message is plainer than HDF5's.
-            origin = Origin(path, stack.enter_context(h5netcdf.File(path, "r")), run)
-        except (OSError, KeyError, TypeError) as error:
-            cause = getattr(error, "strerror", None) or "it is damaged, or not from nkge solve"
-            raise ValueError(f"Cannot continue {path}: {cause}. Give a solution file.") from None
-        except ValueError as error:
-            raise ValueError(f"Cannot continue {path}: {error}.") from None
-        yield origin
+        with explaining(path):
+            try:
+                # Through a stream, HDF5 takes no lock, which some file systems would refuse.
+                stream = stack.enter_context(path.open("rb"))
+                earlier = EarlierRun(path, stack.enter_context(h5netcdf.File(stream, "r")), run)
+            except (OSError, KeyError, TypeError) as error:
+                cause = getattr(error, "strerror", None) or "it is damaged, or not from nkge solve"
+                raise ValueError(f"{cause}. Give a solution file") from None
+        yield earlier

@@ -12,24 +12,25 @@ from nkge.errors import suggestion
 FORMAT = 1
 MAX_BYTES = 2**20
 REQUIRED = {"problem": ("phi", "gamma", "domain", "eps", "p"), "solve": ("t_end", "points", "tau")}
+#: Required keys that another key makes optional.
+OPTIONAL_WITH = {"phi": "exact", "gamma": "exact", "eps": "potential", "p": "potential"}
 KEYS = {
-    "problem": (*REQUIRED["problem"], "form", "nonlinearity", "forcing", "phi_laplacian"),
-    "solve": (*REQUIRED["solve"], "method", "laplacian", "start", "t_eval", "backend"),
+    "problem": (
+        *REQUIRED["problem"],
+        *("form", "nonlinearity", "potential", "speed", "forcing", "phi_laplacian"),
+        *("boundary", "boundary_values", "exact"),
+    ),
+    "solve": (*REQUIRED["solve"], "method", "laplacian", "start", "t_eval", "backend", "velocity"),
     "study": (
-        "eps",
-        "levels",
-        "ratio",
-        "tolerance",
-        *(
-            f"{table}_{key}"
-            for table in ("space", "time")
-            for key in ("eps", "points", "levels", "tau")
-        ),
+        *("eps", "levels", "ratio", "tolerance", "norm"),
+        *("space_eps", "space_points", "space_levels", "space_tau", "space_ratio"),
+        *("time_eps", "time_points", "time_levels", "time_tau", "time_ratio"),
     ),
 }
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    """The file's title and sections. Every section is there, and has its required keys."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_BYTES + 1)
@@ -52,7 +53,9 @@ def read_document(path: Path) -> dict[str, Any]:
             raise ValueError(f"{name} must be a section; write [{name}] on a line of its own.")
         document[name] = known_keys(section, keys, f"in [{name}]")
     for name, keys in REQUIRED.items():
-        if missing := [key for key in keys if key not in document[name]]:
+        given = document[name]
+        missing = [key for key in keys if key not in given and OPTIONAL_WITH.get(key) not in given]
+        if missing:
             raise ValueError(
                 f"[{name}] lacks {', '.join(missing)}. Add a line such as {missing[0]} = ..."
             )
@@ -60,6 +63,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def decode(raw: bytes) -> str:
+    """Text in any Unicode encoding, with plain line ends and spaces."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -93,6 +97,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def known_keys(table: dict[str, Any], keys: Iterable[str], where: str) -> dict[str, Any]:
+    """The table with its keys in lower case. ``where`` places it in a refusal, as "in [solve]"."""
     result: dict[str, Any] = {}
     for written, value in table.items():
         key = written.strip().lower()

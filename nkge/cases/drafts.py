@@ -23,7 +23,7 @@ class Output:
 
     path: Path
     overwrite: bool
-    keep_draft: bool = True  # For a checkpoint, which may be an earlier command's.
+    keep_draft: bool = True  # A checkpoint needs it, and may be that of an earlier command.
 
     @property
     def folder(self) -> Path:

@@ -1,7 +1,7 @@
 """The solution file, which fills as the run goes.
 
 HDF5 survives neither a kill nor a full disk in the middle of a write. So it only lays the file out,
-with every variable contiguous, and the levels then go to their places by plain writes.
+with every variable contiguous, and the output then goes to its place by plain writes.
 """
 
 import importlib.metadata
@@ -14,12 +14,13 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from nkge.cases.case import Case, identify
+from nkge.cases.case import Case, identify, squeezed
 from nkge.cases.drafts import reserve
 from nkge.cases.streaming import StreamedIntegration
 from nkge.grid import Array
 
 FORMAT = 1
+OUTPUTS = ("u", "u_t", "energy")  # The variables with a row for each output time
 DOUBLE = np.dtype("<f8")
 # HDF5's own structures take about 25 kB.
 HEADER_BYTES = 2**16
@@ -27,49 +28,69 @@ LONG_NAMES = {
     "t": "time",
     **{axis: f"position along {axis}" for axis in "xyz"},
     "u": "solution of the Klein-Gordon equation",
+    "u_t": "time derivative of the solution",
     "energy": "energy",
 }
-DATA = ("phi", "gamma", "phi_laplacian", "forcing")
+DATA = ("phi", "gamma", "phi_laplacian", "forcing", "boundary_values")
 
 
 def equation_and_scheme(run: StreamedIntegration) -> dict[str, Any]:
-    problem, setup = run.problem, run.method.setup
+    """The settings that are attributes of the file. One that is None is left out of it."""
+    problem = run.problem
+    options = run.method.options
+    has_potential = problem.potential is not None
+    boundary = ", ".join(axis.boundary for axis in run.grid.axes)
     return {
         "form": problem.form,
         "eps": problem.eps,
         "p": problem.p,
-        "nonlinearity": problem.coefficient,
+        "nonlinearity": None if has_potential else problem.coefficient,
+        "potential": squeezed(problem.potential) if has_potential else None,
+        "speed": None if problem.speed == 1 else problem.speed,
+        "boundary": None if run.grid.is_periodic else boundary,
         "domain": np.ravel(run.grid.domain).tolist(),
         "method": run.method.name,
-        **({"laplacian": setup.laplacian, "start": setup.start} if run.method.space_order else {}),
+        "laplacian": run.setup.laplacian if "laplacian" in options else None,
+        "start": run.setup.start if "start" in options else None,
     }
 
 
 def data_identity(run: StreamedIntegration) -> dict[str, str]:
-    return {key: identify(data) for key in DATA if (data := getattr(run.problem, key)) is not None}
+    """What identifies each piece of data that the problem has."""
+    data = {key: getattr(run.problem, key) for key in DATA}
+    if not run.problem._has_wall_values:
+        del data["boundary_values"]
+    return {key: identify(each) for key, each in data.items() if each is not None}
+
+
+def open_draft(path: Path, mode: str = "r") -> h5py.File:
+    """The draft's folder is locked already, and some file systems would refuse HDF5's own lock."""
+    return h5py.File(path, mode, locking=False)
 
 
 class SolutionFile:
-    """A draft for the levels of ``run``, which it becomes the sink of. `lay_out` makes it first."""
+    """A draft of the solution, which becomes the sink of ``run``. `lay_out` makes it first."""
 
     def __init__(self, path: Path, run: StreamedIntegration) -> None:
-        self.path, self.run = path, run
-        names = ["t", "u", "energy", *(f"state/{name}" for name in run.method.state)]
-        with h5py.File(path, "r") as file:
+        self.path = path
+        self.run = run
+        names = ["t", *run.outputs, *(f"state/{name}" for name in run.method.state)]
+        with open_draft(path) as file:
             self.offsets = {name: file[name].id.get_offset() for name in names}
         run.sink = self.write
 
-    def write(self, first: int, u: Array, energy: Array) -> None:
+    def write(self, first: int, **outputs: Array) -> None:
+        """Store a batch of output times, from the one with the index ``first``."""
         schedule = self.run.schedule
-        t = schedule.time(schedule.output_steps[first : first + len(u)])
-        self._put({"t": t, "u": u, "energy": energy}, first)
+        t = schedule.time(schedule.output_steps[first : first + len(outputs["u"])])
+        self._put({"t": t, **outputs}, first)
 
     def finish(self) -> tuple[float, float]:
         """Add what only the end of the run knows. Return the first and the last energy."""
         run = self.run
         run.flush()
         self._put({f"state/{name}": _flat(array) for name, array in run.method.state.items()})
-        with h5py.File(self.path, "r+") as file:  # In place: this takes no new space.
+        with open_draft(self.path, "r+") as file:  # In place: this takes no new space.
             for name, count in run.method.counters.items():
                 file.attrs.modify(name, [count])
             file["state"].attrs.modify("dead_end", [int(run.dead_end)])
@@ -78,14 +99,16 @@ class SolutionFile:
     def _put(self, variables: Mapping[str, Array], first: int = 0) -> None:
         with self.path.open("r+b") as stream:
             for name, rows in variables.items():
-                stream.seek(self.offsets[name] + first * rows[0].nbytes)
+                stream.seek(self.offsets[name] + first * rows[0].size * DOUBLE.itemsize)
                 stream.write(np.ascontiguousarray(rows, DOUBLE).data)
 
 
 def lay_out(path: Path, case: Case, run: StreamedIntegration) -> None:
-    """Make the whole file but for its levels and state, or refuse a disk that is too small."""
+    """Make the whole file but for its output and state, or refuse a disk that is too small."""
     axes = dict(zip("xyz", run.grid.coordinates(), strict=False))
-    levels, state = len(run.schedule.output_steps), run.method.state
+    times = len(run.schedule.output_steps)
+    state = run.method.state
+    fields = [name for name in run.outputs if name != "energy"]
     attributes = {
         "format": FORMAT,
         "nkge_version": importlib.metadata.version("nkge"),
@@ -99,14 +122,17 @@ def lay_out(path: Path, case: Case, run: StreamedIntegration) -> None:
         **run.method.counters,
     }
     state_bytes = sum(array.nbytes for array in state.values())
-    size = DOUBLE.itemsize * (levels * (run.grid.size + 2) + sum(run.grid.shape)) + state_bytes
+    values_per_time = len(fields) * run.grid.size + 2  # with t and the energy
+    size = DOUBLE.itemsize * (times * values_per_time + sum(run.grid.shape)) + state_bytes
     header = HEADER_BYTES + 2 * len((case.title + case.settings).encode())
     # A checkpoint and its successor exist side by side for a moment.
     reserve(path, size + header, spare=2 * state_bytes)
-    with h5netcdf.File(path, "w") as file:
+    with h5netcdf.File(path, "w", locking=False) as file:
         _describe(file, attributes)
-        file.dimensions = {"t": levels, **{axis: len(points) for axis, points in axes.items()}}
-        shapes = {"u": ("t", *axes), "energy": ("t",), **{name: (name,) for name in ("t", *axes)}}
+        file.dimensions = {"t": times, **{axis: len(points) for axis, points in axes.items()}}
+        shapes: dict[str, tuple[str, ...]] = dict.fromkeys(fields, ("t", *axes))
+        shapes["energy"] = ("t",)
+        shapes |= {name: (name,) for name in ("t", *axes)}
         for name, dimensions in shapes.items():
             _add_variable(file, name, dimensions, LONG_NAMES[name])
         for axis, points in axes.items():
@@ -122,12 +148,14 @@ def lay_out(path: Path, case: Case, run: StreamedIntegration) -> None:
 
 def _add_variable(group: Any, name: str, dimensions: tuple[str, ...], long_name: str) -> None:
     variable = group.create_variable(name, dimensions, DOUBLE)
-    variable[tuple(length - 1 for length in variable.shape)] = 0  # This gives it its place.
+    variable[tuple(length - 1 for length in variable.shape)] = 0  # HDF5 allots its space now.
     _describe(variable, {"long_name": long_name})
 
 
 def _describe(target: Any, attributes: Mapping[str, Any]) -> None:
     for name, value in attributes.items():
+        if value is None:
+            continue
         if isinstance(value, str):
             # Fortran reads only text of fixed length. h5netcdf takes length 1 for a byte.
             raw = value.encode()

@@ -16,20 +16,16 @@ class StreamedIntegration(Integration):
     #: How many output times the sink has had.
     flushed = 0
 
-    @property
-    def u(self) -> Array:
-        return self.outputs["u"]
-
     def resume(
-        self, step: int, filled: int, state: Mapping[str, Array], counters: Mapping[str, int]
+        self, step: int, flushed: int, state: Mapping[str, Array], counters: Mapping[str, int]
     ) -> None:
-        """Take up a stored state at level ``step``. The sink has the first ``filled`` output times."""
+        """Take up a stored state at level ``step``. The sink has the first ``flushed`` output times."""
         for name, array in self.method.state.items():
             array[...] = state[name]
         self.method.counters.update(counters)
         self.step = step
-        self.output_count = filled
-        self.flushed = filled
+        self.output_count = flushed
+        self.flushed = flushed
         with self._computing():
             self._inspect_level()
 
