@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from nkge.axes import BOUNDARIES, Axis
+from nkge.cases.data.tables import Table
 from nkge.cases.document import known_keys
-from nkge.cases.tables import Table
 from nkge.errors import CaseFileWarning, suggestion, warn
 from nkge.grid import Array
 
