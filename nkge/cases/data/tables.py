@@ -1,146 +1,182 @@
-"""Numbers from a text or CSV file, as programs and spreadsheets save them. Nothing is guessed."""
+"""A column, a row or a matrix of numbers from a text or CSV file."""
 
-import csv
-import re
+import contextlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from nkge.cases.document import decode
+from nkge.cases.data.headings import counts_from_zero, split_off_headings
+from nkge.cases.data.numerals import Cell, find_decimal_mark, is_integer, parse, parse_all
+from nkge.cases.data.reading import Expected, Reading
+from nkge.cases.data.rows import read_rows
 from nkge.grid import Array
 
-Row = tuple[int, list[str]]  # A line's number and its cells.
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
-# What stands in a number's place. Such a line is data with a fault, and never a heading.
-_VALUE = re.compile(r"\W{0,2}\d|[-+]?(nan|inf|infinity|n/?a|null|none|-)$|#[\w/]+[!?]$|#n/a$", re.I)
-_COMMENT = re.compile(r"\s*(?!#[A-Z/0]+[!?]|#N/A)[#%]+")
+#: The headings of an index column: from ``to_csv``, after ``read_csv``, and after ``reset_index``.
+INDEX_HEADINGS = ("", "Unnamed: 0", "index")
+#: A message shows at most this many headings of a row.
+SHOWN_HEADINGS = 12
+_DECIMAL_COMMA_HINT = 'If its commas are decimal marks, add decimal = ","'
+
+
+def read_text(path: Path, expected: Expected, column: Any = None, decimal: Any = None) -> Reading:
+    """The values of ``column``, or of the whole table without its index column."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f'decimal = {decimal!r} is not known; give "." or ","')
+    table = Table(path, expected, decimal)
+    index = table.index_column()
+    if column is not None:
+        chosen = table.choose(column)
+        values = table.numbers([chosen])[:, 0]
+        return Reading(values, table.coordinates(index, value_columns=[chosen]))
+
+    columns = [n for n in table.filled_columns if n != index]
+    if expected.dimensions > 1:
+        return Reading(table.numbers(columns), table.coordinates(index, columns))
+    if len(columns) == 1:
+        return Reading(table.numbers(columns).ravel(), table.coordinates(index, columns))
+    if len(table.rows) == 1:
+        return Reading(table.numbers(columns).ravel(), {})
+    raise ValueError(
+        f"{table.describe()}. Choose one, as in "
+        f'{{ file = "{path.name}", column = {columns[1] + 1} }}'
+    )
 
 
 class Table:
-    """The rows of data, and the lines above them."""
+    """The rows of data, and the headings above them. Columns are numbered from 0."""
 
-    def __init__(self, path: Path, decimal: str | None) -> None:
-        raw = path.read_bytes()
-        try:
-            text = decode(raw)
-        except ValueError:  # The old code pages agree on digits. A garbled heading is not found.
-            text = decode(raw.decode("cp1252", "replace").encode())
-        lines = {
-            number: line.replace("−", "-")
-            for number, line in enumerate(text.split("\n"), start=1)
-            if line.strip(' \t,;|"\x1a') or line == '""'  # That is an empty cell, not a gap.
-        }
-        body = [number for number, line in lines.items() if not _COMMENT.match(line)]
-        if not body or "\0" in text:
-            raise ValueError("it holds no text with numbers. Save it as CSV")
+    def __init__(self, path: Path, expected: Expected, decimal: str | None) -> None:
+        self.expected = expected
         self.decimal = decimal
-        self.delimiter = _delimiter([lines[n] for n in body[len(body) // 2 :]], decimal)
-        rows = [(number, self._split(lines[number])) for number in body]
-        width = len(rows[len(rows) // 2][1])
-        start = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells, width)), None)
-        if start is None:
-            raise ValueError("it holds no numbers. Save it as CSV, with one value a line")
-        if (
-            width == 1
-            and start > 1
-            and any(_NUMBER.fullmatch(rows[start - 1][1][n]) for n in (0, -1))
-        ):
-            start -= 1  # "about 1.5" or "1.5 m" under a heading is a faulty value, and no heading.
-        self.rows = rows[start:]
-        self.headings = [
-            self._split(line[mark.end() :] if (mark := _COMMENT.match(line)) else line)
-            for number, line in lines.items()
-            if number < rows[start][0]
-        ]
-        self._check_shape(width)
-        #: The columns that are not empty.
-        self.used = [n for n in range(width) if any(cells[n] for _, cells in self.rows)]
+        rows, self.delimiter = read_rows(path, decimal)
+        self.headings, self.rows = split_off_headings(rows, expected)
+        self.width = len(self.rows[len(self.rows) // 2].cells)
+        self._refuse_ragged_rows()
+        self._refuse_unclear_commas()
+        self.filled_columns = [n for n in range(self.width) if any(self._cells(n))]
 
-    def find(self, name: str) -> list[int]:
+    def describe(self) -> str:
+        """The columns and their headings, for a message."""
+        # The last row above the data may hold the units, so the one before it is shown too.
+        lined_up = [row for row in self.headings if len(row.cells) == self.width]
+        shown = [str(row.cells[:SHOWN_HEADINGS]) for row in lined_up[-2:] or self.headings[-1:]]
+        headings = f" under the heading {' and '.join(shown)}" if shown else ""
+        return f"it has {self.width} column(s){headings}"
+
+    def choose(self, column: Any) -> int:
+        """The column that a case file means by a heading, or by a number from 1."""
+        if type(column) is int:
+            found = [column - 1] if 1 <= column <= self.width else []
+        else:
+            found = self._find(str(column).strip())
+        if len(found) != 1:
+            raise ValueError(
+                f"column = {column!r} fits {len(found) or 'none'} of its columns; "
+                f"{self.describe()}. Give a heading that stands once, or a number from 1"
+            )
+        return found[0]
+
+    def numbers(self, columns: list[int]) -> Array:
+        """The values in these columns, with one row for each row of data."""
+        cells = [Cell(row.line, row.cells[n]) for row in self.rows for n in columns]
+        mark = self.decimal or find_decimal_mark(cells, self.delimiter)
+        return parse_all(cells, mark).reshape(len(self.rows), len(columns))
+
+    def index_column(self) -> int | None:
+        """0 if the first column labels the rows, as pandas' index does. Otherwise None."""
+        if len(self.filled_columns) < 2 or self.filled_columns[0] != 0:
+            return None
+        is_counting = counts_from_zero(self._cells(0))
+        points = self.expected.points
+        if self.expected.dimensions == 2 and points is not None:
+            if len(self.filled_columns) == points[1] and not is_counting:
+                return None
+            is_named = [0] in (self._find("x"), self._find("y"))
+            if len(self.filled_columns) == points[1] + 1 and (is_counting or is_named):
+                return 0
+        headings = [row.cells for row in self.headings if not row.is_comment]
+        return 0 if any(map(self._heads_an_index, headings)) else None
+
+    def coordinates(self, index: int | None, value_columns: list[int]) -> dict[int, Array]:
+        """The coordinates along x from a column x or from the index, and along y from the headings.
+
+        A column that does not hold numbers is passed over, as only the values have to be numbers.
+        """
+        is_matrix = self.expected.dimensions == 2
+        if is_matrix and index is not None and self._find("y") == [index]:
+            raise ValueError("its rows run along y. Transpose it, so that each x has one row")
+        columns = self._find("x")[:1]
+        # An index of integers counts the rows, and says nothing about x.
+        if not columns and index is not None and not all(map(is_integer, self._cells(index))):
+            columns = [index]
+        coordinates = {}
+        if columns and columns[0] not in value_columns:
+            with contextlib.suppress(ValueError):
+                coordinates[0] = self.numbers(columns)[:, 0]
+        if is_matrix and index is not None and len(value_columns) > 1 and self.headings:
+            labels = self.headings[-1].cells[1:]
+            y = [parse(label, self.decimal) for label in labels]
+            if len(y) == len(value_columns) and None not in y and not all(map(is_integer, labels)):
+                coordinates[1] = np.array(y)
+        return coordinates
+
+    def _cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def _heads_an_index(self, heading: list[str]) -> bool:
+        if len(heading) == self.width - 1:  # The heading has no cell for the index.
+            return counts_from_zero(heading) and counts_from_zero(self._cells(0))
+        if len(heading) != self.width or not all(heading[1:]):
+            return False
+        return heading[0] in INDEX_HEADINGS or counts_from_zero(heading[1:])
+
+    def _find(self, name: str) -> list[int]:
         """The columns with this heading; in any letter case, if none has it exactly."""
-        width = len(self.rows[0][1])
-        for fold in (str, str.lower):
-            for cells in reversed(self.headings):
-                # A heading of another width is a title, or does not line up with the data.
-                fits = len(cells) == width or (
-                    self.delimiter and self.used[-1] < len(cells) < width
-                )
-                if fits and (found := [n for n, c in enumerate(cells) if fold(c) == fold(name)]):
+        nearest_first = [row.cells for row in reversed(self.headings) if self._lines_up(row.cells)]
+        for fold_case in (str, str.lower):
+            for cells in nearest_first:
+                found = [n for n, cell in enumerate(cells) if fold_case(cell) == fold_case(name)]
+                if found:
                     return found
         return []
 
-    def choices(self) -> str:
-        names = f" under the heading {self.headings[-1][:12]}" if self.headings else ""
-        return f"it has {len(self.rows[0][1])} column(s){names}"
-
-    def numbers(self, columns: list[int]) -> Array:
-        """One row of the result for each row of data."""
-        cells = [(line, row[n]) for line, row in self.rows for n in columns]
-        mark = self.decimal or self._decimal_mark(cells)
-        swap = str.maketrans({"d": "e"} | ({",": ".", ".": ","} if mark == "," else {}))
-        values = np.empty(len(cells))
-        for n, (line, cell) in enumerate(cells):
-            if not _NUMBER.fullmatch(text := cell.lower().translate(swap)):
-                raise ValueError(
-                    f"line {line} has {cell[:40]!r}, which is not a number such as -1{mark}5e-3. "
-                    "Give every value, with no units or thousands separators, and put # before notes"
-                )
-            values[n] = float(text)
-        return values.reshape(len(self.rows), len(columns))
-
-    def _split(self, line: str) -> list[str]:
+    def _lines_up(self, heading: list[str]) -> bool:
+        """Whether a row above the data has a cell for each column. A title does not."""
         if self.delimiter is None:
-            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-        cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
-        return [cell.strip() for cell in cells]
+            return len(heading) == self.width
+        return self.filled_columns[-1] < len(heading) <= self.width
 
-    def _check_shape(self, width: int) -> None:
-        hint = 'If its commas are decimal marks, add decimal = ","'
-        for line, cells in self.rows:
-            if len(cells) != width:
+    def _refuse_ragged_rows(self) -> None:
+        for row in self.rows:
+            if len(row.cells) != self.width:
+                hint = _DECIMAL_COMMA_HINT if self.delimiter == "," else ""
                 raise ValueError(
-                    f"line {line} has {len(cells)} cell(s) and others have {width}. Give all rows "
-                    f"the same columns, and put # before notes. {hint * (self.delimiter == ',')}"
+                    f"line {row.line} has {len(row.cells)} cell(s) and others have {self.width}. "
+                    f"Give all rows the same columns, and put # before notes. {hint}"
                 )
-        whole = not any("." in cell for _, cells in self.rows for cell in cells)
-        named = len(self.headings[-1]) if self.headings else 0
-        if self.delimiter == "," and self.decimal is None and whole and 1 < named < width:
+
+    def _refuse_unclear_commas(self) -> None:
+        """Commas that were taken for delimiters may be decimal marks, if no cell has a point."""
+        if self.delimiter != "," or self.decimal is not None:
+            return
+        if any("." in cell for row in self.rows for cell in row.cells):
+            return
+        heading = self.headings[-1].cells if self.headings else []
+        if len(heading) > 1 and self._heads_an_index(heading):
+            return
+        heading_width = len(heading)
+        if 1 < heading_width < self.width:
             raise ValueError(
-                f"its heading has {named} cell(s) and the rows have {width}. If commas stand for "
-                'decimal marks too, save it with semicolons; if not, add decimal = "."'
+                f"its heading has {heading_width} cell(s) and the rows have {self.width}. If commas "
+                'stand for decimal marks too, save it with semicolons; if not, add decimal = "."'
             )
-        pairs = (self.delimiter, width, self.decimal) == (",", 2, None)
-        if pairs and whole and named != 2 and not any(b[:1] in "-" for _, (_, b) in self.rows):
+        if self.width != 2 or heading_width == 2:
+            return
+        may_be_decimals = all(cell and not cell.startswith("-") for cell in self._cells(1))
+        if may_be_decimals:
+            first = self.rows[0]
             raise ValueError(
-                f"{','.join(self.rows[0][1])!r} on line {self.rows[0][0]} may be one number or two. "
-                f'{hint}; if not, decimal = "."'
+                f"{','.join(first.cells)!r} on line {first.line} may be one number or two. "
+                f'{_DECIMAL_COMMA_HINT}; if not, decimal = "."'
             )
-
-    def _decimal_mark(self, cells: list[tuple[int, str]]) -> str:
-        marks = {mark for _, cell in cells for mark in ".," if mark in cell}
-        mark = "," if marks == {","} else "."
-        marked = [(line, cell) for line, cell in cells if mark in cell]
-        # Semicolons come from countries where a point groups thousands.
-        doubt = marked and (mark == "," or self.delimiter == ";")
-        if doubt and all(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell) for _, cell in marked):
-            raise ValueError(
-                f"{marked[0][1]!r} on line {marked[0][0]} may have decimals or thousands. Add "
-                f'decimal = "{mark}", or save it with no thousands separators'
-            )
-        return mark
-
-
-def _delimiter(lines: list[str], decimal: str | None) -> str | None:
-    """None stands for runs of white space."""
-    bare = [re.sub(r'"[^"]*"', '""', line) for line in lines[:100]]
-    for mark in ";|\t":
-        if 2 * sum(mark in line for line in bare) > len(bare):
-            return mark
-    spaced = all(re.fullmatch(r"\s*([-+\d,eE]*\d\s+)+[-+\d][-+\d,eE]*\s*", line) for line in bare)
-    return "," if decimal != "," and not spaced and any("," in line for line in bare) else None
-
-
-def _is_data(cells: list[str], width: int) -> bool:
-    values = [bool(_VALUE.match(cell)) for cell in cells if cell]
-    # A title such as "Run 3" has another width, or starts with a word and has empty cells.
-    return all(values) or (any(values) and len(cells) == width and (values[0] or all(cells)))
