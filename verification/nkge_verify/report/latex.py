@@ -10,6 +10,8 @@ from nkge_verify.report.view import View
 
 NAMES = ("table-1", "table-2", "table-3", "table-4", "claims")
 DAGGER = r"$^\dagger$"
+# LaTeX first sets a caption on one line, which may be 16,383 pt long. A longer one goes below it.
+LONGEST_CAPTION = 1500
 
 Rows = list[list[str]]
 
@@ -23,7 +25,7 @@ def table(caption: str, columns: str, head: list[str], groups: list[Rows]) -> st
         *_replacement_notes(" ".join([caption, *head])),
         r"\begin{table}",
         r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{escape(caption)}}}",
+        _caption(caption),
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
         _row([escape(cell) for cell in head]),
@@ -39,6 +41,13 @@ def table(caption: str, columns: str, head: list[str], groups: list[Rows]) -> st
 
 def bold(latex: str) -> str:
     return rf"\textbf{{{latex}}}"
+
+
+def _caption(text: str) -> str:
+    latex = escape(text)
+    if len(latex) > LONGEST_CAPTION:
+        return rf"\caption{{}}{latex}\par\smallskip"
+    return rf"\caption{{{latex}}}"
 
 
 def _row(cells: list[str]) -> str:

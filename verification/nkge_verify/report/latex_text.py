@@ -102,7 +102,7 @@ def _exact(character: str) -> str:
 
 def _stand_in(character: str) -> str:
     """Something readable: a like letter, a name, a transliteration, or else the character's number."""
-    letter, *accents = unicodedata.normalize("NFKD", character)
+    letter, *accents = list(unicodedata.normalize("NFKD", character))
     if letter.isascii() and letter.isalnum():
         if "DOUBLE-STRUCK" in unicodedata.name(character, ""):
             return rf"\ensuremath{{\mathbf{{{letter}}}}}"
