@@ -477,3 +477,16 @@ def test_a_crash_in_an_unknown_family_shows_its_file_and_line(stored, tmp_path):
     )
     assert detail in (tmp_path / "junit.xml").read_text("utf-8")
     assert "new.py, line 123" in (tmp_path / "summary.md").read_text("utf-8")
+
+
+def test_report_says_which_methods_have_a_reference_implementation(stored, tmp_path):
+    run = stored()
+    details = {"ewi": "has a reference implementation", "strang": "has no reference implementation"}
+    for row, (method, detail) in enumerate(details.items()):
+        listed = "methods_are_listed_with_their_reference_status", method, detail
+        run.results.loc[row, ["check", "quantity", "detail"]] = listed
+    drawn(run, tmp_path)
+    for name in ("report.html", "summary.md"):
+        page = (tmp_path / name).read_text("utf-8")
+        assert "with a reference implementation: ewi." in page
+        assert "without a reference implementation: strang." in page

@@ -21,6 +21,9 @@ EVIDENCE = {"faults": ("solver", "checks"), "benchmarks": ("solver",)}
 EVIDENCE_FORMAT = 1
 #: The claims on the report's first screen.
 HIGHLIGHTS = ("lemma-2.3", "lemma-2.5", "lemma-2.4", "lemma-3.1", "scalability")
+#: The check that records one row for each method, and the row's detail if the method has one.
+REFERENCE_CHECK = "methods_are_listed_with_their_reference_status"
+HAS_REFERENCE = "has a reference implementation"
 # For each of the paper's tables: the step that its columns halve, and its value in the first.
 _HEADS = {1: ("h", "π/8"), 2: ("τ", "0.1"), 3: ("h", "1/2"), 4: ("k", "0.1")}
 
@@ -100,6 +103,7 @@ class View:
             notes.append(
                 f"This run is partial ({run.tier} tier{selection}): it judges only what it ran."
             )
+        notes += self._reference_implementations()
         if base := run.baseline:
             moved = f"{len(self.moved)} moved" if self.moved else "nothing moved"
             text = f"Baseline: {moved} among {base['compared']:,} measurements"
@@ -112,6 +116,23 @@ class View:
                 f"It was accepted on {base['date'][:10]} for this reason: {base['reason']}",
             ]
         return notes
+
+    def _reference_implementations(self) -> list[str]:
+        """Sentences on which methods have a reference implementation, if the run recorded that."""
+        rows = [
+            row for row in self.rows if row.check == REFERENCE_CHECK and row.quantity != "outcome"
+        ]
+        have = [row.quantity for row in rows if row.detail == HAS_REFERENCE]
+        lack = [row.quantity for row in rows if row.detail != HAS_REFERENCE]
+        sentences = []
+        if have:
+            sentences.append(f"Methods with a reference implementation: {', '.join(have)}.")
+        if lack:
+            sentences.append(
+                f"Methods without a reference implementation: {', '.join(lack)}. "
+                "Only the checks that need none apply to them."
+            )
+        return sentences
 
     @cached_property
     def families(self) -> list[dict[str, Any]]:
