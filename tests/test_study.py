@@ -12,7 +12,7 @@ import nkge
 from nkge_verify import load
 from nkge_verify.oracles import exact
 from nkge_verify.oracles.grid import error_norm
-from nkge_verify.study import meshes, pools, runs
+from nkge_verify.study import meshes, pools, trajectories
 
 M = "eps^2 / (2 + 2*eps^2)"
 ELLIPTIC_WAVE = f"""
@@ -195,7 +195,7 @@ def test_time_that_no_step_hits_is_reported(verify, linear, tmp_path):
     (row,) = study(verify, case, tmp_path, "--tolerance", 1e-3).itertuples()
     assert distance_from_mode(tmp_path / row.recommended_case, lambda t: np.cos(OMEGA * t)) < 1e-3
     assert 0 < row.recommended_time_missed < 1e-5
-    assert "own τ misses a kept time by 0.0071" in (tmp_path / "summary.md").read_text("utf-8")
+    assert "own τ misses an output time by 0.0071" in (tmp_path / "summary.md").read_text("utf-8")
 
 
 def test_fewest_steps_that_hit():
@@ -280,11 +280,11 @@ def test_recommended_case_with_array_data_solves_as_it_stands(
     assert result.exit_code == 2 and "another --out" in result.output and ready.exists()
 
 
-def test_memory_does_not_grow_with_the_kept_times(verify, case_file, tmp_path, monkeypatch):
+def test_memory_does_not_grow_with_the_output_times(verify, case_file, tmp_path, monkeypatch):
     case = case_file(("points = 32", "points = 2048"), ("1e-2", "0.005\nt_eval = { count = 201 }"))
     whole = study(verify, case, tmp_path / "whole")
-    monkeypatch.setattr(runs, "MOST_VALUES", 2**19)
-    peaks, solve = [], runs.Cell.solve
+    monkeypatch.setattr(trajectories, "MOST_VALUES", 2**19)
+    peaks, solve = [], trajectories.Batch.solve
 
     def measured(cell):
         tracemalloc.start()
@@ -293,7 +293,7 @@ def test_memory_does_not_grow_with_the_kept_times(verify, case_file, tmp_path, m
         tracemalloc.stop()
         return result
 
-    monkeypatch.setattr(runs.Cell, "solve", measured)
+    monkeypatch.setattr(trajectories.Batch, "solve", measured)
     pd.testing.assert_frame_equal(study(verify, case, tmp_path / "split"), whole, rtol=1e-5)
     assert max(peaks) < 8 * 200 * 16384 / 2  # Half of the finest run's levels
 

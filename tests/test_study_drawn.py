@@ -15,7 +15,7 @@ import nkge
 from nkge_verify.core.storage import Folder
 from nkge_verify.oracles.grid import error_norm, mesh, resample, wavenumbers_squared
 from nkge_verify.study import command, ready
-from nkge_verify.study.cells import Cells
+from nkge_verify.study.store import Store
 
 COUNT, FIRST = int(os.environ.get("NKGE_DRAWN", 20)), int(os.environ.get("NKGE_DRAWN_FROM", 0))
 KINDS = ("smooth", "rough", "forced", "kept")
@@ -31,7 +31,7 @@ class InProcess(Executor):
 
 def conduct(path, out, **options):
     with Folder(out).occupied([]) as folder:
-        cells = Cells(folder, InProcess(), "", "", lambda done, total: None)
+        cells = Store(folder, InProcess(), "", "", lambda done, total: None)
         return command.conduct(command.prepare(path, **options), cells)
 
 

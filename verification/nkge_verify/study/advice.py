@@ -8,35 +8,52 @@ import numpy as np
 
 from nkge_verify.measure import orders
 from nkge_verify.study import reference
-from nkge_verify.study.cells import Cells, Failed
-from nkge_verify.study.ladders import REFERENCE_SHARE, Finding, Ladder
-from nkge_verify.study.meshes import MOST_WORK, Kept, Mesh, fewest_hitting, miss
+from nkge_verify.study.meshes import MOST_WORK, Mesh, OutputTimes, fewest_hitting, miss, rounded_up
 from nkge_verify.study.resolution import NAMES
+from nkge_verify.study.sequences import REFERENCE_SHARE, Accuracy, RefinementSequence
+from nkge_verify.study.store import SolveFailed, Store
 
-FEWEST_POINTS, FEWEST_STEPS = 8, 4
+FEWEST_POINTS = 8
+FEWEST_STEPS = 4
 ATTEMPTS = 6
 # Aim this far below the tolerance, which leaves room for the reference's own error.
 AIM = 0.92
 # An error far above the tolerance is saturated, and says little about how far to refine.
 LARGEST_EXCESS = 100
+# Keeps a predicted mesh finite, however wild the errors are.
+LARGEST_GAIN = 1e30
+# A refinement aims this far past what its error asks for.
+OVERSHOOT = 1.1
+# A spectral method's share of the error in space, where accuracy is cheap.
+SPECTRAL_SHARE = 0.1
+# A mesh shows that it is asymptotic if one that is FINER has an error smaller by ORDER_SHOWN of the
+# method's order. Orders above MOST_ORDER_SHOWN need show no more than that one.
 FINER = 1.5
-# Ladders that miss part of the data cannot tell the cost. A search then stops at a second's
-# point-steps, or at this multiple of the ladders' own.
-BLIND_WORK, BLIND_FACTOR = 10**8, 30
-# To hit the kept times, take steps that cost under a second, or a few times those needed.
-HITTING_STEPS, HITTING_WORK, HITTING_FACTOR = 20_000, 2 * 10**7, 4
-# Times that no step hits are missed by too little to matter for a solution of this frequency.
+ORDER_SHOWN = 0.75
+MOST_ORDER_SHOWN = 4
+# Meshes that miss part of the data cannot predict the cost. A search then stops at the larger of a
+# second's point-steps and a multiple of those of the study's finest mesh.
+UNRESOLVED_WORK = 10**8
+UNRESOLVED_FACTOR = 30
+# To hit the output times, take so many steps and point-steps, which cost under a second,
+HITTING_STEPS = 20_000
+HITTING_WORK = 2 * 10**7
+# or this multiple of the steps that the tolerance needs.
+HITTING_FACTOR = 4
+# The solution's assumed frequency, which turns a missed output time into an error.
 FREQUENCY = 4
 
 
 @dataclass
 class Advice:
+    """A mesh for a tolerance, and whether it was confirmed."""
+
     mesh: Mesh
     tolerance: float
     error: float = math.nan  # Its distance from the reference, plus the reference's uncertainty
-    index: float = math.nan
+    index: float = math.nan  # The grid convergence index
     asymptotic: bool = False
-    note: str = ""
+    note: str = ""  # Why it was not confirmed
     warnings: set[str] = field(default_factory=set)
 
     @property
@@ -44,19 +61,24 @@ class Advice:
         return self.asymptotic and self.index <= self.tolerance
 
 
-def recommend(finding: Finding, tolerance: float, cells: Cells) -> Advice:
-    plan, safety = finding.plan, orders.convergence_index(1, finding.asymptotic)
+def recommend(accuracy: Accuracy, tolerance: float, store: Store) -> Advice:
+    """Predict a mesh, measure its error, and refine it until it meets the tolerance."""
+    plan = accuracy.plan
+    safety = orders.convergence_index(1, accuracy.asymptotic)
     budget = AIM * tolerance / safety
-    mesh = _hitting(finding, _cheapest(finding, budget), tolerance)
-    if finding.conflict:
-        return Advice(mesh, tolerance, note=finding.conflict)
-    advice, doubted = Advice(mesh, tolerance), False
+    mesh = _hitting(accuracy, _cheapest(accuracy, budget), tolerance)
+    if accuracy.conflict:
+        return Advice(mesh, tolerance, note=accuracy.conflict)
+    advice = Advice(mesh, tolerance)
+    doubted = False  # Whether a mesh has met the tolerance, but outside the asymptotic range
     for attempt in range(1, ATTEMPTS + 1):
         if mesh.work > MOST_WORK:
             return Advice(
                 mesh, tolerance, note=f"it is past the limit of {MOST_WORK:.0e} point-steps."
             )
-        if not finding.resolved and mesh.work > max(BLIND_WORK, BLIND_FACTOR * plan.finest.work):
+        if not accuracy.resolved and mesh.work > max(
+            UNRESOLVED_WORK, UNRESOLVED_FACTOR * plan.finest.work
+        ):
             note = (
                 f"the data is not resolved, and the tolerance may take {mesh} points and "
                 f"{mesh.steps} steps or more. Start from a finer mesh, or raise the tolerance."
@@ -69,10 +91,12 @@ def recommend(finding: Finding, tolerance: float, cells: Cells) -> Advice:
                 f"{missed:.2g} of it. Start from a finer mesh, or smooth the data."
             )
             return Advice(mesh, tolerance, note=note)
-        kept = Kept.nearest(plan.shares, mesh.steps)
+        output_times = OutputTimes.nearest(plan.shares, mesh.steps)
         try:
-            best = reference.find(plan, cells, kept, mesh.points, REFERENCE_SHARE * tolerance)
-        except Failed as failure:
+            best = reference.find(
+                plan, store, output_times, mesh.points, REFERENCE_SHARE * tolerance
+            )
+        except SolveFailed as failure:
             return Advice(mesh, tolerance, note=str(failure))
         if best.uncertainty > budget / 2:
             note = (
@@ -83,8 +107,8 @@ def recommend(finding: Finding, tolerance: float, cells: Cells) -> Advice:
 
         advice = Advice(mesh, tolerance)
         try:
-            _measure(advice, finding, best, cells)
-        except Failed as failure:
+            _measure(advice, accuracy, best, store)
+        except SolveFailed as failure:
             advice.note = str(failure)
         if advice.met or attempt == ATTEMPTS:
             break
@@ -92,26 +116,32 @@ def recommend(finding: Finding, tolerance: float, cells: Cells) -> Advice:
             if doubted:
                 break
             doubted = True
-        mesh = _hitting(finding, _refined(finding, advice, best, cells), tolerance)
+        mesh = _hitting(accuracy, _refined(accuracy, advice, best, store), tolerance)
     return advice
 
 
-def _measure(advice: Advice, finding: Finding, best: reference.Reference, cells: Cells) -> None:
-    plan, mesh, kept = finding.plan, advice.mesh, best.run.kept
-    run = plan.run(mesh, kept)
-    distance = cells.distance(run, best.run, mesh.points)
-    advice.error, advice.warnings = distance + best.uncertainty, cells.warnings([run])
-    advice.index = orders.convergence_index(advice.error, finding.asymptotic)
-    advice.asymptotic = finding.asymptotic
+def _measure(advice: Advice, accuracy: Accuracy, best: reference.Reference, store: Store) -> None:
+    """Solve on the advised mesh, and fill in the advice's figures."""
+    plan = accuracy.plan
+    mesh = advice.mesh
+    output_times = best.trajectory.output_times
+    trajectory = plan.trajectory(mesh, output_times)
+    distance = store.distance(trajectory, best.trajectory, mesh.points)
+    advice.error = distance + best.uncertainty
+    advice.warnings = store.warnings([trajectory])
+    advice.index = orders.convergence_index(advice.error, accuracy.asymptotic)
+    advice.asymptotic = accuracy.asymptotic
     if advice.index > advice.tolerance:
         advice.note = f"{ATTEMPTS} meshes in turn missed the tolerance. Start from a finer one."
-    elif not finding.asymptotic:
+    elif not accuracy.asymptotic:
         # The case's own mesh is outside the asymptotic range, so this one must show that it is in.
-        order = finding.space.order or finding.time.order or 1
-        finer = kept.fit(_scaled(finding, mesh, FINER**order))
-        rest = cells.distance(plan.run(finer, kept, mesh.points), best.run, mesh.points)
+        order = accuracy.space.order or accuracy.time.order or 1
+        finer = output_times.fit(_scaled(accuracy, mesh, FINER**order))
+        rest = store.distance(
+            plan.trajectory(finer, output_times, mesh.points), best.trajectory, mesh.points
+        )
         rest += sum(plan.resolution.in_space(name, finer.points, mesh.points) for name in NAMES)
-        gain = FINER ** (0.75 * min(order, 4))
+        gain = FINER ** (ORDER_SHOWN * min(order, MOST_ORDER_SHOWN))
         advice.asymptotic = rest <= max(distance / gain, 2 * REFERENCE_SHARE * advice.tolerance)
         if not advice.asymptotic:
             advice.note = (
@@ -120,18 +150,22 @@ def _measure(advice: Advice, finding: Finding, best: reference.Reference, cells:
             )
 
 
-def _cheapest(finding: Finding, budget: float) -> Mesh:
+def _cheapest(accuracy: Accuracy, budget: float) -> Mesh:
     """Minimise the work h^(−d)/τ subject to C₁h^q + C₂τ^r = budget.
 
-    This is the paper's bound, with the constants (which hold its 1/ε^p) read off the ladders.
+    This is the paper's bound, with the constants (which hold its 1/ε^p) read off the sequences.
     """
-    axes, space, time = len(finding.plan.box), finding.space, finding.time
-    q, r = space.order, time.order or 1
-    share = axes / q / (axes / q + 1 / r) if q else 0.1
-    mesh, gain = _level_for(time, (1 - share) * budget)
+    axes = len(accuracy.plan.box)
+    space = accuracy.space
+    time = accuracy.time
+    q = space.order
+    r = time.order or 1
+    # The share of the budget that goes to the error in space, by Lagrange's multipliers.
+    share = axes / q / (axes / q + 1 / r) if q else SPECTRAL_SHARE
+    mesh, gain = _mesh_for(time, (1 - share) * budget)
     steps = max(FEWEST_STEPS, mesh.scaled(time=gain ** (1 / r)).steps)
     if q:
-        mesh, gain = _level_for(space, share * budget)
+        mesh, gain = _mesh_for(space, share * budget)
         mesh = mesh.scaled(space=gain ** (1 / q))
     else:
         pairs = zip(space.meshes, space.distances, strict=False)
@@ -139,69 +173,84 @@ def _cheapest(finding: Finding, budget: float) -> Mesh:
     return Mesh(tuple(max(m, FEWEST_POINTS) for m in mesh.points), steps)
 
 
-def _level_for(ladder: Ladder, budget: float) -> tuple[Mesh, float]:
-    """A level to scale from, and its error over the budget."""
-    if not ladder.settled:  # Its finest levels may be the worst, as when they amplify a kink.
-        for mesh, distance in zip(ladder.meshes, ladder.distances, strict=False):
+def _mesh_for(sequence: RefinementSequence, budget: float) -> tuple[Mesh, float]:
+    """A mesh to scale from, and its error divided by the budget."""
+    if not sequence.settled:  # Its finest meshes may be the worst, as when they amplify a kink.
+        for mesh, distance in zip(sequence.meshes, sequence.distances, strict=False):
             if distance <= budget:
                 return mesh, distance / budget
-    return ladder.meshes[-2], min(ladder.errors[-2] / budget, 1e30)
+    return sequence.meshes[-2], min(sequence.errors[-2] / budget, LARGEST_GAIN)
 
 
-def _scaled(finding: Finding, mesh: Mesh, gain: float) -> Mesh:
+def _scaled(accuracy: Accuracy, mesh: Mesh, gain: float) -> Mesh:
     """Shrink h and τ so that both errors fall by ``gain``; a spectral h by a fixed factor."""
-    space = gain ** (1 / finding.space.order) if finding.space.order else FINER
-    time = gain ** (1 / (finding.time.order or 1))
+    space = gain ** (1 / accuracy.space.order) if accuracy.space.order else FINER
+    time = gain ** (1 / (accuracy.time.order or 1))
     # An outside scheme may be explicit, so its τ/h must not grow.
-    return mesh.scaled(space, max(time, space) if finding.plan.outside else time)
+    return mesh.scaled(space, max(time, space) if accuracy.plan.outside else time)
 
 
-def _refined(finding: Finding, advice: Advice, best: reference.Reference, cells: Cells) -> Mesh:
-    """The next mesh to try. A run with half the step tells which of h and τ was at fault."""
-    plan, mesh, kept = finding.plan, advice.mesh, best.run.kept
+def _refined(accuracy: Accuracy, advice: Advice, best: reference.Reference, store: Store) -> Mesh:
+    """The next mesh to try. A solve with half the step tells which of h and τ was at fault."""
+    plan = accuracy.plan
+    mesh = advice.mesh
+    output_times = best.trajectory.output_times
     if advice.index <= advice.tolerance:
-        return _scaled(finding, mesh, gain=4)
-    q, r = finding.space.order, finding.time.order or 1
+        return _scaled(accuracy, mesh, gain=4)
+    q = accuracy.space.order
+    r = accuracy.time.order or 1
+    # Weights on the three trajectories below that give the limit τ → 0 on this grid.
     limit = orders.richardson([2, 1], list(np.eye(3)[:2]), r)
-    runs = [plan.run(mesh, kept), plan.run(mesh.scaled(time=2), kept), best.run]
+    trajectories = [
+        plan.trajectory(mesh, output_times),
+        plan.trajectory(mesh.scaled(time=2), output_times),
+        best.trajectory,
+    ]
     in_space = in_time = math.inf
-    if advice.error <= 2 * finding.size + advice.tolerance:  # No stable run is further off.
-        with contextlib.suppress(Failed):
+    if advice.error <= 2 * accuracy.size + advice.tolerance:  # No stable solve is further off.
+        with contextlib.suppress(SolveFailed):
             weights = [limit - [0, 0, 1], limit - [1, 0, 0]]
-            in_space, in_time = cells.norms(runs, weights, mesh.points).max(axis=1)
+            in_space, in_time = store.norms(trajectories, weights, mesh.points).max(axis=1)
     if math.isinf(in_space + in_time):
         # An outside scheme may be explicit, and the case's own τ/h is known to be stable.
         finer = max(np.divide(mesh.points, plan.base.points)) if plan.outside else 0
         return Mesh(mesh.points, max(2 * mesh.steps, plan.base.scaled(time=finer).steps))
 
     budget = advice.tolerance * (AIM * advice.error / advice.index) - best.uncertainty
-    # The ladders' constants do not hold for a mesh that steps over a feature of the data.
-    seeing = plan.resolution.resolving(mesh, plan.finest, budget, mesh.points)
-    if seeing.steps > mesh.steps:
-        return seeing
+    # The sequences' constants do not hold for a mesh that steps over a feature of the data.
+    resolving = plan.resolution.resolving(mesh, plan.finest, budget, mesh.points)
+    if resolving.steps > mesh.steps:
+        return resolving
     # Each part gets half of the budget, and what the other leaves of its half.
     space, time = (
-        float(np.clip(1.1 * own / (budget - min(other, budget / 2)), 1, LARGEST_EXCESS))
+        float(np.clip(OVERSHOOT * own / (budget - min(other, budget / 2)), 1, LARGEST_EXCESS))
         for own, other in ((in_space, in_time), (in_time, in_space))
     )
-    space = space ** (1 / q) if q else FINER if space > 1 else 1
+    if q:
+        space **= 1 / q
+    elif space > 1:
+        space = FINER
     time = max(time ** (1 / r), space if plan.outside else 1)
-    return mesh.scaled(space, time).at_least(seeing)
+    return mesh.scaled(space, time).at_least(resolving)
 
 
-def _hitting(finding: Finding, mesh: Mesh, tolerance: float) -> Mesh:
-    """Add steps until they hit the kept times, or come as near as they affordably can."""
-    plan, shares = finding.plan, finding.plan.shares
+def _hitting(accuracy: Accuracy, mesh: Mesh, tolerance: float) -> Mesh:
+    """Add steps until they hit the output times, or come as near as they affordably can."""
+    plan = accuracy.plan
+    shares = plan.shares
     cheap = min(HITTING_STEPS, HITTING_WORK // math.prod(mesh.points))
     most = max(cheap, HITTING_FACTOR * max(mesh.steps, len(shares)), plan.base.steps)
-    if granule := fewest_hitting(shares, most):
-        return Mesh(mesh.points, -(-mesh.steps // granule) * granule)
+    if denominator := fewest_hitting(shares, most):
+        return Mesh(mesh.points, rounded_up(mesh.steps, denominator))
     least = max(mesh.steps, len(shares))
-    travel = FREQUENCY * finding.size * plan.t_end / plan.case.problem.time_scale
+    # No affordable count hits them all. Take the first that misses each by too little to matter.
+    # ``travel`` is how far the solution can move in the whole time.
+    travel = FREQUENCY * accuracy.size * plan.t_end / plan.case.problem.time_scale
     counts = np.arange(least, min(most, least + HITTING_STEPS) + 1)
     for share in shares:
         gaps = np.abs(share - np.rint(share * counts) / counts)
-        if not (counts := counts[gaps * travel <= (1 - AIM) * tolerance]).size:
+        counts = counts[gaps * travel <= (1 - AIM) * tolerance]
+        if not counts.size:  # Then take the count that misses least.
             nearby = range(least, 2 * least)[: 1 + min(HITTING_STEPS, HITTING_WORK // len(shares))]
             return Mesh(mesh.points, min(nearby, key=lambda steps: miss(shares, steps)))
     return Mesh(mesh.points, int(counts[0]))

@@ -11,23 +11,26 @@ from typing import Any
 import nkge
 from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.report import terminal
-from nkge_verify.study import advice, ladders, output, pools, ready, stored, tables
-from nkge_verify.study.cells import Cells, Failed
-from nkge_verify.study.outcome import Outcome
-from nkge_verify.study.plan import LEVELS, Plan
-from nkge_verify.study.runs import Outside
+from nkge_verify.study import advice, output, pools, ready, sequences, stored, tables
+from nkge_verify.study.plan import MESH_COUNTS, Plan
+from nkge_verify.study.result import StudyResult
+from nkge_verify.study.store import SolveFailed, Store
+from nkge_verify.study.trajectories import Outside
 
 # Richardson's estimate cannot be told from round-off below this.
 SMALLEST_TOLERANCE = 1e-11
-# So many values of ε are studied side by side, each by a thread that mostly waits for its runs.
+LARGEST_TOLERANCE = 1e6
+# So many values of ε are studied side by side, each by a thread that mostly waits for its solves.
 THREADS = 16
 
 
 @dataclass(frozen=True)
-class Request:
+class Setup:
+    """What a study is to compute, once the case and the options are checked."""
+
     case: nkge.Case
     plans: list[Plan]
-    rows: list[tables.Row]
+    rows: list[tables.Row]  # Of the error tables, if those were asked for
     tolerance: float | None
     outside: Outside | None
 
@@ -39,24 +42,28 @@ def prepare(
     levels: int | None = None,
     with_tables: bool = False,
     outside: Outside | None = None,
-) -> Request:
+) -> Setup:
     """Read the case, with the options in place of its own settings. Nothing is written yet."""
     try:
         case = nkge.load_case(case_file)
-        levels = case.study.get("levels", LEVELS[0]) if levels is None else levels
+        levels = case.study.get("levels", MESH_COUNTS[0]) if levels is None else levels
         tolerance = case.study.get("tolerance") if tolerance is None else tolerance
-        if levels not in LEVELS:
-            raise ValueError(f"levels={levels} is out of range; give {LEVELS[0]} to {LEVELS[-1]}.")
+        if levels not in MESH_COUNTS:
+            raise ValueError(
+                f"levels={levels} is out of range; give {MESH_COUNTS[0]} to {MESH_COUNTS[-1]}."
+            )
         if tolerance is not None and not (
-            isinstance(tolerance, float) and SMALLEST_TOLERANCE <= tolerance < 1e6
+            isinstance(tolerance, float) and SMALLEST_TOLERANCE <= tolerance < LARGEST_TOLERANCE
         ):
             raise ValueError(
                 f"tolerance={tolerance} is out of range; give {SMALLEST_TOLERANCE:g} or more."
             )
-        given, own = [_fraction(w) for text in eps for w in text.split(",")], case.problem.eps
+        given = [_fraction(word) for text in eps for word in text.split(",")]
+        own = case.problem.eps
         made: dict[float, Plan] = {}
 
         def plans(*choices: Any) -> list[Plan]:
+            """A plan for each ε of --eps, or else of the first choice that names any."""
             chosen = next(each for each in (given, *choices) if each not in (None, []))
             cases = [nkge.load_case(case_file, e) for e in _listed(chosen)]
             for each in cases:
@@ -68,14 +75,14 @@ def prepare(
         studied = plans(listed, own)
         rows = [
             tables.Row(kind, plan)
-            for kind in tables.KINDS * with_tables
+            for kind in (tables.KINDS if with_tables else ())
             for plan in plans(case.study.get(f"{kind}_eps"), listed, [own, own / 2, own / 4])
         ]
     except (ValueError, TypeError) as error:
         raise UsageError(str(error)) from None
     if outside:
         outside.program.try_loading()
-    return Request(case, studied, rows, tolerance, outside)
+    return Setup(case, studied, rows, tolerance, outside)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -91,73 +98,79 @@ def _fraction(word: str) -> float:
         ) from None
 
 
-def main(request: Request, case_file: Path, out: Path, scheduler: str, workers: int) -> bool:
+def main(setup: Setup, case_file: Path, out: Path, scheduler: str, workers: int) -> bool:
     """Run the study and write its files. Did every solve succeed, and meet the tolerance if given?"""
     if case_file.resolve().parent == (out / ready.FOLDER).resolve():
         raise UsageError(
             f"A new study in {out} would withdraw {case_file}, the last one's recommendation. "
             "Choose another --out."
         )
-    names = [*stored.FILES, "cells/any.npz", *stored.TABLE_FILES * bool(request.rows)]
-    if request.tolerance is not None and not request.outside:
-        names += [name for plan in request.plans for name in ready.names(plan)]
+    names = [*stored.FILES, "cells/any.npz"]
+    if setup.rows:
+        names += stored.TABLE_FILES
+    if setup.tolerance is not None and not setup.outside:
+        names += [name for plan in setup.plans for name in ready.names(plan)]
     with (
         stored.folder(out).occupied(names) as folder,
         terminal.progress("runs") as update,
-        open_cells(folder, request, scheduler, workers, update) as cells,
+        open_store(folder, setup, scheduler, workers, update) as store,
     ):
-        output.begin(folder, request.case.title)
-        outcome = conduct(request, cells)
-        output.write(folder, outcome)
-    return outcome.passed
+        output.begin(folder, setup.case.title)
+        result = conduct(setup, store)
+        output.write(folder, result)
+    return result.passed
 
 
 @contextlib.contextmanager
-def open_cells(
-    folder: Folder, request: Request, scheduler: str, workers: int, update: Any
-) -> Iterator[Cells]:
+def open_store(
+    folder: Folder, setup: Setup, scheduler: str, workers: int, update: Any
+) -> Iterator[Store]:
+    """A store whose solves go to local processes, or to the cluster at ``scheduler``."""
     code = pools.code()
-    group = code + (request.outside.token if request.outside else "")
+    group = code + (setup.outside.token if setup.outside else "")
     with (
         pools.cluster(scheduler, group, terminal.say) if scheduler else pools.local(workers, group)
     ) as pool:
-        cells = Cells(folder, pool, code, group, update)
-        with contextlib.closing(cells):
-            yield cells
+        store = Store(folder, pool, code, group, update)
+        with contextlib.closing(store):
+            yield store
 
 
-def conduct(request: Request, cells: Cells) -> Outcome:
-    tolerance = request.tolerance
-    findings: dict[Plan, ladders.Finding] = {}
+def conduct(setup: Setup, store: Store) -> StudyResult:
+    """Do the study's solves and analysis. One ε that fails does not stop the others."""
+    tolerance = setup.tolerance
+    accuracies: dict[Plan, sequences.Accuracy] = {}
     advised: dict[Plan, advice.Advice] = {}
     failures: dict[Plan, str] = {}
 
     def study(plan: Plan) -> None:
-        if plan in request.plans:
+        if plan in setup.plans:
             try:
-                findings[plan] = finding = ladders.analyse(plan, cells)
+                accuracies[plan] = accuracy = sequences.analyse(plan, store)
                 if plan.outside or tolerance is not None:
-                    ladders.compare_with_reference(finding, cells, tolerance)
+                    sequences.compare_with_reference(accuracy, store, tolerance)
                 if tolerance is not None:
-                    advised[plan] = advice.recommend(finding, tolerance, cells)
-            except Failed as failure:
+                    advised[plan] = advice.recommend(accuracy, tolerance, store)
+            except SolveFailed as failure:
                 failures[plan] = f"ε = {plan.eps:g} failed: {failure}"
-                findings.pop(plan, None)
-        for row in request.rows:
+                accuracies.pop(plan, None)
+        for row in setup.rows:
             if row.plan is plan:
-                row.compute(cells)
+                row.compute(store)
 
     threads = ThreadPoolExecutor(THREADS)
     try:
-        list(threads.map(study, dict.fromkeys([*request.plans, *(r.plan for r in request.rows)])))
+        list(threads.map(study, dict.fromkeys([*setup.plans, *(r.plan for r in setup.rows)])))
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-    return Outcome(
-        title=request.case.title,
-        solver=request.outside.program.name if request.outside else request.plans[0].method.name,
-        results=[(findings[plan], advised.get(plan)) for plan in request.plans if plan in findings],
-        failures=[failures[plan] for plan in request.plans if plan in failures],
-        rows=request.rows,
-        computed=cells.computed,
-        reused=cells.reused,
+    return StudyResult(
+        title=setup.case.title,
+        solver=setup.outside.program.name if setup.outside else setup.plans[0].method.name,
+        results=[
+            (accuracies[plan], advised.get(plan)) for plan in setup.plans if plan in accuracies
+        ],
+        failures=[failures[plan] for plan in setup.plans if plan in failures],
+        rows=setup.rows,
+        computed=store.computed,
+        reused=store.reused,
     )

@@ -1,4 +1,4 @@
-"""Meshes, and the kept times that their steps must hit."""
+"""Meshes, and the output times that their steps must hit."""
 
 import math
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ import numpy as np
 
 from nkge_verify.oracles.grid import Array
 
-MOST_WORK = 10**13  # Point-steps in one run: some hours in 1D, and days in 3D.
-# A level hits a time that is this close to it, as a share of t_end: a thousand roundings.
+MOST_WORK = 10**13  # Point-steps in one solve: some hours in 1D, and days in 3D.
+# A time level hits a time that is this close to it, as a share of t_end: a thousand roundings.
 HIT = 1e-13
 
 # Between time levels we interpolate to this order, which is above any method's.
@@ -21,38 +21,47 @@ Points = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Mesh:
+    """The number of points along each axis, and of time steps to t_end."""
+
     points: Points
     steps: int
 
     @property
     def work(self) -> int:
+        """In point-steps."""
         return math.prod(self.points) * self.steps
 
     def __str__(self) -> str:
         return "×".join(map(str, self.points))
 
     def scaled(self, space: float = 1, time: float = 1) -> "Mesh":
+        """With h divided by ``space``, and τ by ``time``."""
         return Mesh(tuple(math.ceil(m * space) for m in self.points), math.ceil(self.steps * time))
 
     def at_least(self, other: "Mesh") -> "Mesh":
         return Mesh(tuple(map(max, self.points, other.points)), max(self.steps, other.steps))
 
 
+def rounded_up(steps: int, multiple: int) -> int:
+    """The least multiple that is at least ``steps``, in exact arithmetic."""
+    return steps + (-steps) % multiple
+
+
 def steps_for(t_end: float, tau: float) -> int:
     """As many as `nkge.solve` takes."""
-    return math.ceil(t_end / tau * (1 - 1e-13))
+    return math.ceil(t_end / tau * (1 - HIT))
 
 
 @dataclass(frozen=True, eq=False)
-class Kept:
-    """The times ``ticks / granule`` of t_end, at which runs are compared. The last is t_end."""
+class OutputTimes:
+    """The times ``numerators / denominator`` of t_end, at which solutions are compared. The last is t_end."""
 
-    granule: int
-    ticks: Array
+    denominator: int
+    numerators: Array
 
     @classmethod
-    def nearest(cls, shares: Array, steps: int) -> "Kept":
-        """The levels that a run of so many steps keeps for these shares of t_end."""
+    def nearest(cls, shares: Array, steps: int) -> "OutputTimes":
+        """The times of the levels that lie nearest to these shares of t_end, with so many steps."""
         levels = np.unique(np.rint(np.append(shares, 1) * steps).astype(np.int64))
         levels = levels[levels > 0]  # The initial level has no error.
         common = int(np.gcd.reduce(levels))
@@ -60,16 +69,17 @@ class Kept:
 
     def fit(self, mesh: Mesh) -> Mesh:
         """The mesh with as few more steps as it needs to hit these times."""
-        return Mesh(mesh.points, -(-mesh.steps // self.granule) * self.granule)
+        return Mesh(mesh.points, rounded_up(mesh.steps, self.denominator))
 
     def levels(self, steps: int) -> Array:
-        """Whole numbers if so many steps hit the times, and places between levels if not."""
-        if steps % self.granule:
-            return self.ticks / self.granule * steps
-        return self.ticks * (steps // self.granule)
+        """The time level of each time: whole if so many steps hit them all, else fractional."""
+        if steps % self.denominator:
+            return self.numerators / self.denominator * steps
+        return self.numerators * (steps // self.denominator)
 
 
-END = Kept(granule=1, ticks=np.array([1]))
+#: The final time alone.
+END = OutputTimes(denominator=1, numerators=np.array([1]))
 
 
 def stencil(places: Array, steps: int) -> Iterator[tuple[Array, Array]]:

@@ -8,37 +8,46 @@ from typing import Any
 import numpy as np
 
 import nkge
-from nkge_verify.study.meshes import MOST_WORK, Kept, Mesh, Points, steps_for
+from nkge_verify.study.meshes import HIT, MOST_WORK, Mesh, OutputTimes, Points, steps_for
 from nkge_verify.study.resolution import Resolution
-from nkge_verify.study.runs import Outside, Run
+from nkge_verify.study.trajectories import Outside, Trajectory
 
-LEVELS = range(4, 9)
+#: How many meshes a refinement sequence may have. Users set it as `levels`.
+MESH_COUNTS = range(4, 9)
+LEAST_RATIO = 1.25
+GREATEST_RATIO = 4
 
 
 class Plan:
-    """Two ladders from the case's own mesh: one refines h, and the other τ."""
+    """Two refinement sequences from the case's own mesh: one refines h, and the other τ."""
 
-    def __init__(self, case: nkge.Case, levels: int, outside: Outside | None = None) -> None:
+    def __init__(self, case: nkge.Case, mesh_count: int, outside: Outside | None = None) -> None:
         _validate(case, outside)
-        self.case, self.outside, self.levels = case, outside, levels
-        self.eps, self.t_end = case.problem.eps, case.options["t_end"]
+        self.case = case
+        self.outside = outside
+        self.mesh_count = mesh_count
+        self.eps = case.problem.eps
+        self.t_end = case.options["t_end"]
         self.box = [(a, b) for a, b in np.reshape(case.problem.domain, (-1, 2))]
         self.method = nkge.METHODS[case.options.get("method", "semi-implicit")]
         ratio = case.study.get("ratio", 2.0 if len(self.box) == 1 else 1.5)
-        if not (isinstance(ratio, float) and 1.25 <= ratio <= 4):
-            raise ValueError(f"ratio={ratio} is out of range; give 1.25 to 4.")
+        if not (isinstance(ratio, float) and LEAST_RATIO <= ratio <= GREATEST_RATIO):
+            raise ValueError(
+                f"ratio={ratio} is out of range; give {LEAST_RATIO} to {GREATEST_RATIO}."
+            )
         points = self.points("points", case.options["points"])
+        #: The case's own mesh.
         self.base = Mesh(points, steps_for(self.t_end, case.options["tau"]))
         #: The times that the case asks for, as shares of t_end.
         self.shares = _shares(case.options.get("t_eval"), self.t_end)
-        self.kept = Kept.nearest(self.shares, self.base.steps)
+        self.output_times = OutputTimes.nearest(self.shares, self.base.steps)
 
         self.time = [self.base]
-        while len(self.time) < levels:
-            self.time.append(self.kept.fit(self.time[-1].scaled(time=ratio)))
-        # An outside scheme may be explicit. At the finest τ, no level exceeds the case's own τ/h.
+        while len(self.time) < mesh_count:
+            self.time.append(self.output_times.fit(self.time[-1].scaled(time=ratio)))
+        # An outside scheme may be explicit. At the finest τ, no mesh exceeds the case's own τ/h.
         self.space = [self.time[-1] if outside else self.base]
-        while len(self.space) < levels:
+        while len(self.space) < mesh_count:
             self.space.append(self.space[-1].scaled(space=ratio))
         self.finest = self.space[-1].at_least(self.time[-1])
         refuse_if_too_long(*self.space, *self.time)
@@ -60,10 +69,13 @@ class Plan:
     def tau(self, mesh: Mesh) -> float:
         return float(self.t_end / mesh.steps)
 
-    def run(self, mesh: Mesh, kept: Kept, onto: Points | None = None) -> Run:
-        return Run(self.case, self.outside, mesh, kept, onto or mesh.points)
+    def trajectory(
+        self, mesh: Mesh, output_times: OutputTimes, onto: Points | None = None
+    ) -> Trajectory:
+        return Trajectory(self.case, self.outside, mesh, output_times, onto or mesh.points)
 
     def points(self, key: str, value: Any) -> Points:
+        """The grid that the case's setting ``key`` gives, once it is checked."""
         counts = value if isinstance(value, list) else [value] * len(self.box)
         if len(counts) != len(self.box) or not all(is_whole(m) and m >= 2 for m in counts):
             raise ValueError(
@@ -79,8 +91,8 @@ def is_whole(value: Any) -> bool:
 def refuse_if_too_long(*meshes: Mesh) -> None:
     if (work := max(mesh.work for mesh in meshes)) > MOST_WORK:
         raise ValueError(
-            f"The finest run has {work:.2g} point-steps and the limit is {MOST_WORK:.0e}. "
-            "Start from a coarser mesh, or use fewer levels."
+            f"The finest solve has {work:.2g} point-steps and the limit is {MOST_WORK:.0e}. "
+            "Start from a coarser mesh, or lower `levels`."
         )
 
 
@@ -99,7 +111,7 @@ def _shares(t_eval: Any, t_end: float) -> Any:
         times = np.array([0, t_end] if t_eval is None else t_eval, dtype=float, ndmin=1)
     except ValueError:
         times = np.array([])
-    inside = ((times >= 0) & (times <= t_end * (1 + 1e-13))).all()
+    inside = ((times >= 0) & (times <= t_end * (1 + HIT))).all()
     if not (times.ndim == 1 and times.size and inside and (np.diff(times) >= 0).all()):
         raise ValueError(
             f"t_eval is not a sorted, flat list of times from 0 to t_end={t_end:g}; correct it."

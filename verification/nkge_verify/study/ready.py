@@ -8,7 +8,7 @@ import numpy as np
 
 from nkge_verify.study.meshes import Mesh
 from nkge_verify.study.plan import Plan
-from nkge_verify.study.runs import DATA, on_grid
+from nkge_verify.study.trajectories import DATA, on_grid
 
 FOLDER = "recommended"
 
@@ -28,10 +28,12 @@ def names(plan: Plan) -> list[str]:
 
 
 def files(plan: Plan, mesh: Mesh, tolerance: float) -> dict[str, str | bytes]:
+    """The case file for this mesh and its data files: the content of each, by its name."""
     contents: dict[str, str | bytes] = {}
     problem = on_grid(plan.case.problem, mesh.points)
     for key, file in arrays(plan).items():
-        np.save(buffer := io.BytesIO(), getattr(problem, key))
+        buffer = io.BytesIO()
+        np.save(buffer, getattr(problem, key))
         contents[f"{FOLDER}/{file}"] = buffer.getvalue()
     sections = json.loads(plan.case.settings)
     sections["problem"] |= arrays(plan)

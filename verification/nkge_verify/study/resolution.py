@@ -1,6 +1,6 @@
 """What a mesh cannot see of the data and the forcing, found by sampling them far more finely.
 
-Runs that all miss a narrow feature agree with one another, so no refinement reveals it. The figures
+Solves that all miss a narrow feature agree with one another, so no refinement reveals it. The figures
 here bound its effect on the linear equation, whose flow keeps the size of each Fourier mode.
 """
 
@@ -17,23 +17,33 @@ from nkge_verify.oracles.grid import Array, Box
 from nkge_verify.study.meshes import Mesh, Points, stencil
 
 # One sample is fine along all axes at once, and has between these numbers of points.
-FEWEST_SAMPLES, MOST_SAMPLES = 2**18, 2**21
+FEWEST_SAMPLES = 2**18
+MOST_SAMPLES = 2**21
 # For each axis, another has at least LONG points along it, and FEW across.
-LONG, FEW = 3**10, 3
+LONG = 3**10
+FEW = 3
 # Sample j lies at (j + OFFSET)·h, which no mesh hits, since the offset is irrational.
 OFFSET = (math.sqrt(5) - 1) / 2
 # A formula's values, and the coordinates, carry up to so many roundings.
 ROUNDINGS = 100
+GROWTH = 1.2  # The factor between the grids that `resolving` tries
+#: The data that can be unresolved in space, and what messages call each.
 NAMES = {"phi": "phi", "gamma": "gamma", "forcing": "the forcing in space"}
 
 
 class Resolution:
+    """Fine samples of a problem's data, from which to bound what any mesh misses of it."""
+
     def __init__(self, problem: nkge.Problem, box: Box, t_end: float, finest: Mesh) -> None:
-        self.problem, self.box, self.t_end = problem, box, t_end
+        self.problem = problem
+        self.box = box
+        self.t_end = t_end
         self.lengths = [b - a for a, b in box]
         #: By name and axis: for each sample, the amplitude that the solution gets at modes 0, 1, ...
         self.spectra: dict[tuple[str, int], list[Array]] = {}
+        #: For each sample of the forcing: its coordinates along each axis and t, and its values.
         self.forcings: list[tuple[list[Array], Array]] = []
+        #: The results of `in_time`, by the number of steps.
         self.stepped_over: dict[int, float] = {}
         with np.errstate(all="ignore"):
             for name in ("phi", "gamma"):
@@ -47,11 +57,12 @@ class Resolution:
             if problem.forcing is not None:
                 for shape in _shapes((*finest.points, finest.steps)):
                     axes = _axes([*box, (0, t_end)], shape)
-                    self.forcings.append((axes, values := _evaluate(problem.forcing, axes)))
+                    values = _evaluate(problem.forcing, axes)
+                    self.forcings.append((axes, values))
                     self._add("forcing", t_end / problem.time_scale * values)
 
     def _add(self, name: str, values: Array) -> None:
-        """``values`` has a last axis of times, over which the amplitudes are averaged."""
+        """Store a sample's spectrum along each axis, averaged over its last axis, which is time."""
         for axis, count in enumerate(values.shape[:-1]):
             across = tuple(other for other in range(len(self.box)) if other != axis)
             power = np.abs(scipy.fft.rfft(values, axis=axis) / count) ** 2
@@ -60,7 +71,7 @@ class Resolution:
             reach = np.abs(self.box[axis]).max()
             noise = np.abs(values).max() + reach * _length(k * amplitudes)
             amplitudes[amplitudes < ROUNDINGS * MACHINE_EPSILON * noise / math.sqrt(count)] = 0
-            if name != "phi":  # A velocity moves u by itself over the frequency.
+            if name != "phi":  # A velocity of amplitude a gives u the amplitude a/ω.
                 amplitudes /= np.hypot(1, k)
             if count > FEW:
                 finite = np.nan_to_num(amplitudes, nan=math.inf, posinf=math.inf)
@@ -72,11 +83,13 @@ class Resolution:
 
     def _tail(self, name: str, axis: int, points: int, grid: Points) -> float:
         """The modes that so many points lack, in the norm (4.2) on ``grid``."""
-        volume, h = math.prod(self.lengths), self.lengths[axis] / grid[axis]
+        volume = math.prod(self.lengths)
+        h = self.lengths[axis] / grid[axis]
         worst = 0.0
         for amplitudes in self.spectra.get((name, axis), []):
             first = (points + 1) // 2
-            tail, k = amplitudes[first:], self._wavenumbers(axis, len(amplitudes))[first:]
+            tail = amplitudes[first:]
+            k = self._wavenumbers(axis, len(amplitudes))[first:]
             # Each mode has a mirror image. It is lost, and comes back as an alias too.
             spread = 2 * math.sqrt(2 * volume)
             with np.errstate(over="ignore"):
@@ -88,6 +101,7 @@ class Resolution:
         return worst
 
     def in_space(self, name: str, points: Points, grid: Points) -> float:
+        """The error on ``grid`` from the modes of one datum that ``points`` cannot hold."""
         return sum(self._tail(name, axis, count, grid) for axis, count in enumerate(points))
 
     def in_time(self, steps: int) -> float:
@@ -99,7 +113,8 @@ class Resolution:
         return self.stepped_over[steps]
 
     def _impulse(self, axes: list[Array], values: Array, steps: int) -> float:
-        place, rest = axes[-1] / self.t_end * steps, values.copy()
+        place = axes[-1] / self.t_end * steps  # Each sampled time, in steps
+        rest = values.copy()  # Becomes f − If, where I interpolates between the time levels.
         with np.errstate(all="ignore"):
             for levels, weights in stencil(place, steps):
                 distinct, index = np.unique(levels, return_inverse=True)
@@ -128,7 +143,7 @@ class Resolution:
             while points[axis] < limit and budget < len(points) * sum(
                 self._tail(name, axis, points[axis], grid) for name in NAMES
             ):
-                points[axis] = min(math.ceil(1.2 * points[axis]), limit)
+                points[axis] = min(math.ceil(GROWTH * points[axis]), limit)
         steps = start.steps
         while steps < most.steps and self.in_time(steps) > budget:
             steps = min(2 * steps, most.steps)
@@ -136,12 +151,14 @@ class Resolution:
 
 
 def _length(vector: Array) -> float:
-    """NumPy's own norm wakes the BLAS threads, which then spin while the workers need the cores."""
+    """The Euclidean norm. NumPy's own wakes the BLAS threads, which take the workers' cores."""
     return math.sqrt(np.sum(vector**2))
 
 
 def _shapes(counts: Sequence[int]) -> Iterator[list[int]]:
-    size, axes = math.prod(counts), len(counts)
+    """The shapes of the samples: one fine along all axes, and one very fine along each."""
+    size = math.prod(counts)
+    axes = len(counts)
     total = min(max(2**axes * size, FEWEST_SAMPLES), MOST_SAMPLES)
     yield [_odd(count * (total / size) ** (1 / axes)) for count in counts]
     for axis, count in enumerate(counts):
@@ -151,7 +168,7 @@ def _shapes(counts: Sequence[int]) -> Iterator[list[int]]:
 
 
 def _odd(least: float) -> int:
-    """A length that suits the FFT, and has no factor 2 in common with the ladders."""
+    """A length that suits the FFT, and has no factor 2 in common with the study's grids."""
     count = max(math.ceil(least), FEW)
     while (count := scipy.fft.next_fast_len(count)) % 2 == 0:
         count += 1

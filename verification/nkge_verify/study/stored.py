@@ -11,7 +11,9 @@ from nkge_verify.core import storage
 from nkge_verify.core.storage import Folder, UsageError
 
 FORMAT = 1
-FILES = ["study.json", "summary.md", "report.html", "study.csv", "levels.csv", "study.png"]
+#: The files that only a finished study has.
+RESULT_FILES = ["report.html", "study.csv", "levels.csv", "study.png"]
+FILES = ["study.json", "summary.md", *RESULT_FILES]
 TABLE_FILES = [
     "tables.csv",
     *(f"table-{kind}.{suffix}" for kind in ("space", "time") for suffix in ("csv", "tex")),
@@ -27,6 +29,8 @@ _RELEASED = {
 
 
 def folder(path: Path) -> Folder:
+    """A study's folder, which may be one that the first release wrote."""
+
     def released(path: Path) -> list[str]:
         try:
             about = storage.read_json(path / "study.json", FORMAT)

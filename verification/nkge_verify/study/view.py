@@ -12,11 +12,13 @@ from nkge_verify.report.pages import number
 from nkge_verify.report.plots import COLOURS, GREY, Axis, Curve, Plot, Zone
 from nkge_verify.study import tables
 from nkge_verify.study.advice import Advice
-from nkge_verify.study.ladders import Finding, Ladder
-from nkge_verify.study.outcome import Outcome, case_file
+from nkge_verify.study.result import StudyResult, case_file
+from nkge_verify.study.sequences import Accuracy, RefinementSequence
 
 STEP = {"space": "h", "time": "τ"}
-MOST_DOTS = 200
+MOST_DOTS = 200  # A longer history is thinned to the worst of each group of times.
+MOST_MARKED = 30  # From this many output times on, a history is a line without marks.
+DIAGONAL_FACTOR = 4  # A bold cell is within this factor of the first bold one.
 LEGEND = {
     "doubtful": "† marks a cell whose uncertainty is above 1%.",
     "bound": "A cell with < is too small for the reference or for rounding to measure.",
@@ -25,6 +27,8 @@ LEGEND = {
 
 @dataclass(frozen=True)
 class Listing:
+    """A table of text, for the terminal and the pages alike."""
+
     title: str
     head: list[str]
     rows: list[list[str]]
@@ -32,6 +36,8 @@ class Listing:
 
 @dataclass(frozen=True)
 class PaperCell:
+    """A cell's error and order as they are printed."""
+
     error: str
     order: str
     diagonal: bool
@@ -40,6 +46,8 @@ class PaperCell:
 
 @dataclass(frozen=True)
 class PaperTable:
+    """A table of errors in the paper's layout."""
+
     kind: str
     title: str
     caption: str
@@ -49,7 +57,8 @@ class PaperTable:
 
     @property
     def head(self) -> list[str]:
-        step, count = STEP[self.kind] + "₀", max(map(len, self.rows.values()))
+        step = STEP[self.kind] + "₀"
+        count = max(map(len, self.rows.values()))
         first = f"{step} = {self.first}" if self.first else step
         return [first, *(f"{step}/{2**column}" for column in range(1, count))]
 
@@ -68,26 +77,30 @@ def scientific(value: float) -> str:
     return f"{value:.2e}".removesuffix("e+00")
 
 
-def order(ladder: Ladder) -> str:
-    observed = ladder.observed
-    return ladder.state if math.isnan(observed) else f"{observed:.2f} ({ladder.state})"
+def order(sequence: RefinementSequence) -> str:
+    observed = sequence.observed
+    return sequence.state if math.isnan(observed) else f"{observed:.2f} ({sequence.state})"
 
 
-def verdict(outcome: Outcome) -> tuple[str, str, str]:
+def verdict(result: StudyResult) -> tuple[str, str, str]:
     """A class of the stylesheet, a word and a sentence."""
-    findings, advised = outcome.findings, outcome.advised
-    if outcome.faults:
+    accuracies = result.accuracies
+    advised = result.advised
+    if result.faults:
         unmet = sum(not advice.met for _, advice in advised)
-        if unmet == len(outcome.faults):
-            which = f" for {unmet} of {len(advised)} values of ε" * (len(advised) > 1)
+        if unmet == len(result.faults):
+            which = f" for {unmet} of {len(advised)} values of ε" if len(advised) > 1 else ""
             tolerance = advised[0][1].tolerance
             return "fail", "NOT CONFIRMED", f"No mesh is confirmed to {tolerance:g}{which}."
         return "fail", "FAIL", "A solve failed, or tends to a wrong solution."
-    index, sure = max(f.index for f in findings), all(f.asymptotic for f in findings)
+    index = max(accuracy.index for accuracy in accuracies)
+    sure = all(accuracy.asymptotic for accuracy in accuracies)
     own = f"The case's own mesh has an error of at most {scientific(index)}."
     if not sure:
         why = (
-            "is not asymptotic" if all(f.resolved for f in findings) else "misses part of the data"
+            "is not asymptotic"
+            if all(accuracy.resolved for accuracy in accuracies)
+            else "misses part of the data"
         )
         own = f"The case's own mesh {why}; its error may be {scientific(index)} or more."
     if advised:
@@ -96,7 +109,7 @@ def verdict(outcome: Outcome) -> tuple[str, str, str]:
     return ("pass", "CONVERGED", own) if sure else ("warn", "DOUBTFUL", own)
 
 
-def listings(outcome: Outcome) -> list[Listing]:
+def listings(result: StudyResult) -> list[Listing]:
     own = Listing(
         "The case's own mesh",
         [
@@ -111,16 +124,16 @@ def listings(outcome: Outcome) -> list[Listing]:
         ],
         [
             [
-                number(f.plan.eps),
-                str(f.plan.base),
-                number(f.plan.tau(f.plan.base)),
-                order(f.space),
-                order(f.time),
-                scientific(f.error),
-                scientific(f.index),
-                "reached" if f.asymptotic else "NOT reached",
+                number(accuracy.plan.eps),
+                str(accuracy.plan.base),
+                number(accuracy.plan.tau(accuracy.plan.base)),
+                order(accuracy.space),
+                order(accuracy.time),
+                scientific(accuracy.error),
+                scientific(accuracy.index),
+                "reached" if accuracy.asymptotic else "NOT reached",
             ]
-            for f in outcome.findings
+            for accuracy in result.accuracies
         ],
     )
     advised = Listing(
@@ -137,20 +150,20 @@ def listings(outcome: Outcome) -> list[Listing]:
         ],
         [
             [
-                number(f.plan.eps),
+                number(accuracy.plan.eps),
                 number(advice.tolerance),
-                *(["–"] * 4 if math.isnan(advice.error) else _tried(f, advice)),
+                *(["–"] * 4 if math.isnan(advice.error) else _tried(accuracy, advice)),
                 "yes" if advice.met else "NO",
-                case_file(f, advice) or "–",
+                case_file(accuracy, advice) or "–",
             ]
-            for f, advice in outcome.advised
+            for accuracy, advice in result.advised
         ],
     )
     return [listing for listing in (own, advised) if listing.rows]
 
 
-def _tried(finding: Finding, advice: Advice) -> list[str]:
-    tau = repr(finding.plan.tau(advice.mesh))
+def _tried(accuracy: Accuracy, advice: Advice) -> list[str]:
+    tau = repr(accuracy.plan.tau(advice.mesh))
     return [str(advice.mesh), tau, scientific(advice.error), scientific(advice.index)]
 
 
@@ -160,41 +173,62 @@ def _guide(steps: Any, errors: Any, slope: float) -> Curve:
     return Curve(x, errors[-1] / 4 * (x / x[-1]) ** slope, f"slope {slope:g}", "dashes", GREY)
 
 
-def refinement(outcome: Outcome, kind: str, title: str = "") -> Plot:
-    ladders = {f"ε = {f.plan.eps:g}": getattr(f, kind) for f in outcome.findings}
-    curves = [Curve(ladder.steps, ladder.errors, label) for label, ladder in ladders.items()]
-    if sloped := [each for each in ladders.values() if each.order and each.state != "negligible"]:
+def refinement(result: StudyResult, kind: str, title: str = "") -> Plot:
+    """The error of each mesh over its step, in "space" or in "time"."""
+    sequences = {
+        f"ε = {accuracy.plan.eps:g}": getattr(accuracy, kind) for accuracy in result.accuracies
+    }
+    curves = [
+        Curve(sequence.steps, sequence.errors, label) for label, sequence in sequences.items()
+    ]
+    if sloped := [each for each in sequences.values() if each.order and each.state != "negligible"]:
         lowest = min(sloped, key=lambda each: each.errors[-1] / each.steps[-1] ** each.order)
         curves.append(_guide(lowest.steps, lowest.errors, lowest.order))
     return Plot(Axis(STEP[kind], log=True), Axis("error", log=True), curves, title=title)
 
 
-def history(outcome: Outcome) -> Plot:
+def history(result: StudyResult) -> Plot:
+    """The error of the case's own mesh over time."""
     curves = []
-    for finding in outcome.findings:
-        kept, count = finding.plan.kept, len(finding.history)
+    for accuracy in result.accuracies:
+        output_times = accuracy.plan.output_times
+        count = len(accuracy.history)
         groups = np.array_split(np.arange(count), min(count, MOST_DOTS))
-        worst = [group[np.argmax(finding.history[group])] for group in groups]
-        errors, label = finding.history[worst] + finding.unseen, f"ε = {finding.plan.eps:g}"
-        style: Any = "joined" if count < 30 else "line"
-        curves.append(Curve(kept.ticks[worst] / kept.granule, errors, label, style))
+        worst = [group[np.argmax(accuracy.history[group])] for group in groups]
+        errors = accuracy.history[worst] + accuracy.unseen
+        label = f"ε = {accuracy.plan.eps:g}"
+        style: Any = "joined" if count < MOST_MARKED else "line"
+        curves.append(
+            Curve(output_times.numerators[worst] / output_times.denominator, errors, label, style)
+        )
     return Plot(Axis("t / final time", include=[0, 1]), Axis("error", log=True), curves)
 
 
-def budget(outcome: Outcome) -> Plot:
+def budget(result: StudyResult) -> Plot:
     """Where the error of the case's own mesh comes from."""
-    curves, unresolved = [], not all(finding.resolved for finding in outcome.findings)
-    for f in outcome.findings:
-        parts = [f.space.errors[0], f.time.errors[0], *[f.unseen] * unresolved, f.error, f.index]
-        curves.append(Curve(range(len(parts)), parts, f"ε = {f.plan.eps:g}", "dots"))
-    names = ["h", "τ", *["data"] * unresolved, "all", "GCI"]
+    names = ["h", "τ", "data", "all", "GCI"]
+    if all(accuracy.resolved for accuracy in result.accuracies):
+        names.remove("data")
+    curves = []
+    for accuracy in result.accuracies:
+        errors = {
+            "h": accuracy.space.errors[0],
+            "τ": accuracy.time.errors[0],
+            "data": accuracy.unseen,
+            "all": accuracy.error,
+            "GCI": accuracy.index,
+        }
+        shown = [errors[name] for name in names]
+        curves.append(Curve(range(len(names)), shown, f"ε = {accuracy.plan.eps:g}", "dots"))
     x = Axis("source", ticks=dict(enumerate(names)), include=[-0.3, len(names) - 0.7])
-    largest = max(finding.index for finding in outcome.findings)
+    largest = max(accuracy.index for accuracy in result.accuracies)
     return Plot(x, Axis("error", log=True, include=[largest / 10]), curves)
 
 
-def recommended(outcome: Outcome) -> Plot:
-    eps, advice = [f.plan.eps for f, _ in outcome.advised], [a for _, a in outcome.advised]
+def recommended(result: StudyResult) -> Plot:
+    """The error of each ε's recommended mesh, against the tolerance."""
+    eps = [accuracy.plan.eps for accuracy, _ in result.advised]
+    advice = [each for _, each in result.advised]
     tolerance = advice[0].tolerance
     curves = [
         Curve(eps, [each.error for each in advice], "error", "dots", COLOURS[6]),
@@ -212,29 +246,31 @@ def _ratio(value: float) -> str:
 
 
 def _step(value: float) -> str:
+    """π/8 for 0.3927, as the paper writes it."""
     share = Fraction(value / math.pi).limit_denominator(4096)
     if share and share.numerator <= 2 and math.isclose(share * math.pi, value, rel_tol=1e-12):
-        return (
-            "2" * (share.numerator == 2) + "π" + f"/{share.denominator}" * (share.denominator > 1)
-        )
+        multiple = "2π" if share.numerator == 2 else "π"
+        return f"{multiple}/{share.denominator}" if share.denominator > 1 else multiple
     return f"{value:.4g}"
 
 
-def paper_tables(outcome: Outcome) -> list[PaperTable]:
-    cells = outcome.cells
+def paper_tables(result: StudyResult) -> list[PaperTable]:
+    cells = result.cells
     return [_paper_table(kind, cells[cells.table == kind]) for kind in tables.KINDS if len(cells)]
 
 
 def _paper_table(kind: str, cells: pd.DataFrame) -> PaperTable:
-    step, rows = (
-        "h" if kind == "space" else "tau",
-        [row for _, row in cells.groupby("eps", sort=False)],
-    )
+    step = "h" if kind == "space" else "tau"
+    rows = [row for _, row in cells.groupby("eps", sort=False)]
     shown = cells.error.where(cells.state.isin(["measured", "doubtful"]))
-    # The paper's diagonals start in these columns. They follow one level of the error.
-    level = shown[rows[0].index[1 if kind == "space" else 0]]
-    gaps = np.abs(np.log(shown / level))
-    diagonal = {gaps[row.index].idxmin() for row in rows if gaps[row.index].min() <= math.log(4)}
+    # The paper's diagonals start in these columns. Along them the error is about constant.
+    start = shown[rows[0].index[1 if kind == "space" else 0]]
+    gaps = np.abs(np.log(shown / start))
+    diagonal = {
+        gaps[row.index].idxmin()
+        for row in rows
+        if gaps[row.index].min() <= math.log(DIAGONAL_FACTOR)
+    }
 
     def cell(row: Any) -> PaperCell:
         text = {
@@ -279,4 +315,6 @@ def _caption(kind: str, cells: pd.DataFrame, bold: bool) -> str:
         share = (measured.uncertainty / measured.error).max()
         sentences.append(f"Unmarked cells are uncertain by at most {100 * share:.2g}%.")
     sentences += [text for state, text in LEGEND.items() if (cells.state == state).any()]
-    return " ".join(sentences + ["Bold cells follow one level of the error."] * bold)
+    if bold:
+        sentences.append("Bold cells have about the same error.")
+    return " ".join(sentences)
