@@ -1,7 +1,8 @@
 """How a check reports: named measurements with bounds, plot data, and cells of the paper's tables."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 from nkge_verify.core.tolerances import MACHINE_EPSILON
@@ -13,16 +14,44 @@ DRIFT = 1e-3
 # In the distance between two fields of size 1, after some dozen steps.
 ROUNDINGS = 16 * MACHINE_EPSILON
 AS_PRINTED = "as printed: "
+NOT_MEASURABLE = "not measurable"
+
+View = tuple[Mapping[str, Any], ...]
+
+
+def _view(entries: list[dict[str, Any]]) -> View:
+    return tuple(MappingProxyType(entry) for entry in entries)
 
 
 class Recorder:
     """Collects one check's measurements. A failed one does not stop the check, but fails it."""
 
     def __init__(self) -> None:
-        self.rows: list[dict[str, Any]] = []
-        self.points: list[dict[str, Any]] = []
-        self.cells: list[dict[str, Any]] = []
-        self.figures: list[dict[str, Any]] = []
+        self._rows: list[dict[str, Any]] = []
+        self._points: list[dict[str, Any]] = []
+        self._cells: list[dict[str, Any]] = []
+        self._figures: list[dict[str, Any]] = []
+
+    @property
+    def rows(self) -> View:
+        """The measurements. Like the three views below, it cannot be edited."""
+        return _view(self._rows)
+
+    @property
+    def points(self) -> View:
+        return _view(self._points)
+
+    @property
+    def cells(self) -> View:
+        return _view(self._cells)
+
+    @property
+    def figures(self) -> View:
+        return _view(self._figures)
+
+    @property
+    def last_failed(self) -> bool:
+        return bool(self._rows[-1]["status"] == "fail")
 
     def between(self, quantity: str, value: float, lower: float, upper: float) -> None:
         """The value must lie in the band, and stay near its baseline."""
@@ -47,17 +76,21 @@ class Recorder:
 
     def reject(self, cause: str, detail: str) -> None:
         """Fail the last measurement, whatever its value."""
-        self.rows[-1].update(status="fail", cause=cause, detail=detail)
+        self._rows[-1].update(status="fail", cause=cause, detail=detail)
+
+    def exempt_from_baseline(self) -> None:
+        """Hold the last measurement by its bounds alone, since rounding may decide its value."""
+        self._rows[-1]["allowed"] = math.nan
 
     def allow_for_rounding(self, error: float, ratio: float) -> None:
         """The last measurement is an order, read from two errors of about this size at steps in
         this ratio. Each is uncertain by a few roundings, and the order may drift by their effect."""
         if error > 0:
-            self.rows[-1]["allowed"] += 2 * ROUNDINGS / error / math.log(ratio)
+            self._rows[-1]["allowed"] += 2 * ROUNDINGS / error / math.log(ratio)
 
     def series(self, figure: str, label: str, x: Iterable[float], y: Iterable[float]) -> None:
         """Keep a curve for the report."""
-        self.points += [
+        self._points += [
             {"figure": figure, "label": label, "x": float(a), "y": float(b)}
             for a, b in zip(x, y, strict=True)
         ]
@@ -65,19 +98,36 @@ class Recorder:
     def profile(self, quantity: str, value: float, uncertainty: float, note: str = "") -> None:
         """A figure that describes the subject, and is not judged."""
         numbers = {"value": float(value), "uncertainty": float(uncertainty)}
-        self.figures.append({"quantity": quantity, "note": note} | numbers)
+        self._figures.append({"quantity": quantity, "note": note} | numbers)
 
-    def explain(self, detail: str = "", example: str = "", cause: str = "") -> None:
-        """Add to the last measurement a remark, and if it failed, Python that shows it without the
-        harness and a more telling cause."""
-        row = self.rows[-1]
-        row.update(detail=detail or row["detail"], example=example * bool(row["cause"]))
-        row["cause"] = row["cause"] and (cause or row["cause"])
+    def not_measurable(self, quantity: str, reason: str) -> None:
+        """A figure of the profile whose method does not apply to this subject."""
+        self.profile(quantity, math.nan, math.nan, f"{NOT_MEASURABLE}: {reason}")
+
+    def table_entry(self, **columns: Any) -> None:
+        """Keep one entry of one of the paper's tables, for the report."""
+        self._cells.append(columns)
+
+    def explain(
+        self, detail: str = "", example: str = "", cause: str = "", quantity: str = ""
+    ) -> None:
+        """Add a remark to the measurement of ``quantity``, which by default is the last one.
+
+        If it failed, also add a script that shows the failure without the harness, and a more
+        telling cause.
+        """
+        row = self._rows[-1]
+        if quantity:
+            (row,) = (each for each in self._rows if each["quantity"] == quantity)
+        row["detail"] = detail or row["detail"]
+        if row["status"] == "fail":
+            row["example"] = example
+            row["cause"] = cause or row["cause"]
 
     def _add(
         self, name: str, value: float, lower: float, upper: float, scale: float | None
     ) -> None:
-        if any(row["quantity"] == name for row in self.rows):
+        if any(row["quantity"] == name for row in self._rows):
             raise ValueError(f"{name!r} was recorded twice; give each measurement its own name.")
         if not (math.isfinite(lower) or math.isfinite(upper)):
             raise ValueError(f"{name!r} has no finite bound, so it could never fail.")
@@ -85,7 +135,7 @@ class Recorder:
         cause = "" if lower <= value <= upper else "out of bounds"
         if not math.isfinite(value):
             cause = "not finite"
-        self.rows.append(
+        self._rows.append(
             {
                 "quantity": name,
                 "value": value,

@@ -21,10 +21,10 @@ VISIBLE_DRIFT = 1e-6
 # by √(1 − θ²), so modes count as away from the double root while that root is 0.2 or more.
 AMPLIFICATION = 1e-12
 AWAY_FROM_DOUBLE_ROOT = 0.2
-# An order is an integer, and each ladder of steps keeps the next error term to a few per cent.
+# An order is an integer, and each refinement sequence keeps the next error term to a few per cent.
 ORDER_BAND = 0.1
 # Exponents in ε^p are 0 or ±1/2. The bounded part of an error and the rounding of M to an integer
 # each move a fit over a 16-fold range by a few hundredths.
 EXPONENT_BAND = 0.1
-# The term after the leading one is smaller by (kh)² or ωτ, which the finest level keeps below this.
+# The term after the leading one is smaller by (kh)² or ωτ, which the finest mesh keeps below this.
 COEFFICIENT = 0.01
