@@ -11,12 +11,18 @@ from nkge_verify.subjects.contract import Call, Solver
 from nkge_verify.subjects.declaration import SPECTRAL, Declaration
 from nkge_verify.subjects.subject import Subject
 
+#: The paper's two schemes. Only checks of what the paper says about them may name a method.
 SCHEMES = ["semi-implicit", "implicit"]
 METHODS = sorted(nkge.METHODS)
 FORMS = ["weak", "small-data", "oscillatory"]
 PARITIES = ["even", "odd"]
 POWERS = [1, 2, 3, 4]
 BACKENDS = ["auto", "fft"]
+
+
+def takes_dims(case: Any) -> bool:
+    """Does the case's method take its number of axes?"""
+    return case.dims in nkge.METHODS[case.method].dimensions
 
 
 def solve_case(
@@ -42,12 +48,13 @@ def solver(
 
 def own_subject(method: str, form: str = "weak", **options: Any) -> Subject:
     """One of nkge's methods, declared as it declares itself."""
-    kind, scheme = nkge.METHODS[method], method * (method in SCHEMES)
-    if form == "oscillatory" and scheme:  # Its default is the bounded first step.
+    kind = nkge.METHODS[method]
+    scheme = method if method in SCHEMES else ""
+    if form == "oscillatory" and "start" in kind.options:  # Its default is the bounded first step.
         options["start"] = "compact"
     space = 2 if options.get("laplacian") == "central" else kind.space_order or SPECTRAL
     return Subject(
         solver(method, form, **options),
-        Declaration(space, kind.time_order, scheme, dims=3),
+        Declaration(space, kind.time_order, scheme, dims=max(kind.dimensions)),
         solution=functools.partial(solve_case, method=method, form=form, **options),
     )

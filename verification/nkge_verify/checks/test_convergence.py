@@ -6,15 +6,16 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import nkge
-from nkge_verify.checks.common import METHODS, PARITIES, POWERS, solver
+from nkge_verify.checks.common import METHODS, PARITIES, POWERS, solver, takes_dims
+from nkge_verify.checks.profiling import profiling
 from nkge_verify.checks.sweeps import Outside, one_power_in_boxes, subjects
 from nkge_verify.core.marks import cases, claim
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.tolerances import ORDER_BAND
 from nkge_verify.measure import probes, refinement
-from nkge_verify.measure.ladders import DECADE, STEADY, Ladder, Reading
-from nkge_verify.measure.orders import record_order
-from nkge_verify.measure.refinement import EPS
+from nkge_verify.measure.orders import DECADE, record_order
+from nkge_verify.measure.refinement import EPS, Found
+from nkge_verify.measure.sequences import LOWEST_ORDER, WIDE_BAND, ObservedOrder
 from nkge_verify.measure.traits import (
     ADAPTIVE_ERROR,
     SPECTRAL_GAP,
@@ -46,39 +47,37 @@ def is_main(subject: Subject, dims: int, parity: str, p: int) -> bool:
 
 
 def declared_or_main(case: Any) -> bool:
-    """With no order to hold, one ladder for the profile will do: test_limit.py gives the verdict."""
+    """With no order to hold, one case for the profile will do: test_limit.py gives the verdict."""
     support = case.declared.support
     if case.declared.space is None:
         return (case.dims, case.parity, case.p) == (1, support.parities[0], support.power)
     return one_power_in_boxes(case)
 
 
-def hold(
-    record: Recorder,
-    subject: Subject,
-    quantity: str,
-    expected: Any,
-    reading: Reading,
-    ladder: Ladder,
+def record_observed_order(
+    record: Recorder, subject: Subject, quantity: str, expected: Any, found: Found
 ) -> None:
+    """The order must be ``expected``; if that is None, the results must converge at all."""
+    order, sequence = found
     if expected is None:
-        record.at_least(quantity, reading.value, STEADY)
-    elif reading.agrees(expected):
-        record.between(quantity, reading.value, expected - reading.below, expected + reading.above)
+        record.at_least(quantity, order.value, LOWEST_ORDER)
+    elif order.agrees(expected):
+        record.between(quantity, order.value, expected - order.below, expected + order.above)
     else:
-        record.near(quantity, reading.value, expected, ORDER_BAND)
-    row = record.rows[-1]
-    record.allow_for_rounding(reading.distance, ladder.steps[-2] / ladder.steps[-1])
-    if subject.outside and reading.distance < REPEATABLE:
-        row["allowed"] = math.nan
-    if not reading.agrees(expected):
-        listed = ", ".join(f"{distance:.3g}" for distance in ladder.distances)
-        if not reading.agrees(None):
-            row.update(status="fail", cause=reading.state)
-        record.explain(f"distances {listed}")
-        if math.isnan(reading.value) and max(ladder.distances) < REPEATABLE:
-            word = SPECTRAL if quantity.startswith("space") else ADAPTIVE
-            record.explain(f"refining changes nothing: distances {listed}; is it {word}?")
+        record.near(quantity, order.value, expected, ORDER_BAND)
+    record.allow_for_rounding(order.distance, sequence.steps[-2] / sequence.steps[-1])
+    if subject.outside and order.distance < REPEATABLE:
+        record.exempt_from_baseline()
+    if order.agrees(expected):
+        return
+    detail = "distances " + ", ".join(f"{distance:.3g}" for distance in sequence.distances)
+    if math.isnan(order.value) and max(sequence.distances) < REPEATABLE:
+        word = SPECTRAL if quantity.startswith("space") else ADAPTIVE
+        detail = f"refining changes nothing: {detail}; is it {word}?"
+    if order.agrees(None):
+        record.explain(detail)
+    else:
+        record.reject(order.state, detail)
 
 
 def judge_order(
@@ -86,31 +85,31 @@ def judge_order(
     subject: Subject,
     quantity: str,
     expected: Any,
-    find: Callable[[float], refinement.Found],
+    find: Callable[[float], Found],
     deep: bool,
-) -> refinement.Found:
-    """The order where it first settles; if ``deep``, also further on, where a small term of lower
-    order has come through."""
-    if expected is None:
-        hold(record, subject, quantity, None, *(found := find(DECADE)))
-        return found
-    hold(record, subject, quantity, expected, *(found := find(1)))
-    span = DEPTH if subject.outside else DECADE
-    if deep and found[0].agrees(expected):
-        found = found[1].climb(expected, span), found[1]
-        if not found[0].agrees(expected):  # Another ladder may clear it.
+) -> Found:
+    """Record the order where it first settles. ``find`` takes the factor that the steps must span.
+
+    If ``deep``, also record it on finer meshes, where a small term of lower order has come through.
+    """
+    found = find(DECADE if expected is None else 1)
+    record_observed_order(record, subject, quantity, expected, found)
+    if deep and expected is not None and found.order.agrees(expected):
+        span = DEPTH if subject.outside else DECADE
+        found = Found(found.sequence.observe(expected, span), found.sequence)
+        if not found.order.agrees(expected):  # That may be a mixed term, which `find` can remove.
             found = find(span)
-        hold(record, subject, f"{quantity} on finer levels", expected, *found)
-        record.rows[-1]["allowed"] = math.nan  # It may end on round-off.
+        record_observed_order(record, subject, f"{quantity} on finer levels", expected, found)
+        record.exempt_from_baseline()  # It may end on round-off.
     return found
 
 
-def resolves_exactly(subject: Subject, dims: int, parity: str, record: Recorder) -> None:
-    gap = resolution_gap(subject, dims, parity)
-    record.round_off("change of a resolved wave with M", gap, SPECTRAL_GAP * tolerance(subject))
-    if record.rows[-1]["status"] == "fail":
-        seen = refinement.space_order(subject, dims, parity, subject.support.power)[0].value
-        record.explain(f"a spectral method has that wave exactly; the order in space is {seen:.1f}")
+def show_order(show: Recorder, quantity: str, order: ObservedOrder) -> None:
+    if math.isnan(order.value):
+        show.not_measurable(quantity, f"no order shows ({order.state})")
+    else:
+        note = f"observed down to a relative distance of {order.distance:.0e} between meshes"
+        show.profile(quantity, order.value, order.uncertainty, note)
 
 
 @claim("declared-orders")
@@ -119,6 +118,7 @@ def resolves_exactly(subject: Subject, dims: int, parity: str, record: Recorder)
     method=BY_DIFFERENCES,
     dims=[1, 2, 3],
     parity=PARITIES,
+    keep=takes_dims,
     p=POWERS,
     quick=lambda c: (c.p == 2 and c.dims < 3) or (c.p == 3 and c.dims == 1),
     full=lambda c: c.dims > 1 and c.p != 2,
@@ -126,21 +126,15 @@ def resolves_exactly(subject: Subject, dims: int, parity: str, record: Recorder)
 def test_order_in_space(
     subject: Subject, dims: int, parity: str, p: int, record: Recorder, show: Recorder
 ) -> None:
-    space, main = subject.declared.space, is_main(subject, dims, parity, p)
+    main = is_main(subject, dims, parity, p)
     if is_spectral(subject):
         return test_space_is_spectral(subject, dims, parity, record, show)
     find = functools.partial(refinement.space_order, subject, dims, parity, p)
     deep = main or (subject.outside and dims == 1)
-    reading, ladder = judge_order(record, subject, "space order", space, find, deep)
+    found = judge_order(record, subject, "space order", subject.declared.space, find, deep)
     if main:
-        record.series("order", "space order", *ladder.curve())
-        show.profile("space order", reading.value, reading.uncertainty, _how_far(reading))
-
-
-def _how_far(reading: Reading) -> str:
-    if math.isnan(reading.value):
-        return f"no order shows: {reading.state}"
-    return f"read down to a relative distance of {reading.distance:.0e} between levels"
+        record.series("order", "space order", *found.sequence.curve())
+        show_order(show, "space order", found.order)
 
 
 @claim("declared-orders")
@@ -149,23 +143,31 @@ def _how_far(reading: Reading) -> str:
     method=[name for name in METHODS if name not in BY_DIFFERENCES],
     dims=[1, 2, 3],
     parity=PARITIES,
+    keep=takes_dims,
     quick=lambda c: (c.dims, c.parity) == (1, "odd"),
     full=lambda c: c.dims > 1,
 )
 def test_space_is_spectral(
     subject: Subject, dims: int, parity: str, record: Recorder, show: Recorder
 ) -> None:
-    resolves_exactly(subject, dims, parity, record)
     p = subject.support.power
-    if subject.outside and is_main(subject, dims, parity, p):
-        ladder = next(refinement.space_ladders(subject, dims, parity, p))
-        reading = ladder.climb(None)
-        show.series("order", "space order", *ladder.curve())
-        if record.rows[-1]["status"] == "pass":
-            note = f"spectral: doubling M moves a resolved wave by {record.rows[-1]['value']:.0e}"
-            show.profile("space order", math.inf, 0, note)
-        else:
-            show.profile("space order", reading.value, reading.uncertainty, _how_far(reading))
+    gap = resolution_gap(subject, dims, parity)
+    record.round_off("change of a resolved wave with M", gap, SPECTRAL_GAP * tolerance(subject))
+    spectral = not record.last_failed
+    if not spectral:
+        seen = refinement.space_order(subject, dims, parity, p).order.value
+        record.explain(f"a spectral method has that wave exactly; the order in space is {seen:.1f}")
+    if not (subject.outside and is_main(subject, dims, parity, p)):
+        return
+    if spectral:
+        note = f"spectral: doubling M moves a resolved wave by {gap:.0e}"
+        show.profile("space order", math.inf, 0, note)
+    with profiling(show, "space order"):
+        sequence = refinement.SpaceRefinement(subject, dims, parity, p).at_fixed_tau()
+        order = sequence.observe(None)
+        show.series("order", "space order", *sequence.curve())
+        if not spectral:
+            show_order(show, "space order", order)
 
 
 @claim("declared-orders")
@@ -174,6 +176,7 @@ def test_space_is_spectral(
     method=METHODS,
     dims=[1, 2, 3],
     parity=PARITIES,
+    keep=takes_dims,
     p=POWERS,
     quick=lambda c: c.dims == 1 and c.p in (2, 3),
     full=lambda c: c.dims > 1 and c.p != 2,
@@ -186,10 +189,10 @@ def test_order_in_time(
     main = is_main(subject, dims, parity, p)
     find = functools.partial(refinement.time_order, subject, dims, parity, p)
     deep = main or (subject.outside and is_main(subject, dims, parity, subject.support.power))
-    reading, ladder = judge_order(record, subject, "time order", subject.declared.time, find, deep)
+    found = judge_order(record, subject, "time order", subject.declared.time, find, deep)
     if main:
-        record.series("order", "time order", *ladder.curve())
-        show.profile("time order", reading.value, reading.uncertainty, _how_far(reading))
+        record.series("order", "time order", *found.sequence.curve())
+        show_order(show, "time order", found.order)
 
 
 @claim("declared-orders")
@@ -197,11 +200,11 @@ def test_order_in_time(
 def test_time_is_adaptive(subject: Subject, record: Recorder, show: Recorder) -> None:
     """τ only spaces the output, so even a large one must do."""
     support = subject.support
-    ladder = refinement.time_ladder(subject, 1, support.parities[0], support.power, order=2)
-    ladder.climb(None)
-    change = max(ladder.distances[:3])
+    sequence = refinement.time_sequence(subject, 1, support.parities[0], support.power, order=2)
+    sequence.observe(None)
+    change = max(sequence.distances[:3])
     record.round_off("change of the result with τ", change, ADAPTIVE_ERROR)
-    show.series("order", "time order", *ladder.curve())
+    show.series("order", "time order", *sequence.curve())
     show.profile("time order", math.nan, math.nan, f"adaptive: τ moves the result by {change:.0e}")
 
 
@@ -215,7 +218,7 @@ def test_time_is_adaptive(subject: Subject, record: Recorder, show: Recorder) ->
 def test_no_point_converges_more_slowly(subject: Subject, parity: str, record: Recorder) -> None:
     space = subject.declared.space
     (coarse, fine), (before, after) = refinement.roughness(subject, parity)
-    order = space - STEADY if isinstance(space, int) else STEADY
+    order = space - WIDE_BAND if isinstance(space, int) else LOWEST_ORDER
     bound = max(before * (coarse / fine) ** order, SPECTRAL_GAP * tolerance(subject))
     record.round_off("largest spike in the result", after, bound)
     if after > bound:
@@ -231,12 +234,13 @@ def converges(
     frequency: float = 1.0,
 ) -> None:
     """Refine h with τ; a spectral method gets ``resolved`` points, and τ alone is refined."""
-    space, time = nkge.METHODS[method].space_order, nkge.METHODS[method].time_order
+    space = nkge.METHODS[method].space_order
+    time = nkge.METHODS[method].time_order
     if space:
         record_order(
             record,
             "order of the error in h",
-            *probes.joint_ladder(error, space, time, sizes),
+            *probes.joint_refinement(error, space, time, sizes),
             space,
         )
     else:
@@ -253,7 +257,9 @@ def converges(
     dims=[1, 2, 3],
     # A spectral method may be exact on a linear mode, and Duffing's oscillator has no space error.
     keep=lambda c: (
-        (c.dims == 1 or c.wave == "cn") and (c.wave != "linear" or c.method in BY_DIFFERENCES)
+        takes_dims(c)
+        and (c.dims == 1 or c.wave == "cn")
+        and (c.wave != "linear" or c.method in BY_DIFFERENCES)
     ),
     quick=lambda c: c.dims == 1,
     seconds=lambda c: 2 * (c.dims == 3),
@@ -271,9 +277,8 @@ def test_convergence_to_exact_solutions(
 
     if wave == "soliton":
         converges(record, method, error, (240, 360, 480), resolved=512)
-    elif (
-        wave == "duffing"
-    ):  # All of its error is in time, where the next term is only one order up.
+    elif wave == "duffing":
+        # All of its error is in time, where the next term is only one order up.
         converges(record, method, error, (128, 192, 256), 4, truth.omega)
     else:
         sizes = (24, 36, 48) if dims < 3 else (16, 24, 32)
@@ -292,6 +297,7 @@ def manufactured(dims: int, p: int) -> "Manufactured":
     method=METHODS,
     dims=[1, 2, 3],
     p=POWERS,
+    keep=lambda c: takes_dims(c) and nkge.METHODS[c.method].takes_forcing,
     quick=lambda c: (c.dims, c.p) == (1, 4),
     seconds=lambda c: 1 * (c.dims == 3),
 )

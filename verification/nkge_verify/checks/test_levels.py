@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nkge_verify.checks.common import METHODS, PARITIES
+from nkge_verify.checks.common import METHODS, PARITIES, takes_dims
 from nkge_verify.checks.sweeps import subjects
 from nkge_verify.core.marks import claim
 from nkge_verify.core.recorder import Recorder
@@ -38,7 +38,7 @@ def reference(call: Call) -> Array:
     method=METHODS,
     dims=[1, 2, 3],
     parity=PARITIES,
-    keep=lambda c: c.parity == PARITIES[c.dims % 2],
+    keep=lambda c: takes_dims(c) and c.parity == PARITIES[c.dims % 2],
     quick=lambda c: (c.method, c.dims) == ("semi-implicit", 1),
     full=lambda c: c.dims == 3,
 )
@@ -118,7 +118,7 @@ def test_precision_is_double(subject: Subject, record: Recorder) -> None:
     record.round_off(
         "error of the response to a tiny change", mismatch(response(tiny), response(1e-3)), 0.5
     )
-    if record.rows[-1]["status"] == "fail":
+    if record.last_failed:
         record.explain(
             f"scaling φ by 1 + {tiny:.0e} is lost; compute and print in double precision"
         )

@@ -1,6 +1,7 @@
 """The profile: what a subject does to modes, to the energy and to long runs, and what it costs.
 
-Little here is judged, since a convergent scheme may do badly at all of it.
+No figure of it is judged, since a convergent scheme may do badly at all of them. Each check judges
+one thing that any convergent scheme does, and measures its figures in a `profiling` block.
 """
 
 import functools
@@ -8,7 +9,9 @@ import math
 
 import numpy as np
 
+import nkge
 from nkge_verify.checks.common import METHODS, SCHEMES, own_subject
+from nkge_verify.checks.profiling import profiling
 from nkge_verify.checks.sweeps import Outside, subjects
 from nkge_verify.core.marks import cases, claim
 from nkge_verify.core.recorder import Recorder
@@ -16,9 +19,9 @@ from nkge_verify.core.tolerances import EXPONENT_BAND
 from nkge_verify.measure import modes, trend, work
 from nkge_verify.measure.scalability import Scaling, scalability
 from nkge_verify.measure.traits import is_adaptive, is_spectral
-from nkge_verify.subjects.contract import SolverFault
 from nkge_verify.subjects.declaration import ADAPTIVE, SPECTRAL
-from nkge_verify.subjects.subject import Subject
+from nkge_verify.subjects.subject import Subject, unless_it_breaks_down
+from nkge_verify.subjects.support import Support
 
 every_method = functools.partial(
     subjects,
@@ -26,55 +29,112 @@ every_method = functools.partial(
     quick=lambda c: c.method == "semi-implicit",
     full=lambda c: c.method not in SCHEMES,
 )
-# Over 32 points a wavelength, even a first-order scheme has that wave to about kh = 0.2.
+POINTS = 32
+# On so many points a wavelength, even a first-order scheme has that wave to about kh = 0.2.
 LONGEST_WAVE = 0.25
+# Amplification is shown at a τ/h below the scheme's limit, where no mode grows by this factor a step.
+UNSTABLE = 1.25
+# First order leaves about this error on the finest grid of the short runs.
+SHORT_RUN_ERROR = 0.05
+SHORT_RUN_SIZES = (32, 64, 128, 256)
+
+AMPLIFICATION = "largest amplification"
+PHASE = "phase error"
+STEP_LIMIT = "largest stable tau/h"
+DRIFT = "energy drift"
+SECONDS = "seconds to error 1e-4"
+
+
+def falling_ratios(subject: Subject) -> list[float]:
+    """Values of τ/h. The later ones are for a scheme with a low limit."""
+    usual = modes.RATIO * min(1, 1 / subject.support.pace(most=math.inf))
+    return [usual, usual / 4, usual / 16]
+
+
+def longest_wave_error(subject: Subject) -> float:
+    """At the first τ/h at which the solver does not blow up."""
+    *larger, smallest = falling_ratios(subject)
+    for ratio in larger:
+        with unless_it_breaks_down():
+            error = modes.longest_wave_error(subject, POINTS, ratio)
+            if error < 2:  # Two waves of size 1 are never further apart.
+                return error
+    return modes.longest_wave_error(subject, POINTS, smallest)
 
 
 @claim("dispersion")
 @every_method()
 def test_modes_have_their_frequencies(subject: Subject, record: Recorder, show: Recorder) -> None:
-    ratio = modes.RATIO * min(1, 1 / subject.support.pace(most=math.inf))
-    # A scheme with a low limit is measured below it.
-    for tried in (ratio, ratio / 4, ratio / 16):
-        if (found := modes.modes(subject, 32, tried)) and found.largest < 1.25:
-            break
-    else:
-        raise SolverFault("unstable", f"rough data blow up even at τ/h = {tried:.2g}")
-    error, earlier = found.phase_error(found.roots), found.phase_error(found.earlier)
-    angles = found.exact[1] * np.arange(len(found.longest))
-    lag = np.abs(found.longest - np.cos(angles))[angles <= np.pi / 2].max()
-    record.round_off("error of the longest wave in a quarter period", lag, LONGEST_WAVE)
-    alive, eighth = np.isfinite(error), round(len(found.kh) / 4 - 0.25)
-    show.series("mode-amplification", "measured", found.kh[alive], np.abs(found.roots[alive]))
-    show.series("mode-phase", "measured", found.kh[alive], error[alive])
-    top = np.nanargmax(np.abs(found.roots))
-    show.profile(
-        "largest amplification",
-        abs(found.roots[top]),
-        abs(abs(found.roots[top]) - abs(found.earlier[top])),
-        f"|ξ| a step at τ/h = {tried:.2g}; the smallest is {np.nanmin(np.abs(found.roots)):.6g}",
-    )
-    note = f"relative, at 8 points a wavelength and τ/h = {tried:.2g}"
-    show.profile("phase error", error[eighth], abs(error[eighth] - earlier[eighth]), note)
+    error = longest_wave_error(subject)
+    record.round_off("error of the longest wave in a quarter period", error, LONGEST_WAVE)
     if subject.outside:
-        show_step_limit(subject, show)
+        with profiling(show, AMPLIFICATION, PHASE):
+            show_modes(subject, show)
+        with profiling(show, STEP_LIMIT):
+            show_step_limit(subject, show)
+
+
+def show_modes(subject: Subject, show: Recorder) -> None:
+    for ratio in falling_ratios(subject):
+        found = modes.modes(subject, POINTS, ratio)
+        if found is None or (found.fitted and found.largest >= UNSTABLE):
+            reason = f"rough data blow up, or are refused, even at τ/h = {ratio:.2g}"
+        elif np.isnan(found.roots).all():
+            reason = f"every mode dies out at τ/h = {ratio:.2g}"
+        elif found.fitted:
+            return show_roots(show, found, ratio)
+        else:
+            reason = (
+                f"the Fourier modes miss a two-term recurrence by {found.misfit:.0e}, as they do "
+                "if the scheme differs between grid points, is nonlinear, or has further roots"
+            )
+            # A smaller τ/h would only hide the misfit, unless an instability caused it.
+            if modes.stability(subject, POINTS, ratio, math.inf).stable:
+                break
+    show.not_measurable(AMPLIFICATION, reason)
+    show.not_measurable(PHASE, reason)
+
+
+def show_roots(show: Recorder, found: modes.Modes, ratio: float) -> None:
+    sizes = np.abs(found.roots)
+    error = found.phase_error(found.roots)
+    alive = np.isfinite(error)
+    show.series("mode-amplification", "measured", found.kh[alive], sizes[alive])
+    show.series("mode-phase", "measured", found.kh[alive], error[alive])
+
+    top = np.nanargmax(sizes)
+    note = f"|ξ| a step at τ/h = {ratio:.2g}; the smallest is {np.nanmin(sizes):.6g}"
+    show.profile(AMPLIFICATION, sizes[top], abs(sizes[top] - abs(found.earlier_roots[top])), note)
+
+    wave = np.argmin(np.abs(found.kh - np.pi / 4))
+    where = f"at 8 points a wavelength and τ/h = {ratio:.2g}"
+    if alive[wave]:
+        change = abs(error[wave] - found.phase_error(found.earlier_roots)[wave])
+        show.profile(PHASE, error[wave], change, f"relative, {where}")
+    else:
+        show.not_measurable(PHASE, f"the wave dies out {where}")
 
 
 def show_step_limit(subject: Subject, show: Recorder) -> None:
-    quantity = "largest stable tau/h"
     if is_adaptive(subject):
-        return show.profile(quantity, math.inf, 0, "adaptive: τ only spaces the output")
+        return show.profile(STEP_LIMIT, math.inf, 0, "adaptive: τ only spaces the output")
     low, high, tried = modes.step_limit(subject)
     ratios = sorted(tried)
-    show.series("step-limit", "measured", ratios, [min(tried[ratio], 2) for ratio in ratios])
+    show.series("step-limit", "measured", ratios, [min(tried[ratio].growth, 2) for ratio in ratios])
     if math.isinf(high):
-        return show.profile(quantity, math.inf, 0, f"stable at each τ/h tried, up to {low:.3g}")
-    note = f"in 1D; above it a linear mode grows by more than {modes.GROWTH:.2%} a step"
-    if math.isinf(tried[high]):
+        return show.profile(STEP_LIMIT, math.inf, 0, f"stable at each τ/h tried, up to {low:.3g}")
+    if math.isinf(tried[high].growth):
+        if not low:
+            reason = f"on rough data the solver gives no finite answer, even at τ/h = {high:.2g}"
+            return show.not_measurable(STEP_LIMIT, reason)
         note = "in 1D; above it the solver gives no finite answer"
-    elif low and tried[low] > 1 + modes.GROWTH / 2:
-        note += ", and below it by less"
-    show.profile(quantity, (low + high) / 2, (high - low) / 2, note)
+    elif tried[high].by_norm:
+        note = f"in 1D; above it small rough data grow more than {modes.NORM_GROWTH}-fold"
+    else:
+        note = f"in 1D; above it a linear mode grows by more than {modes.GROWTH:.2%} a step"
+        if low and tried[low].growth > 1 + modes.GROWTH / 2:
+            note += ", and below it by less"
+    show.profile(STEP_LIMIT, (low + high) / 2, (high - low) / 2, note)
 
 
 def show_trends(subject: Subject, show: Recorder) -> list[trend.Trend]:
@@ -84,13 +144,17 @@ def show_trends(subject: Subject, show: Recorder) -> list[trend.Trend]:
     )
     if worst.kind == "bounded":
         worst = runs[-1]  # It resolves the smallest change.
+    if not worst.times.size:
+        reason = f"on {worst.label} the solver gives no finite answer up to t = 1/ε^p"
+        show.not_measurable(DRIFT, f"{reason}, at τ = {worst.tau:.2g}")
+        return runs
     what = f"changes by {worst.change:+.2g} of itself, with max|u| = {worst.peak:.4g}, up to"
     note = (
-        f"{worst.kind}: on {worst.label} it {what if worst.times.size else 'blows up before'} "
+        f"{worst.kind}: on {worst.label} it {what} "
         f"t = 1/ε^p = {1 / trend.STRENGTH:g}, at M = {subject.support.size(32)} and "
         f"τ = {worst.tau:.2g}"
     )
-    show.profile("energy drift", worst.change, worst.uncertainty, note)
+    show.profile(DRIFT, worst.change, worst.uncertainty, note)
     for run in runs:
         show.series("energy-trend", run.label, run.times, run.curve)
     return runs
@@ -109,7 +173,8 @@ def test_energy_has_no_trend(subject: Subject, record: Recorder, show: Recorder)
 @subjects(Outside(when=lambda declared: not declared.long_time))
 def test_energy_holds_before_any_trend(subject: Subject, record: Recorder) -> None:
     """Without --long-time the trend is shown, and not judged."""
-    show_trends(subject, record)
+    with profiling(record, DRIFT):
+        show_trends(subject, record)
     short = trend.trend(subject, trend.WAVE, t_end=subject.support.pace()).curve
     # Any convergent scheme keeps the energy for a short time: Euler's gains ω²τt = 1/4.
     change = np.abs(short).max() if short.size else math.inf
@@ -117,15 +182,17 @@ def test_energy_holds_before_any_trend(subject: Subject, record: Recorder) -> No
 
 
 def show_exponent(
-    show: Recorder, name: str, symbol: str, scaling: Scaling, p: int, idle: str
+    show: Recorder, name: str, symbol: str, scaling: Scaling, p: int, exact_as: str
 ) -> None:
+    """``exact_as`` is "spectral" or "adaptive" if the error does not follow that step, else empty."""
     quantity = f"{name} exponent"
-    if idle:
-        return show.profile(quantity, 0, 0, f"{idle}: {symbol} need not fall with ε")
-    note = f"{symbol} ~ ε^{scaling.exponent:.2f} keeps the error up to t = 1/ε^p level, at p = {p}"
+    if exact_as:
+        return show.profile(quantity, 0, 0, f"{exact_as}: {symbol} need not fall with ε")
     if math.isnan(scaling.exponent):
-        note = f"no order shows in distances of {max(scaling.distances):.0e} and less"
-    elif scaling.exponent < EXPONENT_BAND:
+        reason = f"no order shows in distances of {max(scaling.distances):.0e} and less"
+        return show.not_measurable(quantity, reason)
+    note = f"{symbol} ~ ε^{scaling.exponent:.2f} keeps the error up to t = 1/ε^p level, at p = {p}"
+    if scaling.exponent < EXPONENT_BAND:
         note = f"at a fixed {symbol}, the error up to t = 1/ε^p does not grow as ε falls"
     show.profile(quantity, scaling.exponent, scaling.uncertainty, note)
 
@@ -137,8 +204,8 @@ def test_error_stays_explained_for_long(subject: Subject, record: Recorder, show
     found = scalability(subject)
     record.round_off("error that refinement leaves up to t = 1/ε^p", found.left, found.allowed)
     p = subject.support.power
-    show_exponent(show, "h", "h", found.space, p, SPECTRAL * is_spectral(subject))
-    show_exponent(show, "tau", "τ", found.time, p, ADAPTIVE * is_adaptive(subject))
+    show_exponent(show, "h", "h", found.space, p, SPECTRAL if is_spectral(subject) else "")
+    show_exponent(show, "tau", "τ", found.time, p, ADAPTIVE if is_adaptive(subject) else "")
     for label, scaling in {"space": found.space, "time": found.time}.items():
         if min(scaling.distances) > 0:
             show.series("eps-scaling", label, found.eps, scaling.distances)
@@ -148,19 +215,33 @@ def test_error_stays_explained_for_long(subject: Subject, record: Recorder, show
 @cases(seconds=5)  # Most of it compiles nkge's kernels.
 @subjects()
 def test_time_to_a_given_error(subject: Subject, record: Recorder) -> None:
-    """The times are shown side by side, and never judged."""
-    support = subject.support
-    for name, each in {"": subject, **{name: own_subject(name) for name in METHODS}}.items():
-        found = work.work(each, support)
-        label = f"nkge {name}" if name else "this solver"
-        record.series("work", label, found.seconds, found.errors)
-        note = f"error {found.errors[-1]:.1e} with M = {found.size} and {found.steps} steps"
-        reached = found.errors[-1] <= work.TARGET
-        record.profile(
-            "seconds to error 1e-4" + f", {label}" * bool(name),
-            found.seconds[-1] if reached else math.inf,
-            found.spread,
-            note if reached else f"not reached: {note} takes {found.seconds[-1]:.2g} s",
-        )
-        if not name:  # First order leaves about h = 0.01.
-            record.round_off("smallest error reached", found.errors[-1], 0.05)
+    """A short run must come near the solution. The times are shown side by side, and not judged."""
+    errors = []
+    for size in SHORT_RUN_SIZES:
+        errors.append(work.short_run_error(subject, size))
+        if errors[-1] <= SHORT_RUN_ERROR:
+            break
+    record.round_off("smallest error reached", min(errors), SHORT_RUN_ERROR)
+
+    with profiling(record, SECONDS):
+        show_work(record, SECONDS, "this solver", subject, subject.support)
+    for method in METHODS:
+        label = f"nkge {method}"
+        quantity = f"{SECONDS}, {label}"
+        try:
+            show_work(record, quantity, label, own_subject(method), subject.support)
+        except (nkge.SolverError, nkge.StabilityWarning, ValueError) as error:
+            record.not_measurable(quantity, str(error))
+
+
+def show_work(
+    show: Recorder, quantity: str, label: str, subject: Subject, support: Support
+) -> None:
+    found = work.work(subject, support)
+    show.series("work", label, found.seconds, found.errors)
+    note = f"error {found.errors[-1]:.1e} with M = {found.size} and {found.steps} steps"
+    if found.errors[-1] <= work.TARGET:
+        show.profile(quantity, found.seconds[-1], found.spread, note)
+    else:
+        note = f"not reached: {note} takes {found.seconds[-1]:.2g} s"
+        show.profile(quantity, math.inf, found.spread, note)

@@ -29,7 +29,9 @@ from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.subjects.declaration import STARTS
 from nkge_verify.subjects.subject import Subject
 
-EPS, STEPS = 0.7, 10
+EPS = 0.7  # The equation's ε
+STEPS = 10
+FIRST_STEP = "distance of the first step from the dense one"
 
 
 def rough_case(
@@ -56,9 +58,7 @@ def compare(
 ) -> None:
     save = [0, 1, 2, STEPS - 1, STEPS]
     levels = scheme.levels(first.ravel(), second.ravel(), STEPS + 1)
-    record.round_off(
-        "distance of the first step from the dense one", mismatch(u[:2], levels[:2]), bound
-    )
+    record.round_off(FIRST_STEP, mismatch(u[:2], levels[:2]), bound)
     record.round_off("distance from the dense scheme", mismatch(u, levels[save]), bound)
     if energy is not None:
         energies = [scheme.energy(levels[n], levels[n + 1]) for n in save]
@@ -98,7 +98,9 @@ def test_levels_match_the_dense_scheme(
     compare(record, scheme, phi, second(declared.start), levels, None, OUTSIDE_SCHEME)
     for start in set(STARTS) - {declared.start}:
         if mismatch(levels[1].ravel(), second(start)) <= OUTSIDE_SCHEME:
-            record.rows[0]["detail"] = f"the solver takes the first step of --start {start}"
+            record.explain(
+                f"the solver takes the first step of --start {start}", quantity=FIRST_STEP
+            )
 
 
 @claim("three-forms")
@@ -158,9 +160,8 @@ def test_forms_are_rescalings(method: str, form: str, seed: int, record: Recorde
     case = rough_case(seed, (20,), 3, tau=0.02)
     weak = solve_case(case, method)
     # The default first step depends on the form, so the difference schemes are told which to take.
-    other = solve_case(
-        case, method, form, start="compact" if nkge.METHODS[method].space_order else None
-    )
+    start = "compact" if "start" in nkge.METHODS[method].options else None
+    other = solve_case(case, method, form, start=start)
     size = EPS if form == "small-data" else 1.0
     record.round_off(
         "distance from the rescaled weak solution", mismatch(other.u, size * weak.u), SAME_SCHEME
@@ -196,7 +197,7 @@ def test_schemes_are_reversible(
 @cases(
     method=SCHEMES, p=[2, 4], tau=[1, 30], dims=[1, 2], quick=lambda c: c.dims == 1 or c.tau == 1
 )
-@pytest.mark.filterwarnings("ignore:tau=.*stability limit")
+@pytest.mark.filterwarnings("ignore::nkge.StabilityWarning")
 def test_large_steps_have_one_solution(
     method: str, p: int, tau: float, dims: int, seed: int, record: Recorder
 ) -> None:
@@ -316,11 +317,11 @@ def test_public_energy_matches_its_definition(
 
 
 @claim("interface")
-@cases(method=METHODS)
+@cases(method=METHODS, keep=lambda c: nkge.METHODS[c.method].takes_forcing)
 def test_keeping_levels_does_not_change_a_forced_run(
     method: str, seed: int, record: Recorder
 ) -> None:
-    """A method is stopped and restarted at each kept level, and must find its time again."""
+    """A method is stopped and restarted at each output time, and must find its time again."""
     case = rough_case(seed, (20,), 2, tau=0.05)
     run = solver(method, extra={"forcing": lambda x, t: np.cos(x + 3 * t)})
     (direct,) = run(dataclasses.replace(case, save=[STEPS]))

@@ -10,6 +10,7 @@ from nkge_verify.checks.paper.published import TABLES, UNEXPLAINED
 from nkge_verify.core.marks import cases, claim
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.tolerances import EXPONENT_BAND
+from nkge_verify.measure.orders import observed_orders
 
 # Three printed digits are uncertain by up to 0.5%; our own two sources of error get 0.1% together.
 PRINTED = 0.006
@@ -28,13 +29,18 @@ def gap(table: int, row: int, column: int) -> float:
     return UNEXPLAINED_GAP if (table, row, column) in UNEXPLAINED else PRINTED
 
 
+def order_in_column(row: list[Cell], column: int) -> float:
+    """Each column halves the step of the one before."""
+    return float(observed_orders([2, 1], [row[column - 1].error, row[column].error])[0])
+
+
 def record_row(record: Recorder, table: int, row: int, direct: bool) -> list[Cell]:
     paper = TABLES[table]
     computed, stated = (table_row(table, row, as_stated, direct) for as_stated in (False, True))
     low, high = AS_STATED[table]
     for j, printed in enumerate(paper.errors[row]):
         unexplained = (table, row, j) in UNEXPLAINED
-        name = f"column {j}" + " (unexplained)" * unexplained
+        name = f"column {j} (unexplained)" if unexplained else f"column {j}"
         record.near(
             f"computed / printed, {name}", computed[j].error / printed, 1, gap(table, row, j)
         )
@@ -45,30 +51,28 @@ def record_row(record: Recorder, table: int, row: int, direct: bool) -> list[Cel
             order = paper.orders[row][j - 1]
             record.near(
                 f"order, column {j}",
-                math.log2(computed[j - 1].error / computed[j].error),
+                order_in_column(computed, j),
                 order,
                 band,
             )
             band = ORDER_DIGITS + math.log2(high / low)
             record.near(
                 f"order as stated, column {j}",
-                math.log2(stated[j - 1].error / stated[j].error),
+                order_in_column(stated, j),
                 order,
                 band,
             )
-        record.cells.append(
-            {
-                "table": table,
-                "row": row,
-                "column": j,
-                "published": printed,
-                "computed": computed[j].error,
-                "as_stated": stated[j].error,
-                "eps": paper.eps[row],
-                "published_order": paper.orders[row][j - 1] if j else math.nan,
-                "diagonal": j == row + paper.first_diagonal,
-                "unexplained": unexplained,
-            }
+        record.table_entry(
+            table=table,
+            row=row,
+            column=j,
+            published=printed,
+            computed=computed[j].error,
+            as_stated=stated[j].error,
+            eps=paper.eps[row],
+            published_order=paper.orders[row][j - 1] if j else math.nan,
+            diagonal=j == row + paper.first_diagonal,
+            unexplained=unexplained,
         )
     both = computed + stated
     record.round_off(

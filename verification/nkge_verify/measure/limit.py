@@ -1,38 +1,62 @@
-"""The limit that a solver's results tend to, by extrapolation over many levels, against the truth."""
+"""The limit that a solver's results tend to, by extrapolation over many meshes, against the truth."""
 
 import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from nkge_verify.measure.orders import extrapolation_weights
+from nkge_verify.measure.orders import extrapolate
+from nkge_verify.measure.sequences import RefinementSequence
 from nkge_verify.measure.traits import tolerance
 from nkge_verify.oracles import ode
 from nkge_verify.oracles.grid import Array, Box, low_modes
 from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject, unless_it_breaks_down
 
-# A limit that noise or the largest affordable grid leaves open by more than this is not confirmed.
-VAGUE = {1: 1e-6, 2: 1e-5, 3: 1e-4}
+# By the number of axes: a limit that noise or the largest affordable grid leaves open by more than
+# this is not confirmed.
+LARGEST_UNCERTAINTY = {1: 1e-6, 2: 1e-5, 3: 1e-4}
 # An extrapolation may be off by this many times its last correction.
 SAFETY = 10
-# For each kind of count and number of axes: units, and the factors that multiply them. So h and τ
-# fall in exact proportion. In 3D the grids stay within reach of a sparse factorisation.
-_EVEN, _ODD = (3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 34), (5, 7, 9, 11, 13, 17, 21, 27, 35, 45)
+# Refinement stops early if so many limits in a row miss the truth by this many uncertainties.
+FIRM_MISSES = 3
+FIRM_MISS = 100
+# The fewest runs to extrapolate from, and the fewest after which refinement may stop.
+FEWEST_TO_EXTRAPOLATE = 3
+FEWEST_TO_STOP = 4
+# On later runs a solver may break down or run out of time: a weak instability blows round-off up.
+REQUIRED_RUNS = 5
+# The most powers of the step that an extrapolation removes.
+MOST_TERMS = 8
+# The coarsest τ is at most this, and at most this share of h.
+LARGEST_TAU = 0.06
+LARGEST_RATIO = 1 / 8
+
+
+class Grids(NamedTuple):
+    """Each grid's shape is ``units`` times one of the ``factors``, so h and τ can fall in proportion."""
+
+    units: tuple[int, ...]
+    factors: tuple[int, ...]
+
+
+EVEN_FACTORS = (3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 34)
+ODD_FACTORS = (5, 7, 9, 11, 13, 17, 21, 27, 35, 45)
+# By the kind of M and the number of axes. In 3D they stay within reach of a sparse factorisation.
 GRIDS = {
-    ("even", 1): ((4,), _EVEN),
-    ("even", 2): ((4, 6), _EVEN[:-2]),
-    ("even", 3): ((2, 4, 2), (5, 6, 7, 8, 10, 12, 14, 17)),
-    ("odd", 1): ((3,), _ODD),
-    ("odd", 2): ((3, 5), _ODD[:-2]),
-    ("odd", 3): ((1, 1, 1), (11, 13, 15, 17, 21, 25, 29, 35)),
-    ("doubling", 1): ((4,), (2, 4, 8, 16, 32, 64, 128)),
-    ("doubling", 2): ((4, 8), (2, 4, 8, 16, 32)),
-    ("doubling", 3): ((4, 4, 4), (2, 4, 8, 16)),
+    ("even", 1): Grids((4,), EVEN_FACTORS),
+    ("even", 2): Grids((4, 6), EVEN_FACTORS[:-2]),
+    ("even", 3): Grids((2, 4, 2), (5, 6, 7, 8, 10, 12, 14, 17)),
+    ("odd", 1): Grids((3,), ODD_FACTORS),
+    ("odd", 2): Grids((3, 5), ODD_FACTORS[:-2]),
+    ("odd", 3): Grids((1, 1, 1), (11, 13, 15, 17, 21, 25, 29, 35)),
+    ("doubling", 1): Grids((4,), (2, 4, 8, 16, 32, 64, 128)),
+    ("doubling", 2): Grids((4, 8), (2, 4, 8, 16, 32)),
+    ("doubling", 3): Grids((4, 4, 4), (2, 4, 8, 16)),
 }
-NEEDED = 5  # levels. A solver may break down on later ones, or run out of time.
 
 
 @dataclass(frozen=True)
@@ -70,10 +94,14 @@ def _compared(levels: Array | list[Array]) -> Array:
 
 @dataclass
 class Limit:
-    """All relative to the true solution. ``errors`` and ``distances`` have an entry for each τ."""
+    """How far the limit lies from the true solution, relative to that solution's size.
+
+    For each τ, ``errors`` has the result's own distance, and ``distances`` that of the limit so far.
+    ``floor`` is the error that refinement need not remove.
+    """
 
     floor: float
-    vague: float
+    largest_uncertainty: float
     taus: list[float] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)
     distances: list[float] = field(default_factory=list)
@@ -82,87 +110,113 @@ class Limit:
 
     @property
     def allowed(self) -> float:
-        return max(self.floor, min(SAFETY * self.uncertainty, self.vague))
+        return max(self.floor, min(SAFETY * self.uncertainty, self.largest_uncertainty))
 
     @property
     def refuted(self) -> bool:
-        """The levels point firmly to another limit."""
+        """The results point firmly to another limit."""
         return self.distance > max(self.floor, SAFETY * self.uncertainty)
 
 
-def _estimates(steps: list[float], errors: list[Array]) -> Iterator[tuple[float, float]]:
-    """Neville's uncertainty, and the distance from the truth, for each model of the error.
+class Candidate(NamedTuple):
+    """The limit under one model of the error."""
 
-    A model has every power of the step from some lowest one on, or every other power.
+    uncertainty: float
+    distance: float
+
+
+def _candidates(steps: list[float], errors: list[Array]) -> Iterator[Candidate]:
+    """A model has every power of the step from some lowest one on, or every other power.
+
+    As in Neville's algorithm, the uncertainty is the change that the last power makes.
     """
 
     @functools.cache
     def limit(powers: range, end: int) -> Array:
         part = slice(end - len(powers) - 1, end)
-        return extrapolation_weights(steps[part], powers) @ np.array(errors[part])
+        return extrapolate(steps[part], errors[part], powers)
 
     end = len(steps)
-    for lowest, stride in [*((q, 1) for q in range(1, 9)), *((q, 2) for q in (2, 4, 6, 8))]:
-        for terms in range(1, min(end, 9)):
+    every_power = [(lowest, 1) for lowest in range(1, 9)]
+    even_powers = [(lowest, 2) for lowest in (2, 4, 6, 8)]
+    for lowest, stride in every_power + even_powers:
+        for terms in range(1, min(end - 1, MOST_TERMS) + 1):
             powers = range(lowest, lowest + stride * terms, stride)
             best = limit(powers, end)
             moves = [np.linalg.norm(best - limit(powers[:-1], each)) for each in (end, end - 1)]
-            yield float(max(moves)), float(np.linalg.norm(best))
+            yield Candidate(float(max(moves)), float(np.linalg.norm(best)))
 
 
-def _calls(subject: Subject, problem: Problem, parity: str, slower: int) -> Iterator[Call]:
-    support, dims = subject.support, len(problem.domain)
-    units, factors = GRIDS["doubling" if support.doubles else parity, dims]
-    shapes = [(j, tuple(j * unit for unit in units)) for j in factors]
+def _best_candidate(steps: list[float], errors: list[Array]) -> Candidate | None:
+    """The least uncertainty, with the least distance among the models that are nearly as certain."""
+    if len(steps) < FEWEST_TO_EXTRAPOLATE:
+        return None
+    finite = [each for each in _candidates(steps, errors) if math.isfinite(sum(each))]
+    if not finite:
+        return None
+    least = min(each.uncertainty for each in finite)
+    plausible = [each for each in finite if each.uncertainty <= SAFETY * least]
+    return Candidate(least, min(each.distance for each in plausible))
+
+
+def _calls(subject: Subject, problem: Problem, parity: str, divisor: int) -> dict[int, Call]:
+    """Ever finer calls, by their numbers of steps. ``divisor`` divides every τ."""
+    support = subject.support
+    dims = len(problem.domain)
     if problem.uniform:
-        shapes = [(j, support.shape(dims, parity, 12)) for j in _EVEN]
-    h = min((b - a) / m for (a, b), m in zip(problem.domain, shapes[0][1], strict=True))
-    kept = len(problem.times)
-    stride = math.ceil(problem.t_end / min(h / 8, 0.06) / shapes[0][0] / kept)
-    for factor, shape in shapes:
-        save = [slower * stride * factor * (k + 1) for k in range(kept)]
+        shapes = {factor: support.shape(dims, parity, 12) for factor in EVEN_FACTORS}
+    else:
+        units, factors = GRIDS["doubling" if support.doubles else parity, dims]
+        shapes = {factor: tuple(factor * unit for unit in units) for factor in factors}
+    coarsest = min(shapes)
+    h = min((b - a) / m for (a, b), m in zip(problem.domain, shapes[coarsest], strict=True))
+    outputs = len(problem.times)
+    stride = math.ceil(problem.t_end / min(h * LARGEST_RATIO, LARGEST_TAU) / coarsest / outputs)
+    domain = problem.domain
+    if problem.copies > 1:
+        domain = [(0.0, problem.copies * (b - a)) for a, b in domain]
+    domain = support.fitted_box(domain)
+    calls = {}
+    for factor, shape in shapes.items():
+        save = [divisor * stride * factor * (k + 1) for k in range(outputs)]
         phi, gamma = (np.tile(each, problem.copies) for each in problem.start(shape))
-        domain = problem.domain
-        if problem.copies > 1:
-            domain = [(0.0, problem.copies * (b - a)) for a, b in domain]
-        yield Call(
-            phi,
-            gamma,
-            support.fitted_box(domain),
-            problem.eps,
-            problem.p,
-            problem.t_end / save[-1],
-            save,
-        )
+        tau = problem.t_end / save[-1]
+        calls[save[-1]] = Call(phi, gamma, domain, problem.eps, problem.p, tau, save)
+    return calls
 
 
-def _extrapolate(subject: Subject, problem: Problem, parity: str, slower: int) -> Limit:
-    truth, span = problem.truth(), max(1.0, problem.t_end)
-    found = Limit(tolerance(subject) * span, VAGUE[len(problem.domain)] * span)
-    errors: list[Array] = []
-    firm = 0
-    for call in _calls(subject, problem, parity, slower):
-        # On the finest grids a weak instability may blow round-off up.
-        levels = subject(call) if len(errors) < NEEDED else subject.attempt(call, math.inf)
-        if levels is None:
-            break
-        levels = np.mean(np.split(levels, problem.copies, axis=-1), axis=0)
+def _refine(subject: Subject, problem: Problem, parity: str, divisor: int) -> Limit:
+    """Refine until the limit is the true solution, or is firmly another."""
+    truth = problem.truth()
+    dims = len(problem.domain)
+    duration = max(1.0, problem.t_end)
+    found = Limit(tolerance(subject) * duration, LARGEST_UNCERTAINTY[dims] * duration)
+    # In 1D, runs are cheap enough to go well below the floor.
+    aim = found.floor / SAFETY if dims == 1 else found.floor
+    calls = _calls(subject, problem, parity, divisor)
+
+    def error(steps: int) -> Array:
+        levels = np.mean(np.split(subject(calls[steps]), problem.copies, axis=-1), axis=0)
         with np.errstate(all="ignore"):
-            errors.append((_compared(levels) - truth) / np.linalg.norm(truth))
-            found.taus.append(call.tau)
-            found.errors.append(float(np.linalg.norm(errors[-1])))
-            estimates = list(_estimates(found.taus, errors)) if len(errors) > 2 else []
-        distance = found.errors[-1]
-        if estimates := [pair for pair in estimates if math.isfinite(sum(pair))]:
-            least = min(estimates)[0]
-            distance = min(far for doubt, far in estimates if doubt <= SAFETY * least)
-            if least < found.uncertainty or distance < min(found.distance, found.floor):
-                found.distance, found.uncertainty = distance, least
-        found.distances.append(distance)
-        firm = firm + 1 if found.distance > max(found.floor, 100 * found.uncertainty) else 0
-        aim = found.floor / (10 if len(problem.domain) == 1 else 1)
+            return (_compared(levels) - truth) / np.linalg.norm(truth)
+
+    sequence = RefinementSequence(error, problem.t_end, list(calls), required=REQUIRED_RUNS)
+    misses = 0
+    for latest in sequence.refinements():
+        found.taus = sequence.steps
+        with np.errstate(all="ignore"):
+            found.errors.append(float(np.linalg.norm(latest)))
+            best = _best_candidate(found.taus, list(sequence.results.values()))
+        found.distances.append(best.distance if best else found.errors[-1])
+        if best and (
+            best.uncertainty < found.uncertainty or best.distance < min(found.distance, found.floor)
+        ):
+            found.distance = best.distance
+            found.uncertainty = best.uncertainty
+        missed = found.distance > max(found.floor, FIRM_MISS * found.uncertainty)
+        misses = misses + 1 if missed else 0
         close = found.distance <= aim and found.uncertainty <= SAFETY * found.floor
-        if len(errors) > 3 and (close or firm > 2):
+        if len(found.taus) >= FEWEST_TO_STOP and (close or misses >= FIRM_MISSES):
             break
     return found
 
@@ -171,10 +225,10 @@ def limit(subject: Subject, problem: Problem, parity: str) -> Limit:
     """Refine h and τ in proportion. Nothing is assumed of the orders."""
     found = None
     with unless_it_breaks_down():
-        found = _extrapolate(subject, problem, parity, slower=1)
+        found = _refine(subject, problem, parity, divisor=1)
         enough = found.floor if len(problem.domain) == 1 else found.allowed
         if found.distance <= enough or found.refuted:
             return found
     # The steps may have been too near the scheme's limit.
-    again = _extrapolate(subject, problem, parity, slower=4)
+    again = _refine(subject, problem, parity, divisor=4)
     return again if found is None or again.uncertainty < found.uncertainty else found

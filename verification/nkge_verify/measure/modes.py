@@ -1,7 +1,13 @@
-"""What a scheme does to each linear mode, and the largest step at which none grows."""
+"""What a scheme does to each linear mode, and the largest step at which none grows.
+
+A scheme that is the same at every grid point keeps the Fourier modes apart, and a recurrence fitted
+to each mode gives its amplification factor. Others couple the modes: finite elements of degree 2
+or more, for example. They have no such factors, and their stability is seen in the solution's norm.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +16,38 @@ from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject
 
 STEPS = 96
-RATIO = 0.25  # τ/h of the amplification and the phase
+# The τ/h of the amplification and the phase, and the range in which a limit on it is sought.
+RATIO = 0.25
+SMALLEST_RATIO = 1 / 256
+LARGEST_RATIO = 16.0
+# Doubling this meets no round number, where limits tend to lie.
+FIRST_RATIO = 0.3
+# The search ends when its two bounds are within this factor.
+RESOLUTION = 1.006
+
+# Each mode starts at size 1. Below this it has died out, and above that it is about to overflow.
+DIED_OUT = 1e-9
+OVERFLOW = 1e100
+# Modes that keep this much of their size decide whether the scheme is stable.
+LASTING = 0.5
+# A recurrence that misses a mode by less than this share gives |ξ| well within `GROWTH`.
+MISFIT = 1e-5
 # A step counts as stable while no mode grows by more than this share. Schemes that grow at any step,
 # as Heun's, then get a small limit in place of none.
 GROWTH = 1e-4
-LARGEST, SMALLEST = 16.0, 1 / 256  # τ/h
+
+# The norm is watched on data this small, so that growth shows before a limiter or the nonlinear
+# term ends it.
+SMALL_DATA = 1e-3
+# A stable scheme's norm grows by less than this. Near a double root it gains about 10.
+NORM_GROWTH = 100
+# Where no recurrence fits, the norm is watched for so many steps. That shows 0.5% a step.
+MANY_STEPS = 960
+
+# A run beyond the limit may iterate without end. It gets these seconds, plus this many times what
+# a stable run takes.
+PATIENCE_SECONDS = 10
+PATIENCE_FACTOR = 50
 
 
 @dataclass(frozen=True)
@@ -22,84 +55,166 @@ class Modes:
     """The larger root ξ for each kh, from two stretches of one run. NaN where a mode died out."""
 
     kh: Array
-    exact: Array  # ωτ
+    exact_phase: Array  # ωτ
     roots: Array
-    earlier: Array
-    longest: Array  # The longest wave's size at each step, from rest at 1
-    grown: Array  # Has the mode kept at least half of its size?
+    earlier_roots: Array
+    lasting: Array  # Whether each mode has kept `LASTING` of its size
+    misfit: float  # The most by which a lasting mode misses its recurrence
+
+    @property
+    def fitted(self) -> bool:
+        return self.misfit <= MISFIT
 
     @property
     def largest(self) -> float:
-        return float(np.max(np.abs(self.roots[self.grown]), initial=0.0))
+        return float(np.max(np.abs(self.roots[self.lasting]), initial=0.0))
 
     def phase_error(self, roots: Array) -> Array:
-        return np.abs(np.angle(roots)) / self.exact - 1
+        return np.abs(np.angle(roots)) / self.exact_phase - 1
 
 
-def _larger_root(series: Array) -> complex:
-    """Of uⁿ⁺¹ = a·uⁿ + b·uⁿ⁻¹. One-step and three-level schemes obey that exactly, and multistep
-    ones once their other roots have died out."""
+class Fit(NamedTuple):
+    larger_root: complex
+    misfit: float
+
+
+def _fit(series: Array) -> Fit:
+    """Fit uⁿ⁺¹ = a·uⁿ + b·uⁿ⁻¹ to one mode.
+
+    One-step and three-level schemes obey that exactly, and multistep ones once their parasitic
+    roots have died out.
+    """
     size = np.abs(series).max()
-    if not 1e-9 < size < math.inf:
-        return complex(math.nan)
+    if not DIED_OUT < size < math.inf:
+        return Fit(complex(math.nan), 0.0)
     series = series / size
-    a, b = np.linalg.lstsq(np.stack([series[1:-1], series[:-2]], axis=1), series[2:], rcond=1e-9)[0]
-    return max(np.roots([1, -a, -b]), key=abs)
+    past = np.stack([series[1:-1], series[:-2]], axis=1)
+    a, b = np.linalg.lstsq(past, series[2:], rcond=DIED_OUT)[0]
+    misfit = np.abs(past @ np.array([a, b]) - series[2:]).max()
+    return Fit(max(np.roots([1, -a, -b]), key=abs), float(misfit))
+
+
+def _linear_call(subject: Subject, phi: Array, ratio: float) -> Call:
+    """From rest at φ, with an ε that makes the nonlinear term negligible."""
+    support = subject.support
+    domain = support.box(1)
+    ((a, b),) = domain
+    eps = 1e-10 ** (1 / support.power)
+    if support.eps:
+        # ε is then posed by scaling the data, which must stay above the solver's absolute tolerances.
+        eps = max(eps, 1e-4)
+    tau = ratio * (b - a) / len(phi)
+    return Call(phi, 0 * phi, domain, eps, support.power, tau, range(STEPS + 1))
 
 
 def _all_modes(subject: Subject, size: int, ratio: float) -> Call:
-    support = subject.support
-    ((a, b),) = domain = support.box(1)
     # Every mode has size 1. An impulse would too, but its exact zeros make some quotients 0/0.
-    size = support.size(size)
-    phi = np.fft.irfft(np.random.default_rng(0).choice([-1.0, 1.0], size // 2 + 1), size)
-    # Where ε is posed by scaling the data, a smaller one would meet the solver's absolute tolerances.
-    eps = max(1e-10 ** (1 / support.power), 1e-4 * bool(support.eps))
-    tau = ratio * (b - a) / len(phi)
-    return Call(phi, 0 * phi, domain, eps, support.power, tau, range(STEPS + 1))
+    size = subject.support.size(size)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], size // 2 + 1)
+    return _linear_call(subject, np.fft.irfft(signs, size), ratio)
+
+
+def longest_wave_error(subject: Subject, size: int, ratio: float) -> float:
+    """The largest error of the longest wave, of size 1, in its first quarter period."""
+    size = subject.support.size(size)
+    kh = 2 * np.pi / size
+    call = _linear_call(subject, np.cos(kh * np.arange(size)), ratio)
+    angles = np.hypot(call.tau, kh * ratio) * np.array(call.save)
+    angles = angles[angles <= np.pi / 2]
+    levels = subject(replace(call, save=range(len(angles))))
+    amplitudes = np.fft.rfft(levels)[:, 1] / np.fft.rfft(call.phi)[1]
+    return float(np.abs(amplitudes - np.cos(angles)).max())
 
 
 def modes(subject: Subject, size: int, ratio: float, patience: float | None = None) -> Modes | None:
     """From one run that holds every mode. None if the solver breaks down."""
     call = _all_modes(subject, size, ratio)
-    if (levels := subject.attempt(call, patience)) is None or np.abs(levels).max() > 1e100:
+    levels = subject.attempt(call, patience)
+    if levels is None or np.abs(levels).max() > OVERFLOW:
         return None
-    spectra, half = np.fft.rfft(levels).T, STEPS // 2
+    spectra = np.fft.rfft(levels).T
+    second_half = spectra[:, STEPS // 2 :]
+    middle_half = spectra[:, STEPS // 4 : -STEPS // 4]
+    fits = [_fit(series) for series in second_half]
+    lasting = np.abs(second_half).max(axis=1) > LASTING
     kh = 2 * np.pi * np.arange(len(spectra)) / len(call.phi)
     return Modes(
         kh,
-        np.hypot(call.tau, kh * ratio),
-        np.array([_larger_root(series[half:]) for series in spectra]),
-        np.array([_larger_root(series[half // 2 : -half // 2]) for series in spectra]),
-        spectra[1] / np.fft.rfft(call.phi)[1],
-        np.abs(spectra[:, half:]).max(axis=1) > 0.5,
+        exact_phase=np.hypot(call.tau, kh * ratio),
+        roots=np.array([fit.larger_root for fit in fits]),
+        earlier_roots=np.array([_fit(series).larger_root for series in middle_half]),
+        lasting=lasting,
+        misfit=float(np.max([fit.misfit for fit in fits], where=lasting, initial=0.0)),
     )
 
 
-def step_limit(subject: Subject) -> tuple[float, float, dict[float, float]]:
-    """Bounds on the largest stable τ/h, and the largest |ξ| at each τ/h tried.
+def _norm_growth(subject: Subject, size: int, ratio: float, steps: int, patience: float) -> float:
+    """The largest norm of a run over that of its first two levels; inf if the solver breaks down.
 
-    Leapfrog's limit on this grid is 0.1% below its limit as h → 0.
+    The second level counts because an explicit first step may multiply rough data by (τ/h)².
     """
+    call = _all_modes(subject, size, ratio)
+    # Data that are scaled to pose ε are small already.
+    phi = call.phi if subject.support.eps else SMALL_DATA * call.phi
+    levels = subject.attempt(replace(call, phi=phi, save=range(steps + 1)), patience)
+    if levels is None or np.abs(levels).max() > OVERFLOW:
+        return math.inf
+    norms = np.linalg.norm(levels, axis=1)
+    return float(norms.max() / norms[:2].max())
+
+
+class Stability(NamedTuple):
+    """At one τ/h. ``growth`` is the factor a step: inf if the solver broke down."""
+
+    stable: bool
+    growth: float
+    by_norm: bool = False
+
+
+def stability(subject: Subject, size: int, ratio: float, patience: float) -> Stability:
+    """Stable if no mode grows, and the norm does not either.
+
+    The modes alone would miss growth that has levelled off before they are fitted.
+    """
+    found = modes(subject, size, ratio, patience)
+    if found is None:
+        return Stability(False, math.inf)
+    if found.fitted and found.largest > 1 + GROWTH:
+        return Stability(False, found.largest)
+    steps = STEPS if found.fitted else MANY_STEPS
+    gain = _norm_growth(subject, size, ratio, steps, patience * steps / STEPS)
+    if found.fitted and gain <= NORM_GROWTH:
+        return Stability(True, found.largest)
+    return Stability(gain <= NORM_GROWTH, gain ** (1 / steps), by_norm=True)
+
+
+class StepLimit(NamedTuple):
+    """The largest τ/h found stable, the smallest found unstable, and each one tried."""
+
+    low: float
+    high: float
+    tried: dict[float, Stability]
+
+
+def step_limit(subject: Subject) -> StepLimit:
+    """By bisection. Leapfrog's limit on this grid is 0.1% below its limit as h → 0."""
     size = 64 * round(max(1, subject.support.pace(most=8)))
-    _, seconds = subject.timed(_all_modes(subject, size, SMALLEST))
-    tried: dict[float, float] = {}
-
-    def stable(ratio: float) -> bool:
-        found = modes(subject, size, ratio, patience=2 + 50 * seconds)
-        tried[ratio] = math.inf if found is None else found.largest
-        return tried[ratio] <= 1 + GROWTH
-
-    low = high = 0.3  # Doubling this meets no round number, where limits tend to lie.
-    if stable(low):
-        while stable(high := 2 * low):
-            if (low := high) > LARGEST:
-                return low, math.inf, tried
-    else:
-        while not stable(low := high / 2):
-            if (high := low) < SMALLEST:
-                return 0.0, high, tried
-    while high > 1.006 * low:
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if stable(middle) else (low, middle)
-    return low, high, tried
+    _, seconds = subject.timed(_all_modes(subject, size, SMALLEST_RATIO))
+    patience = PATIENCE_SECONDS + PATIENCE_FACTOR * seconds
+    low = 0.0
+    high = math.inf
+    tried = {}
+    ratio = FIRST_RATIO
+    while high > RESOLUTION * low and low <= LARGEST_RATIO and high >= SMALLEST_RATIO:
+        tried[ratio] = stability(subject, size, ratio, patience)
+        if tried[ratio].stable:
+            low = ratio
+        else:
+            high = ratio
+        if math.isinf(high):
+            ratio = 2 * low
+        elif low == 0:
+            ratio = high / 2
+        else:
+            ratio = math.sqrt(low * high)
+    return StepLimit(low, high, tried)

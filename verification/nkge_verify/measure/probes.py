@@ -14,7 +14,7 @@ from nkge_verify.oracles.grid import Array, Box, mismatch, norms, spectral_lapla
 from nkge_verify.subjects.contract import Call, Solver
 
 
-def joint_ladder(
+def joint_refinement(
     error: Callable[[int, float, int], float],
     space: int,
     time: int,

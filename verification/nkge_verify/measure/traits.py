@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from nkge_verify.measure.ladders import NOISY
 from nkge_verify.measure.refinement import time_order
+from nkge_verify.measure.sequences import LOOSE_TOLERANCE
 from nkge_verify.oracles.grid import mesh
 from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.declaration import ADAPTIVE, SPECTRAL
@@ -17,7 +17,12 @@ from nkge_verify.subjects.subject import Subject
 EXACT = 2e-8
 # Likewise for an integrator that picks its own steps: what a tolerance of 1e-8 can add up to.
 ADAPTIVE_ERROR = 1e-6
-# Two runs each carry the subject's tolerance, and differences of order 12 are still above this many.
+# A smaller error on u″ + u = 0 is rounding alone.
+LINEAR_ROUND_OFF = 1e-14
+# An adaptive integrator's error on the checks' problems may be this many times that on u″ + u = 0.
+HARDER_PROBLEM = 100
+# A spectral method's `resolution_gap` is at most this many times its `tolerance`. Two runs each
+# carry the tolerance, and differences of order 12 still leave a larger gap.
 SPECTRAL_GAP = 5
 
 
@@ -27,8 +32,8 @@ def is_adaptive(subject: Subject) -> bool:
     if subject.declared.time is not None:
         return subject.declared.time == ADAPTIVE
     support = subject.support
-    reading, _ = time_order(subject, 1, support.parities[0], support.power)
-    return math.isnan(reading.value) and reading.distance < NOISY
+    order = time_order(subject, 1, support.parities[0], support.power).order
+    return math.isnan(order.value) and order.distance < LOOSE_TOLERANCE
 
 
 def resolution_gap(subject: Subject, dims: int, parity: str) -> float:
@@ -36,10 +41,14 @@ def resolution_gap(subject: Subject, dims: int, parity: str) -> float:
 
     A spectral method has that wave exactly, dealiased or not. Differences of order 8 miss it by 1e-3.
     """
-    support, mode = subject.support, 3
-    domain, p = support.box(dims, scale=2), support.power
+    support = subject.support
+    mode = 3
+    domain = support.box(dims, scale=2)
+    p = support.power
     # Its harmonics alias, but come back to this mode only with the square of ε^p.
-    eps, tau, steps = 1e-4 ** (1 / p), 0.02 * support.pace(2, most=4), 40 if dims == 1 else 12
+    eps = 1e-4 ** (1 / p)
+    tau = 0.02 * support.pace(2, most=4)
+    steps = 40 if dims == 1 else 12
 
     def amplitude(wanted: int) -> complex:
         shape = (support.size(wanted, parity),) * dims
@@ -57,15 +66,20 @@ def tolerance(subject: Subject) -> float:
     if not is_adaptive(subject):
         return EXACT
     # Its own tolerance shows on u″ + u = 0, unless it takes the linear part exactly.
-    support, times = subject.support, np.arange(1, 9) / 2
-    ones, p = np.ones(support.size(12)), support.power
-    call = Call(ones, 0 * ones, support.box(1), 1e-16 ** (1 / p), p, 0.5, range(1, 9))
+    support = subject.support
+    ones = np.ones(support.size(12))
+    linear_eps = 1e-16 ** (1 / support.power)
+    call = Call(ones, 0 * ones, support.box(1), linear_eps, support.power, 0.5, range(1, 9))
+    times = call.tau * np.array(call.save)
     error = np.abs(subject(call)[:, 0] - np.cos(times)).max()
-    return ADAPTIVE_ERROR if error < 1e-14 else min(ADAPTIVE_ERROR, max(EXACT, 100 * float(error)))
+    if error < LINEAR_ROUND_OFF:
+        return ADAPTIVE_ERROR
+    return min(ADAPTIVE_ERROR, max(EXACT, HARDER_PROBLEM * float(error)))
 
 
 @functools.cache
 def is_spectral(subject: Subject) -> bool:
+    """Declared so; or with nothing declared, a resolved wave does not change with M."""
     if subject.declared.space is not None:
         return subject.declared.space == SPECTRAL
     gap = resolution_gap(subject, 1, subject.support.parities[0])

@@ -11,7 +11,12 @@ from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject
 
 STRENGTH = 1 / 64  # ε^p
-PAPER, WAVE = "the paper's data", "one wave"
+PAPER = "the paper's data"
+WAVE = "one wave"
+# Levels above this have blown up.
+BLOWN_UP = 1e20
+# The energy is computed at about so many time levels.
+SAMPLES = 700
 # A conservative scheme keeps an energy near the true one, and the gap between the two moves as the
 # modes trade energy: by up to 1e-3 on the paper's data. A single wave trades none, so there only an
 # iteration's tolerance is left.
@@ -34,33 +39,40 @@ class Trend:
     @property
     def excess(self) -> float:
         """The change over what a bounded energy may show. An oscillation adds to the latter."""
-        wobble = min(4 * self.uncertainty, LARGE_CHANGE)
-        return abs(self.change) / max(STEADY_CHANGE[self.label], wobble)
+        oscillation = min(4 * self.uncertainty, LARGE_CHANGE)
+        return abs(self.change) / max(STEADY_CHANGE[self.label], oscillation)
 
     @property
     def kind(self) -> str:
-        return "bounded" if self.excess <= 1 else "growing" if self.change > 0 else "decaying"
+        if self.excess <= 1:
+            return "bounded"
+        return "growing" if self.change > 0 else "decaying"
 
 
-def _call(subject: Subject, label: str, finer: int, t_end: float) -> Call:
+def _call(subject: Subject, label: str, divisor: int, t_end: float) -> Call:
     support = subject.support
     ((_, length),) = domain = support.fitted_box([(0.0, 2 * math.pi)])
-    size, p = support.size(32), support.power
+    size = support.size(32)
+    p = support.power
     x = mesh(domain, [size])[0] * 2 * math.pi / length
     if label == PAPER:  # (4.1), with a nonlinear term no stronger than at p = 2
-        phi, gamma = 3 ** min(1, 2 / p) / (2 + np.cos(x)), np.sin(x)
+        phi = 3 ** min(1, 2 / p) / (2 + np.cos(x))
+        gamma = np.sin(x)
     else:
-        phi, gamma = np.cos(2 * x) / 2, math.hypot(1, 4 * math.pi / length) * np.sin(2 * x) / 2
-    steps = finer * math.ceil(t_end / min(length / size / 4, 0.05))
+        phi = np.cos(2 * x) / 2
+        gamma = math.hypot(1, 4 * math.pi / length) * np.sin(2 * x) / 2
+    steps = divisor * math.ceil(t_end / min(length / size / 4, 0.05))
     return Call(phi, gamma, domain, STRENGTH ** (1 / p), p, t_end / steps, range(steps + 1))
 
 
-def _trend(subject: Subject, label: str, finer: int, t_end: float) -> Trend:
-    call = _call(subject, label, finer, t_end)
+def _trend(subject: Subject, label: str, divisor: int, t_end: float) -> Trend:
+    call = _call(subject, label, divisor, t_end)
     levels = subject.attempt(call)
-    if levels is None or np.abs(levels).max() > 1e20:
+    if levels is None or np.abs(levels).max() > BLOWN_UP:
         return Trend(label, call.tau, np.zeros(0), np.zeros(0), math.inf, 0.0, math.inf)
-    u, every = levels[2:-2], max(1, len(levels) // 700)
+    every = max(1, len(levels) // SAMPLES)
+    # u_t by differences of order 4, which leave out two levels at each end.
+    u = levels[2:-2]
     velocity = (8 * (levels[3:-1] - levels[1:-3]) - (levels[4:] - levels[:-4])) / (12 * call.tau)
     states = zip(u[::every], velocity[::every], strict=True)
     energy = np.array([ode.energy(*state, call.domain, call.p, STRENGTH) for state in states])

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from nkge_verify.oracles import data, ode
 from nkge_verify.oracles.grid import Array, mismatch, resample
@@ -10,9 +11,26 @@ from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject
 from nkge_verify.subjects.support import Support
 
-TARGET, EPS, T_END = 1e-4, 0.5, 2.0
-MOST_STEPS, MOST_POINTS = 2000, 600
+TARGET = 1e-4
+EPS = 0.5  # The equation's ε
+T_END = 2.0
+# The search starts from these, and gives up at those.
+FIRST_POINTS = 16
+FIRST_STEPS = 12
+MOST_POINTS = 600
+MOST_STEPS = 2000
+# A finer grid is taken if it leaves less than this share of the error.
+WORTH_REFINING = 0.9
+PATIENCE_SECONDS = 30
 REPEATS = 5
+
+
+class Trial(NamedTuple):
+    """One mesh of the search, with its relative error."""
+
+    size: int
+    steps: int
+    error: float
 
 
 @dataclass(frozen=True)
@@ -26,40 +44,57 @@ class Work:
     steps: int
 
 
+def _call(support: Support, size: int, steps: int, t_end: float = T_END) -> Call:
+    domain = support.box(1)
+    tau = t_end * support.pace() / steps
+    return Call(*data.smooth(domain, (size,)), domain, EPS, support.power, tau, [steps])
+
+
 @functools.cache
-def _truth(support: Support) -> Array:
-    domain, p = support.box(1), support.power
-    start = data.smooth(domain, (48,))
-    return ode.integrate(*start, domain, p, EPS**p, [T_END * support.pace()], tolerance=1e-9)[0][0]
+def _truth(support: Support, t_end: float) -> Array:
+    call = _call(support, 48, 1, t_end)
+    problem = call.phi, call.gamma, call.domain, call.p, EPS**call.p
+    return ode.integrate(*problem, [call.tau], tolerance=1e-9)[0][0]
+
+
+def _error(levels: Array, support: Support, t_end: float = T_END) -> float:
+    return mismatch(levels[0], resample(_truth(support, t_end), levels[0].shape))
+
+
+def short_run_error(subject: Subject, size: int) -> float:
+    """The error on about so many points after a quarter of the time, at a τ/h below 1/10."""
+    support = subject.support
+    size = support.size(size)
+    t_end = T_END / 4
+    return _error(subject(_call(support, size, size, t_end)), support, t_end)
 
 
 def work(subject: Subject, support: Support) -> Work:
     """Refine τ alone, or h with it, whichever gains more, until the error is `TARGET`."""
-    domain, t_end = support.box(1), T_END * support.pace()
     growth = 2 if support.doubles else 1.5
 
-    def call(size: int, steps: int) -> Call:
-        start = data.smooth(domain, (size,))
-        return Call(*start, domain, EPS, support.power, t_end / steps, [steps])
+    def run(size: int, steps: int) -> Trial:
+        levels = subject.attempt(_call(support, size, steps), PATIENCE_SECONDS)
+        return Trial(size, steps, math.inf if levels is None else _error(levels, support))
 
-    def error(size: int, steps: int) -> float:
-        levels = subject.attempt(call(size, steps), patience=30)
-        return (
-            math.inf if levels is None else mismatch(levels[0], resample(_truth(support), [size]))
-        )
+    def seconds(trial: Trial) -> float:
+        return subject.timed(_call(support, trial.size, trial.steps))[1]
 
-    size, steps = support.size(16), 12
-    path = [(error(size, steps), size, steps)]
-    while path[-1][0] > TARGET and steps < MOST_STEPS:
-        steps = math.ceil(growth * steps)
-        best = (error(size, steps), size, steps)
-        if best[0] > TARGET and size < MOST_POINTS:
-            finer = support.size(round(growth * size))
-            if (other := error(finer, steps)) < 0.9 * best[0]:
-                best, size = (other, finer, steps), finer
+    best = run(support.size(FIRST_POINTS), FIRST_STEPS)
+    path = [best]
+    while best.error > TARGET and best.steps < MOST_STEPS:
+        best = run(best.size, math.ceil(growth * best.steps))
+        if best.error > TARGET and best.size < MOST_POINTS:
+            finer = run(support.size(round(growth * best.size)), best.steps)
+            if finer.error < WORTH_REFINING * best.error:
+                best = finer
         path.append(best)
-    path = [point for point in path if point[0] < 1] or path[-1:]
-    seconds = [subject.timed(call(*point[1:]))[1] for point in path[:-1]]
-    repeats = [subject.timed(call(*path[-1][1:]))[1] for _ in range(REPEATS)]
-    errors = [point[0] for point in path]
-    return Work([*seconds, min(repeats)], errors, sorted(repeats)[1] - min(repeats), *path[-1][1:])
+    path = [trial for trial in path if trial.error < 1] or [best]
+    repeats = sorted(seconds(path[-1]) for _ in range(REPEATS))
+    return Work(
+        seconds=[*map(seconds, path[:-1]), repeats[0]],
+        errors=[trial.error for trial in path],
+        spread=repeats[1] - repeats[0],
+        size=path[-1].size,
+        steps=path[-1].steps,
+    )
