@@ -19,25 +19,36 @@ PAPERS_SCHEMES = ("test_energy.py", "test_scaling.py", "test_schemes.py", "test_
 
 
 def _declared(config: pytest.Config) -> Declaration | None:
+    """What is declared of the outside solver; None in the gate."""
     outside = config.stash[SETTINGS].subject
     return Declaration.parse(**outside["declared"]) if outside else None
 
 
 def pytest_ignore_collect(collection_path: Path, config: pytest.Config) -> bool | None:
+    """For an outside solver, do not even import the files that have no check for it."""
     if (declared := _declared(config)) and collection_path.parent == Path(__file__).parent:
-        wanted = ANY_SOLVER + PAPERS_SCHEMES * bool(declared.scheme)
-        return collection_path.name not in wanted or None
+        wanted = ANY_SOLVER + PAPERS_SCHEMES if declared.scheme else ANY_SOLVER
+        if collection_path.name not in wanted:
+            return True
     return None
 
 
 def pytest_pycollect_makeitem(collector: pytest.Collector, obj: Any) -> list[pytest.Item] | None:
-    sweep, declared = getattr(obj, "sweep", None), _declared(collector.config)
+    """Leave out a check that has no case for this run's subjects. None lets pytest collect it."""
+    sweep = getattr(obj, "sweep", None)
+    declared = _declared(collector.config)
     if not isinstance(sweep, Sweep):
-        return [] if declared else None
-    return None if (sweep.for_outside(declared)[1] if declared else sweep.axes) else []
+        wanted = declared is None
+    elif declared:
+        _, cases = sweep.for_outside(declared)
+        wanted = bool(cases)
+    else:
+        wanted = bool(sweep.axes)
+    return None if wanted else []
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """Give a check that has `subjects` its cases."""
     if isinstance(sweep := getattr(metafunc.function, "sweep", None), Sweep):
         declared = _declared(metafunc.config)
         names, rows = sweep.for_outside(declared) if declared else sweep.for_nkge()
@@ -48,6 +59,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 
 def pytest_itemcollected(item: pytest.Function) -> None:
+    """Give a check the name and the keyword that it has for an outside solver."""
     if item.config.stash[SETTINGS].subject:
         outside = item.function.sweep.outside
         item.name = item.name.replace(item.originalname, outside.named or item.originalname)
@@ -56,11 +68,12 @@ def pytest_itemcollected(item: pytest.Function) -> None:
 
 @pytest.fixture(scope="session")
 def outside_subject(pytestconfig: pytest.Config) -> Iterator[Subject | None]:
+    """The outside solver, whose process serves the whole run; None in the gate."""
     if (outside := pytestconfig.stash[SETTINGS].subject) is None:
         yield None
         return
-    with Program(**outside["program"]).open(outside["timeout"]) as host:
-        yield Subject.hosted(host, Declaration.parse(**outside["declared"]))
+    with Program(**outside["program"]).open(outside["timeout"]) as solver:
+        yield Subject.of_outside(solver, Declaration.parse(**outside["declared"]))
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from nkge_verify.checks.common import (
     SCHEMES,
     solve_case,
     solver,
+    takes_dims,
 )
 from nkge_verify.checks.sweeps import as_scheme, one_power_in_boxes, subjects
 from nkge_verify.core.marks import cases, claim
@@ -44,7 +45,7 @@ def long_case(dims: int, p: int, steps: int = 10_000, tau: float = 0.02) -> Call
     dims=[1, 2, 3],
     p=POWERS,
     backend=BACKENDS,
-    keep=lambda c: c.backend == "auto" or (c.dims, c.p) == (1, 2),
+    keep=lambda c: takes_dims(c) and (c.backend == "auto" or (c.dims, c.p) == (1, 2)),
     quick=lambda c: c.dims == 1 and c.backend == "auto",
     full=lambda c: c.dims > 1 and c.p != c.dims,
     seconds=lambda c: 0 if (c.dims, c.backend) == (1, "auto") else 8,

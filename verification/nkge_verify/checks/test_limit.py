@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nkge_verify.checks.common import METHODS, PARITIES, POWERS
+import nkge
+from nkge_verify.checks.common import METHODS, PARITIES, POWERS, takes_dims
 from nkge_verify.checks.sweeps import Outside, subjects
 from nkge_verify.core.marks import claim
 from nkge_verify.core.recorder import Recorder
@@ -17,8 +18,15 @@ from nkge_verify.subjects.subject import Subject
 
 DISTANCE = "distance of the limit from the true solution"
 WAVE_POWERS = {"cn": 2, "cn2": 1, "duffing": 2}
-# Each power comes with an ε and a size of domain of its own.
-SETUPS = {1: (0.5, 1.0), 2: (1.0, 1.0), 3: (0.7, 1.6), 4: (0.9, 0.8)}
+# Each power p comes with an ε and a size of domain of its own.
+SETUPS = {
+    1: {"eps": 0.5, "scale": 1.0},
+    2: {"eps": 1.0, "scale": 1.0},
+    3: {"eps": 0.7, "scale": 1.6},
+    4: {"eps": 0.9, "scale": 0.8},
+}
+HIGHER_POWERS = {"eps": 0.8, "scale": 1.2}
+# The final time of problems that are constant in space, and so are cheap to run for long.
 LATE = 8.0
 # An error below this is rounding or an iteration's tolerance, which no baseline should hold.
 SMALLEST_HELD = 1e-8
@@ -33,7 +41,7 @@ def tends_to_the_truth(subject: Subject, problem: Problem, parity: str, record: 
             f"with ε = {problem.eps:.3g} and p = {problem.p}, at t = {problem.t_end:.3g}, refinement "
             f"{said}; the extrapolation is uncertain by {found.uncertainty:.1g}"
         )
-    # For the baseline, which holds a logarithm to a share of itself. A coarse level may be unstable.
+    # For the baseline, which holds a logarithm to a share of itself. A coarse run may be unstable.
     coarse = next((error for error in found.errors if error < 1), math.inf)
     if coarse > 5 * found.floor or not subject.outside:
         record.at_most("log₁₀ of the error", math.log10(max(coarse, SMALLEST_HELD)), 0)
@@ -52,7 +60,7 @@ def supports_wave(case: Any) -> bool:
     wave=WAVE_POWERS,
     dims=[1, 2, 3],
     parity=PARITIES,
-    keep=lambda c: c.dims == 1 or c.wave == "cn",
+    keep=lambda c: takes_dims(c) and (c.dims == 1 or c.wave == "cn"),
     quick=lambda c: (c.method, c.wave, c.dims, c.parity) == ("semi-implicit", "cn", 1, "odd"),
     full=lambda c: c.dims > 1 or c.parity == "even",
     seconds=lambda c: 2 * (c.dims == 3),
@@ -60,13 +68,15 @@ def supports_wave(case: Any) -> bool:
 def test_limit_is_the_exact_solution(
     subject: Subject, wave: str, dims: int, parity: str, record: Recorder
 ) -> None:
-    box, t_end = subject.support.box(dims), subject.support.pace() / dims
+    box = subject.support.box(dims)
+    t_end = subject.support.pace() / dims
     if wave == "cn":
         truth = exact.cn_wave(box, eps=0.75)
     elif wave == "cn2":
         truth = exact.cn_squared_wave(box, eps=0.5)
     else:
-        truth, t_end = exact.cn_wave(box, eps=1.0, a=1.5, moving=False), LATE
+        truth = exact.cn_wave(box, eps=1.0, a=1.5, moving=False)
+        t_end = LATE
     eps = truth.coefficient ** (1 / truth.p)
     problem = Problem(truth.on, box, eps, truth.p, t_end, truth.on, uniform=wave == "duffing")
     tends_to_the_truth(subject, problem, parity, record)
@@ -90,7 +100,7 @@ def test_limit_is_the_reference_solution(
     subject: Subject, p: int, record: Recorder, show: Recorder
 ) -> None:
     parities = subject.support.parities
-    problem = smooth_problem(subject, p, *SETUPS.get(p, (0.8, 1.2)))
+    problem = smooth_problem(subject, p, **SETUPS.get(p, HIGHER_POWERS))  # type: ignore[arg-type]
     found = tends_to_the_truth(subject, problem, parities[p % len(parities)], record)
     if p == subject.support.power:
         show.series("limit", "error", found.taus, found.errors)
@@ -132,6 +142,7 @@ AXES = {"two_axes": 2, "three_axes": 3}
     Outside(keep=lambda c: AXES.get(c.setting, 1) <= c.declared.dims),
     method=METHODS,
     setting=SETTINGS,
+    keep=lambda c: AXES.get(c.setting, 1) in nkge.METHODS[c.method].dimensions,
     full=True,
     seconds=lambda c: 3 * (c.setting == "three_axes"),
 )

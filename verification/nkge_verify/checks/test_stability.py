@@ -17,7 +17,7 @@ from nkge_verify.measure.probes import Call, measured_roots, root_distance
 from nkge_verify.oracles import dense, exact
 from nkge_verify.subjects.subject import Subject
 
-pytestmark = pytest.mark.filterwarnings("ignore:tau=.*stability limit")
+pytestmark = pytest.mark.filterwarnings("ignore::nkge.StabilityWarning")
 EPS = 0.5
 by_form = claim(lambda c: "lemma-2.4" if getattr(c, "form", "weak") == "weak" else "lemma-5.1")
 

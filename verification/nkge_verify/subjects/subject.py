@@ -49,8 +49,6 @@ class Subject:
     def of_outside(cls, solver: OutsideSolver, declared: Declaration) -> "Subject":
         return cls(declared.support.fitted(solver), declared, solver)
 
-    hosted = of_outside
-
     def __call__(self, call: Call) -> Array:
         return self.solver(call)
 
