@@ -13,14 +13,14 @@ from nkge_verify.checks.conftest import ANY_SOLVER, PAPERS_SCHEMES
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.subjects.contract import SolverFault
 from nkge_verify.subjects.declaration import Declaration
-from nkge_verify.subjects.hosts import Host
+from nkge_verify.subjects.outside import OutsideSolver
 from nkge_verify.subjects.subject import Subject
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 sys.path += [str(EXAMPLES), str(EXAMPLES / "gallery")]
 
 
-class Here(Host):
+class Here(OutsideSolver):
     def __init__(self, function):
         super().__init__(None)
         self.function = function
@@ -30,6 +30,8 @@ class Here(Host):
         try:
             with np.errstate(all="ignore"):
                 return np.asarray(self.function(case)), time.perf_counter() - began
+        except SolverFault:
+            raise
         except Exception as error:
             raise SolverFault("solver raised", repr(error)) from None
 
@@ -46,7 +48,7 @@ def checks(declared):
 
 def examine(function, *selected, **declared):
     """The rows, and the profile, of the checks whose names hold one of the ``selected`` texts."""
-    subject = Subject.hosted(Here(function), Declaration.parse(**declared))
+    subject = Subject.of_outside(Here(function), Declaration.parse(**declared))
     rows, profile = [], []
     for name, check, values in checks(subject.declared):
         if any(text in name for text in selected) if selected else "given_error" not in name:
@@ -55,18 +57,16 @@ def examine(function, *selected, **declared):
             try:
                 check(**{key: given[key] for key in inspect.signature(check).parameters})
             except SolverFault as fault:
-                record.rows.append(
-                    {"status": "fail", "cause": fault.named_cause, "detail": str(fault)}
-                )
-            assert record.rows, f"{name} measured nothing"
-            rows += [{"check": name} | row for row in record.rows]
-            profile += record.figures
+                failure = {"status": "fail", "cause": fault.named_cause, "detail": str(fault)}
+                rows.append({"check": name, "quantity": ""} | failure)
+            else:
+                assert record.rows, f"{name} measured nothing"
+            rows += [{"check": name} | dict(row) for row in record.rows]
+            profile += map(dict, record.figures)
     assert rows, f"{selected} selects no check"
     figures = pd.DataFrame(profile, columns=["quantity", "value", "uncertainty", "note"])
     columns = ["check", "quantity", "value", "lower", "upper", "status", "cause", "detail"]
-    return pd.DataFrame(rows, columns=columns).fillna({"quantity": ""}), figures.set_index(
-        "quantity"
-    )
+    return pd.DataFrame(rows, columns=columns), figures.set_index("quantity")
 
 
 def failures(function, *selected, **declared):

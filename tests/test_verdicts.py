@@ -17,6 +17,8 @@ import with_scipy
 import wrong
 import zoo
 
+from nkge_verify.subjects import contract
+
 TIME = "order_in_time[dims1-even"
 LIMIT = "limit_is_the_reference_solution[p2"
 
@@ -95,6 +97,78 @@ def test_first_step_may_use_another_laplacian():
     passes(zoo.verlet(4, start=2), "order_in_space[dims1-odd", f"{TIME}-p2", orders="4,2")
     # Its term τh² is within τ² + h⁴, and not within τ² + h⁶.
     assert failing(zoo.verlet(6, start=2), "space[dims1-odd-p2", orders="6,2")
+
+
+@pytest.mark.parametrize(
+    ("scheme", "orders"),
+    [
+        (zoo.with_mixed_term(zoo.explicit("rk4", 4), 4, None), "4,4"),
+        (zoo.with_mixed_term(zoo.explicit("rk4", 4), 4, 2, power=2), "4,4"),
+        (zoo.with_mixed_term(zoo.explicit("rk45", 6), 6, None), "6,5"),
+        (zoo.with_mixed_term(zoo.explicit("dop853", 4), 4, None), "4,8"),
+        (zoo.verlet(8, start=4), "8,2"),
+    ],
+)
+def test_mixed_term_within_the_declared_orders_passes(scheme, orders):
+    passes(scheme, "order_in", orders=orders, only=["p=2", "M=even"])
+
+
+@pytest.mark.parametrize(
+    ("scheme", "check"),
+    [
+        (zoo.with_mixed_term(zoo.explicit("rk4", 4), 4, 2), "order_in_space"),  # τh²
+        (zoo.with_mixed_term(zoo.explicit("rk3", 4), 4, None), "order_in_time"),
+    ],
+)
+def test_mixed_term_excuses_no_lower_order(scheme, check):
+    assert check in failing(scheme, "order_in", orders="4,4", only=["p=2", "M=even"])
+
+
+def test_quadratic_elements_pass_and_have_their_limit():
+    rows, profile = examine(zoo.quadratic_elements, orders="4,2", only=["p=2", "M=even"])
+    assert (rows.status == "pass").all(), rows[rows.status != "pass"].to_string()
+    # The largest eigenvalue of −Δ is 60/(2h)².
+    assert profile.value["largest stable tau/h"] == pytest.approx(2 / math.sqrt(15), rel=0.01)
+    assert profile.note["phase error"].startswith("not measurable: the Fourier modes")
+
+
+@pytest.mark.parametrize(
+    "limiter", [lambda u: np.clip(u, -1000, 1000), lambda u: np.clip(u, -3, 3), lambda u: u]
+)
+def test_growth_that_levels_off_is_unstable(limiter):
+    def solve(case):
+        linear, tau = zoo.symbol(case, 2), case.tau
+        levels = [case.phi, case.phi - tau**2 / 2 * zoo.apply(linear, case.phi)]
+        for _ in range(case.save[-1]):
+            force = zoo.apply(linear, levels[-1])
+            levels.append(limiter(2 * levels[-1] - levels[-2] - tau**2 * force))
+        return [levels[n] for n in case.save]
+
+    _, profile = examine(solve, "frequencies", orders="2,2")
+    assert profile.value["largest stable tau/h"] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("cause", [contract.RAISED, contract.HUNG, contract.NOT_FINITE])
+def test_fault_in_the_profile_fails_nothing(cause):
+    def solve(case):
+        rough = np.abs(np.fft.rfft(case.phi)[-1]) > 0.5
+        t_end = case.tau * case.save[-1]
+        timed = len(case.save) == 1 and t_end == pytest.approx(2)
+        if rough or timed or t_end > 10:
+            raise contract.SolverFault(cause, "as the test asks")
+        return leapfrog.solve(case)
+
+    selected = "frequencies", "trend", "for_long"
+    rows, profile = examine(solve, *selected, "given_error", orders="2,2")
+    assert (rows.status == "pass").all(), rows.to_string()
+    for quantity in (
+        "phase error",
+        "largest stable tau/h",
+        "energy drift",
+        "seconds to error 1e-4",
+    ):
+        assert profile.note[quantity].startswith("not measurable: ")
+    assert failing(solve, "trend", long_time=True) == {"energy_has_no_trend"}
 
 
 def test_undeclared_first_step_is_named():

@@ -157,6 +157,36 @@ def verlet(space=2, start=0, dtype=float, spoil=lambda u, case: u):
     return solve
 
 
+def quadratic_elements(case):
+    """Leapfrog on Galerkin elements of degree 2, whose ends and midpoints are the grid."""
+    ((a, b),), size, tau = case.domain, len(case.phi), case.tau
+    width = 2 * (b - a) / size
+    mass, stiffness = np.zeros((2, size, size))
+    for first in range(0, size, 2):
+        nodes = np.ix_(*[(first + np.arange(3)) % size] * 2)
+        mass[nodes] += np.array([[4, 2, -1], [2, 16, 2], [-1, 2, 4]]) * width / 30
+        stiffness[nodes] += np.array([[7, -8, 1], [-8, 16, -8], [1, -8, 7]]) / (3 * width)
+    linear = np.linalg.solve(mass, stiffness) + np.eye(size)
+
+    def step(u, v):
+        v = v - tau / 2 * (linear @ u + nonlinear(case, u))
+        u = u + tau * v
+        return u, v - tau / 2 * (linear @ u + nonlinear(case, u))
+
+    return march(case, step)
+
+
+def with_mixed_term(scheme, space, start, power=1):
+    """Adds τ^power times the gap between two Laplacians to γ, as a start with the other one does."""
+
+    def solve(case):
+        gap = apply(symbol(case, space) - symbol(case, start), case.phi)
+        case.gamma = case.gamma + case.tau**power / 2 * gap
+        return scheme(case)
+
+    return solve
+
+
 def backward_euler(case):
     tau = case.tau
     inverse = 1 / (1 + tau**2 * symbol(case, 2))
