@@ -1,0 +1,56 @@
+"""Potentials as SymPy expressions. All that an oracle needs of one is derived from its V(u)."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from nkge_verify.oracles.grid import Array
+
+U = sympy.Symbol("u", real=True)
+
+
+def as_function(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> Callable[..., Array]:
+    """A NumPy function whose result has its arguments' shape, even if the expression is constant."""
+    function = sympy.lambdify(
+        variables, expression, ["scipy", "numpy"], cse=True, docstring_limit=0
+    )
+    return lambda *values: function(*values) + np.zeros(np.broadcast(*values).shape)
+
+
+@dataclass(frozen=True)
+class SymbolicPotential:
+    expression: sympy.Expr  # V, in the symbol `U`
+
+    @property
+    def formula(self) -> str:
+        """V as a user would give it to nkge."""
+        return str(self.expression)
+
+    def derivative(self, order: int, at: sympy.Expr) -> sympy.Expr:
+        return self.expression.diff(U, order).subs(U, at)
+
+    def function(self, order: int = 0) -> Callable[[Array], Array]:
+        """V, or its derivative of this order, in NumPy."""
+        return _derivative_function(self.expression, order)
+
+    @property
+    def mass_squared(self) -> float:
+        """The part of V″ that the schemes take as linear."""
+        return max(float(self.derivative(2, sympy.S.Zero)), 0.0)
+
+
+@functools.cache
+def _derivative_function(expression: sympy.Expr, order: int) -> Callable[[Array], Array]:
+    return as_function(expression.diff(U, order), [U])
+
+
+#: The potentials that the families of checks cover. One more entry is all that a further one needs.
+POTENTIALS = {
+    "sine_gordon": SymbolicPotential(1 - sympy.cos(U)),
+    "double_well": SymbolicPotential((U**2 - 1) ** 2 / 4),
+    "focusing": SymbolicPotential(U**2 / 2 - U**4 / 4),
+    "massless": SymbolicPotential(U**4 / 4),
+}
