@@ -1,50 +1,89 @@
 """The discrete operators and norms: definitions, Lemmas 2.1 to 2.3, and Sobolev's inequality."""
 
+import itertools
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-import nkge
 from nkge import operators as op
 from nkge_verify.checks.common import PARITIES
-from nkge_verify.checks.draws.arguments import draw_shape
-from nkge_verify.checks.draws.functions import draw_pair
-from nkge_verify.checks.draws.picking import Pick, search
-from nkge_verify.checks.draws.trial import HEADER, Trial, Watch, observe
 from nkge_verify.core.marks import cases, claim
 from nkge_verify.core.recorder import Recorder
-from nkge_verify.core.settings import Drawing
 from nkge_verify.core.tolerances import EXPONENT_BAND, IDENTITY
 from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles import data, dense, exact, grid
-from nkge_verify.oracles.grid import mismatch
+from nkge_verify.oracles.grid import Array, mismatch
 
+# Lemma 2.3: ‖u‖ ≤ ‖u‖_* ≤ UPPER·‖u‖.
 UPPER = math.sqrt(6) / 2
+EXAMPLES = 40
+# By the number of axes, the most points on each.
+MOST_POINTS = {1: 200, 2: 14, 3: 6}
+# The inequalities are sharp on constants, on single modes or on spikes.
+KINDS = ("constant", "single mode", "spike", "noise")
+SCRIPT_HEADER = "import numpy as np\nfrom nkge import operators as op\n"
+
+
+class Example(NamedTuple):
+    """Two grid functions, a mesh size, and the axis on which the operators act."""
+
+    u: Array
+    v: Array
+    h: float
+    axis: int
+
+    def script(self) -> str:
+        """Python that defines these names."""
+        arrays = f"u = np.array({self.u.tolist()})\nv = np.array({self.v.tolist()})\n"
+        return f"{SCRIPT_HEADER}{arrays}h = {self.h!r}\naxis = {self.axis}\n"
+
+
+def grid_function(random: np.random.Generator, kind: str, shape: tuple[int, ...]) -> Array:
+    if kind == "constant":
+        return np.ones(shape)
+    if kind == "single mode":
+        indices = zip(np.indices(shape), shape, strict=True)
+        phase = sum(2 * np.pi * random.integers(m // 2 + 1) * j / m for j, m in indices)
+        return np.cos(phase + random.uniform(-1, 1))
+    if kind == "spike":
+        u = np.zeros(shape)
+        u.flat[random.integers(u.size)] = 1
+        return u
+    return random.normal(size=shape)
+
+
+def generated(seed: int, count: int) -> Iterator[Example]:
+    """Every pair of `KINDS` in turn, on random grids and at random scales."""
+    random = np.random.default_rng(seed)
+    for first, second in itertools.islice(itertools.cycle(itertools.product(KINDS, KINDS)), count):
+        dims = int(random.choice([1, 1, 2, 3]))
+        shape = tuple(random.integers(2, MOST_POINTS[dims] + 1, dims).tolist())
+        scale = 10 ** random.uniform(-6, 3)
+        yield Example(
+            u=scale * grid_function(random, first, shape),
+            v=scale * grid_function(random, second, shape),
+            h=10 ** random.uniform(-3, 1),
+            axis=int(random.integers(dims)),
+        )
 
 
 def bounded(
-    record: Recorder, drawing: Drawing, quantity: str, measure: str, bound: float, count: int = 40
+    record: Recorder, quantity: str, expression: str, bound: float, examples: Iterator[Example]
 ) -> None:
-    """The expression ``measure`` of u, v, h and axis stays within ``bound`` on drawn functions."""
-    largest, example = -math.inf, ""
+    """The ``expression`` in u, v, h and axis stays within ``bound`` on each example.
 
-    def make(pick: Pick) -> str:
-        shape = draw_shape(pick, pick.one_of([1, 1, 2, 3]), (2, 200))
-        lines = draw_pair(pick, shape, pick.log(1e-6, 1e3)) + "op = nkge.operators\n"
-        return f"{lines}h, axis = {pick.log(1e-3, 10)}, {pick.integer(0, len(shape) - 1)}\n"
-
-    def fails(lines: str) -> bool:
-        nonlocal largest, example
-        seen = observe(Trial(lines, (Watch(measure),)), nkge)
-        if not (value := seen.values.get(measure, math.nan)) <= bound:
-            largest, example = value, f"{HEADER}{lines}assert {measure} <= {bound!r}\n"
-        elif not example:
-            largest = max(largest, value)
-        return not value <= bound
-
-    search(make, fails, f"{drawing.seed} {drawing.case} {quantity}", count, drawing.shrink)
-    record.round_off(quantity, largest, bound)
-    record.explain(example=example)
+    It is text, so that a failure can show it in a script that runs by itself.
+    """
+    values = [(eval(expression, {"np": np, "op": op} | each._asdict()), each) for each in examples]
+    failures = [(value, each) for value, each in values if not value <= bound]
+    if failures:
+        value, smallest = min(failures, key=lambda failure: failure[1].u.size)
+        record.round_off(quantity, value, bound)
+        record.explain(example=f"{smallest.script()}assert {expression} <= {bound!r}\n")
+    else:
+        record.round_off(quantity, max(value for value, _ in values), bound)
 
 
 @claim("interface")
@@ -124,45 +163,47 @@ def test_matrix_a_is_m_by_m(record: Recorder) -> None:
 
 
 @claim("lemma-2.1")
-def test_summation_by_parts(drawing: Drawing, record: Recorder) -> None:
+def test_summation_by_parts(seed: int, record: Recorder) -> None:
     left = "op.inner(op.forward_difference(op.backward_difference(u, h, axis), h, axis), v, h)"
     right = "-op.inner(op.forward_difference(u, h, axis), op.forward_difference(v, h, axis), h)"
     defect = f"abs({left} - {right}) / (4 / h**2 * op.l2_norm(u, h) * op.l2_norm(v, h))"
-    bounded(record, drawing, "relative defect", defect, IDENTITY)
+    bounded(record, "relative defect", defect, IDENTITY, generated(seed, EXAMPLES))
 
 
 @claim("lemma-2.2")
-def test_averages_commute_with_differences(drawing: Drawing, record: Recorder) -> None:
+def test_averages_commute_with_differences(seed: int, record: Recorder) -> None:
     commutators = (
         "[difference(mean(u, axis), h, axis) - mean(difference(u, h, axis), axis)"
         " for mean in (op.average, op.inverse_average)"
         " for difference in (op.forward_difference, op.backward_difference)]"
     )
     defect = f"np.abs({commutators}).max() / (2 / h * np.abs(u).max())"
-    bounded(record, drawing, "relative commutator", defect, IDENTITY)
+    bounded(record, "relative commutator", defect, IDENTITY, generated(seed, EXAMPLES))
 
 
 @claim("lemma-2.3")
 @cases(examples=[40, 400], quick=lambda c: c.examples == 40)
-def test_star_norm_is_equivalent(examples: int, drawing: Drawing, record: Recorder) -> None:
-    star, plain = "op.star_norm(u, h, axis)", "op.l2_norm(u, h)"
+def test_star_norm_is_equivalent(examples: int, seed: int, record: Recorder) -> None:
+    star = "op.star_norm(u, h, axis)"
+    plain = "op.l2_norm(u, h)"
     for quantity, ratio, bound in [
         ("largest l2 norm / star norm", f"{plain} / {star}", 1),
         ("largest star norm / l2 norm", f"{star} / {plain}", UPPER),
     ]:
-        bounded(record, drawing, quantity, ratio, bound * (1 + IDENTITY), examples)
+        bounded(record, quantity, ratio, bound * (1 + IDENTITY), generated(seed, examples))
 
 
 @claim("lemma-2.3")
 @cases(M=[2, 16, 17])
 def test_norm_bounds_are_attained(M: int, record: Recorder) -> None:
-    constant, highest = f"np.full({M}, 3.0)", f"cos(2 * pi * {M // 2} * np.arange({M}) / {M})"
+    constant = np.full(M, 3.0)
+    highest = np.cos(2 * np.pi * (M // 2) * np.arange(M) / M)
     top = UPPER if M % 2 == 0 else math.sqrt(6 / (5 - math.cos(math.pi / M)))
     for name, u, bound in [("a constant", constant, 1), ("the highest mode", highest, top)]:
-        ratio = f"nkge.operators.star_norm({u}, 0.3) / nkge.operators.l2_norm({u}, 0.3)"
-        seen = observe(Trial("", (Watch(ratio),)), nkge).values.get(ratio, math.nan)
-        record.near(f"ratio for {name}", seen, bound, IDENTITY)
-        record.explain(example=f"{HEADER}assert abs({ratio} - {bound!r}) <= {IDENTITY:.2g}\n")
+        record.near(f"ratio for {name}", op.star_norm(u, 0.3) / op.l2_norm(u, 0.3), bound, IDENTITY)
+        gap = f"abs(op.star_norm(u, 0.3) / op.l2_norm(u, 0.3) - {bound!r})"
+        script = f"{SCRIPT_HEADER}u = np.array({u.tolist()})\nassert {gap} <= {IDENTITY:.2g}\n"
+        record.explain(example=script)
 
 
 def sobolev_ratio(dims: int, size: int, length: float) -> float:
@@ -203,11 +244,12 @@ def test_discrete_sobolev_inequality(dims: int, record: Recorder) -> None:
 
 
 @claim("sobolev")
-def test_sobolev_constant_depends_on_the_length(drawing: Drawing, record: Recorder) -> None:
+def test_sobolev_constant_depends_on_the_length(seed: int, record: Recorder) -> None:
     length, constant = 0.25, np.ones(8)
     ratio = op.max_norm(constant) / op.h1_norm(constant, length / 8)
     record.refutes("maximum / (‖e‖ + ‖δe‖) for a constant on L = 1/4", ratio, 1 + IDENTITY)
 
     total = "op.l2_norm(u.ravel(), h) + op.l2_norm(op.forward_difference(u.ravel(), h), h)"
     scaled = f"op.max_norm(u) / ({total}) / max(1, (h * u.size) ** -0.5)"
-    bounded(record, drawing, "largest maximum / (‖e‖ + ‖δe‖) / max(1, 1/√L)", scaled, 1 + IDENTITY)
+    quantity = "largest maximum / (‖e‖ + ‖δe‖) / max(1, 1/√L)"
+    bounded(record, quantity, scaled, 1 + IDENTITY, generated(seed, EXAMPLES))
