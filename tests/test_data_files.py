@@ -236,6 +236,9 @@ def test_pandas_defaults(read_csv, values, options):
         (pandas.DataFrame(FIELD, index=X, columns=X).to_csv(), FIELD),
         (pandas.DataFrame(FIELD, index=X, columns=X).iloc[::-1, ::-1].to_csv(), FIELD),
         (pandas.DataFrame(FIELD, index=pandas.Index(X, name="x"), columns=X).to_csv(), FIELD),
+        (pandas.DataFrame(FIELD).to_csv(lineterminator=",\n"), FIELD),
+        (pandas.Series(U).to_csv(index=False, lineterminator=",\n"), U),
+        ("sep=,\n" + pandas.Series(U).to_csv(index=False), U),
         # These only look like headings and index columns.
         ("0\n0.5\n1.0\n0.5\n", [0, 0.5, 1, 0.5]),
         ("0,1,2\n1,2,3\n2,3,4\n", [[0, 1, 2], [1, 2, 3], [2, 3, 4]]),

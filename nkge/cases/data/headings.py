@@ -27,11 +27,12 @@ def split_off_headings(rows: list[Row], expected: Expected) -> tuple[list[Row], 
     body = [row for row in rows if not row.is_comment]
     width = len(body[len(body) // 2].cells)
     start = _first_row_with_values(body, width)
-    first, *below = body[start:]
+    below = body[start + 1 :]
     if below and all(len(row.cells) == width for row in below):
+        first, *below = _without_empty_columns(body[start:], width)
         above = [row for row in rows if row.line < first.line]
         is_units = bool(above) and _is_units(first, below, expected)
-        is_headed = _has_headings(above, width)
+        is_headed = _has_headings(above, len(below[0].cells))
         if is_units or (not is_headed and _is_numeric_heading(first, below, expected)):
             start += 1
     return [row for row in rows if row.line < body[start].line], body[start:]
@@ -63,8 +64,19 @@ def _has_values(cells: list[str], width: int) -> bool:
     return any(is_value) and len(cells) == width and (is_value[0] or all(cells))
 
 
+def _without_empty_columns(rows: list[Row], width: int) -> list[Row]:
+    """Spreadsheets leave such columns, and so does a delimiter at the end of each line."""
+    if len(rows[0].cells) != width:
+        return rows
+    filled = [n for n in range(width) if any(row.cells[n] for row in rows)]
+    if len(filled) in (0, width):
+        return rows
+    return [row._replace(cells=[row.cells[n] for n in filled]) for row in rows]
+
+
 def _has_headings(above: list[Row], width: int) -> bool:
-    return any(not row.is_comment and len(row.cells) == width and all(row.cells) for row in above)
+    """Whether a row above has a word for each of the ``width`` columns."""
+    return any(not row.is_comment and sum(map(bool, row.cells)) == width for row in above)
 
 
 def _has_grid_length(rows: list[Row], expected: Expected) -> bool:

@@ -53,8 +53,10 @@ def _decode(raw: bytes) -> str:
 
 
 def _is_blank(line: str) -> bool:
+    """Whether the line holds neither data nor headings."""
     is_empty_cell = line == '""'  # This is how pandas writes a missing value in a single column.
-    return not line.strip(_FILLERS) and not is_empty_cell
+    is_excel_hint = line.strip(_FILLERS).lower() == "sep="  # It names the delimiter.
+    return is_excel_hint or (not line.strip(_FILLERS) and not is_empty_cell)
 
 
 def _find_delimiter(lines: list[str], decimal: str | None) -> str | None:

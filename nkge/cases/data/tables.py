@@ -53,8 +53,8 @@ class Table:
         self.headings, self.rows = split_off_headings(rows, expected)
         self.width = len(self.rows[len(self.rows) // 2].cells)
         self._refuse_ragged_rows()
-        self._refuse_unclear_commas()
         self.filled_columns = [n for n in range(self.width) if any(self._cells(n))]
+        self._refuse_unclear_commas()
 
     def describe(self) -> str:
         """The columns and their headings, for a message."""
@@ -115,7 +115,7 @@ class Table:
             with contextlib.suppress(ValueError):
                 coordinates[0] = self.numbers(columns)[:, 0]
         if is_matrix and index is not None and len(value_columns) > 1 and self.headings:
-            labels = self.headings[-1].cells[1:]
+            labels = [label for label in self.headings[-1].cells[1:] if label]
             y = [parse(label, self.decimal) for label in labels]
             if len(y) == len(value_columns) and None not in y and not all(map(is_integer, labels)):
                 coordinates[1] = np.array(y)
@@ -127,9 +127,10 @@ class Table:
     def _heads_an_index(self, heading: list[str]) -> bool:
         if len(heading) == self.width - 1:  # The heading has no cell for the index.
             return counts_from_zero(heading) and counts_from_zero(self._cells(0))
-        if len(heading) != self.width or not all(heading[1:]):
+        if len(heading) != self.width:
             return False
-        return heading[0] in INDEX_HEADINGS or counts_from_zero(heading[1:])
+        labels = [heading[n] for n in self.filled_columns if n > 0]
+        return all(labels) and (heading[0] in INDEX_HEADINGS or counts_from_zero(labels))
 
     def _find(self, name: str) -> list[int]:
         """The columns with this heading; in any letter case, if none has it exactly."""
