@@ -30,7 +30,8 @@ DEFAULT_FILL = 9.969209968386869e36
 
 
 def assert_reads(folder: Folder, phi: str, values: Any, warns: bool = False) -> None:
-    folder.write("case.toml", small_case(phi=phi, domain=str(BOX[: np.ndim(values)])))
+    domain = str(BOX[: np.ndim(values)])
+    folder.write("case.toml", small_case(phi=phi, domain=domain, points=str([*np.shape(values)])))
     read: Any = folder.load(warns=warns).problem.phi
     folder.log("print(case.problem.phi)")
     assert np.array_equal(read, values), f"phi is {read.tolist()}, not {np.array(values).tolist()}"
@@ -138,6 +139,29 @@ AWKWARD = {
         Odd("+.5\n1.\n2E3\n0\n", [0.5, 1, 2000, 0]),
         Odd("0\n0\n0.1234567890123456\n", [0, 0, 0.1234567890123456]),
     ],
+    "fortran": [
+        Odd(" 0.19-173\n-.5+100\n 0.37E-43\n 0.1D+01\n", [0.19e-173, -0.5e100, 0.37e-43, 1]),
+    ],
+    "pandas": [
+        Odd("0\n0.0\n0.5\n1.0\n", [0, 0.5, 1]),
+        Odd("0\n0.5\n1.0\n", [0, 0.5, 1]),  # The grid's count shows that this has no heading.
+        Odd(",0\n0,1.5\n1,2.5\n", [1.5, 2.5]),
+        Odd(",u\n0,1.5\n1,2.5\n", [1.5, 2.5]),
+        Odd("0,1,2\n1,2,3\n4,5,6\n", [[1, 2, 3], [4, 5, 6]]),
+        Odd("0,1,2\n1,2,3\n", [[0, 1, 2], [1, 2, 3]]),
+        Odd(",0,1\n0,1.5,2.5\n1,3.5,4.5\n", [[1.5, 2.5], [3.5, 4.5]]),
+        Odd("0,1.5,2.5\n1,3.5,4.5\n", [[1.5, 2.5], [3.5, 4.5]]),
+        Odd(",3.5,3.0\n-1.0,1.5,2.5\n0.5,3.5,4.5\n", [[2.5, 1.5], [4.5, 3.5]]),
+    ],
+    "units": [
+        *(
+            Odd(f"a,u\n{units}\n1.5,2.5\n3.5,4.5\n", [2.5, 4.5], column="u")
+            for units in ("m,1", "m,1/s", "[1],[1]", "-,-")
+        ),
+        Odd("u\n1/s\n2.5\n4.5\n", [2.5, 4.5]),
+        Odd("u\n1\n4.5\n", [1, 4.5]),
+    ],
+    "descending": [Odd("x,u\n0.5,1.5\n-1,2.5\n", [2.5, 1.5], column="u")],
     "empty-rows-and-columns": [
         Odd("a;u\n1;2,5\n3;4\n;\n;\n", [2.5, 4], column=2),
         Odd("1.5,\n2.5,\n3.5,\n", [1.5, 2.5, 3.5]),
@@ -158,6 +182,13 @@ UNCLEAR = {
         Odd("a,u\n0.0,0.5\n0.25\n0.5,2.5\n0.75,3.5\n", column="u"),
         Odd("a,u\n0.5,\n1.5,2.5\n2.5,3.5\n", column=2),
     ],
+    # The grid has 4 points, so the first of these 5 rows is a heading, or the last is the end point.
+    "heading-or-value": [
+        Odd("0\n1\n0\n-1\n0\n"),
+        Odd("0\n0.761594\n0.964028\n0.995055\n0.999329\n"),
+        Odd("u\n1\n0.5\n-0.5\n0.5\n1\n"),
+    ],
+    "not-an-exponent": [Odd(f"0.5\n{bad}\n2.5\n3.5\n") for bad in ("100-200", "1.5-2")],
     "no-single-column": [
         *(Odd("x,u,u\n0.0,0.5,1\n0.5,2.5,1\n", column=bad) for bad in ("u", "w", 0, -1, 4)),
         Odd("x,u\n0.0,0.5\n0.5,2.5\n"),
@@ -237,6 +268,92 @@ def test_unclear_netcdf_is_refused(reason: str, record: Recorder) -> None:
         write_netcdf(folder, "a.nc", variables)
         for options in BAD_CHOICES[reason]:
             assert_refuses(folder, f'{{ file = "a.nc", {options} }}', "a.nc")
+
+
+FIELD = distinct_values((2, 2), "float64")
+X = np.array([-1, 0.5])
+Y = np.array([3, 3.5])
+#: Each file stores `FIELD` as v, in another order than the domain's.
+REORDERED = {
+    "coordinate-variables": {
+        "v": Variable("ab", FIELD.T),
+        "x": Variable("b", X),
+        "y": Variable("a", Y),
+    },
+    "axis-attributes": {
+        "v": Variable("ab", FIELD.T),
+        "a": Variable("a", Y, {"axis": "Y"}),
+        "b": Variable("b", X, {"axis": "X"}),
+    },
+    "x-and-z": {"v": Variable("zx", FIELD.T)},
+    "one-name": {"v": Variable("ax", FIELD.T)},
+    "descending": {"v": Variable("yx", FIELD.T[::-1]), "y": Variable("y", Y[::-1])},
+}
+
+
+@cases(sign=REORDERED)
+def test_netcdf_axes_are_identified(sign: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        for kind in (1, 4):
+            write_netcdf(folder, "a.nc", REORDERED[sign], kind)
+            assert_reads(folder, '"a.nc"', FIELD)
+
+
+def test_contradictory_netcdf_axes_are_refused(record: Recorder) -> None:
+    with scenario(record) as folder:
+        for coordinates in (
+            {"x": Variable("a", X), "y": Variable("a", Y)},
+            {"x": Variable("a", X), "b": Variable("b", X, {"axis": "X"})},
+        ):
+            write_netcdf(folder, "a.nc", {"v": Variable("ab", FIELD), **coordinates})
+            assert_refuses(folder, '{ file = "a.nc", variable = "v" }', "a.nc", dims=2)
+
+
+#: A stored number that is missing, with the attributes that say so. 1 and 2 are valid in each.
+MISSING: list[tuple[np.generic, dict[str, Any]]] = [
+    (np.int8(-127), {}),
+    (np.int16(-32767), {"scale_factor": np.float64(0.25)}),
+    (np.int32(-2147483647), {}),
+    (np.int16(-9), {"missing_value": np.array([-8, -9], "int16")}),
+    (np.float64(-999), {"valid_range": np.array([-10.0, 10.0])}),
+    (np.float32(0.5), {"valid_min": np.float32(1)}),
+    (np.int16(3), {"valid_max": np.int16(2), "scale_factor": np.float64(0.25)}),
+]
+
+
+@cases(kind=[1, 4])
+def test_missing_netcdf_values_are_refused(kind: int, record: Recorder) -> None:
+    with scenario(record) as folder:
+        for missing, attributes in MISSING:
+            valid = np.array([1, 2], missing.dtype)
+            write_netcdf(folder, "a.nc", {"v": Variable("x", valid, attributes)}, kind)
+            assert_reads(folder, '"a.nc"', valid * attributes.get("scale_factor", 1))
+            with_gap = np.array([1, missing], missing.dtype)
+            write_netcdf(folder, "a.nc", {"v": Variable("x", with_gap, attributes)}, kind)
+            assert_refuses(folder, '"a.nc"', "a.nc")
+
+
+@cases(kind=[1, 4])
+def test_cut_netcdf_file_is_refused(kind: int, record: Recorder) -> None:
+    cuts = 20
+    with scenario(record) as folder:
+        write_netcdf(folder, "whole.nc", {"v": Variable("x", np.ones(4))}, kind)
+        whole = (folder / "whole.nc").read_bytes()
+        for size in np.linspace(0, len(whole) - 1, cuts, dtype=int):
+            folder.write("a.nc", whole[:size])
+            assert_refuses(folder, '"a.nc"', "a.nc")
+
+
+@cases(wall=["neumann", "dirichlet"])
+def test_data_between_walls_holds_both_ends(wall: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        phi = inline_table(file="a.csv", column="u")
+        text = small_case(phi=phi, points="3")
+        folder.write("case.toml", text.replace("[solve]", f"boundary = {wall!r}\n[solve]"))
+        folder.write("a.csv", "x,u\n0.0,0\n0.5,1\n1.0,0\n")
+        folder.load()
+        folder.write("a.csv", "x,u\n0.0,0\n0.333,1\n0.667,0\n")
+        folder.load(warns=True)
 
 
 @cases(kind=[1, 4])
