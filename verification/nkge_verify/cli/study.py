@@ -35,7 +35,7 @@ def study(
 ) -> None:
     """Refine h and τ on your own problem, and estimate its error."""
     from nkge_verify.study.command import main, prepare
-    from nkge_verify.study.runs import Outside
+    from nkge_verify.study.trajectories import Outside
     from nkge_verify.subjects.program import Program
 
     with plain_errors():

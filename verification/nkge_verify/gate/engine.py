@@ -34,7 +34,6 @@ _NO_TESTS_COLLECTED = 5  # An exit status of pytest
 
 #: Called at every poll, to show progress. It may raise KeyboardInterrupt to end the run.
 Watcher = Callable[[EventLog], None]
-Log = EventLog
 
 
 @dataclass(frozen=True)
