@@ -388,9 +388,9 @@ def test_broken_contract_leads_the_diagnosis(run):
         return failure(cause, "why", family=family, check=f"{family} {cause}")
 
     order = [
-        ("calls", "input changed"),
+        ("solve", "input changed"),
         ("operators", "crashed"),
-        ("calls", "crashed"),
+        ("solve", "crashed"),
         ("tables", "crashed"),
     ]
     run.add([row(*each) for each in reversed(order)])
