@@ -14,7 +14,7 @@ from nkge.cases import streaming
 from nkge.grid import Grid
 from nkge.integration import Integration
 from nkge.tuning import Tuning
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference
 
 SCHEMES = ["semi-implicit", "implicit"]
 # Some tens of steps, each of which rounds sums of some hundreds of terms.
@@ -225,13 +225,13 @@ def test_newton_keeps_the_digits_beside_very_stiff_points(strength):
             each.solve(
                 each.Problem(*data, p=6, nonlinearity=strength), 3, (2, 3, 3), 1, "implicit"
             ).u
-            for each in (nkge, model)
+            for each in (nkge, reference)
         )
-    # Random roundings move the model's values by up to 1e-14.
+    # Random roundings move the reference by up to 1e-14.
     assert np.abs(ours - truth).max() <= 1e-13
 
 
-@pytest.mark.filterwarnings("ignore:end point")  # The model cannot tell, as the ends are flat.
+@pytest.mark.filterwarnings("ignore:EndPointWarning")  # The reference cannot tell, as the ends are flat.
 def test_newton_ends_before_the_tails_of_a_bump_underflow():
     j, gamma = np.arange(256) - 128, np.zeros(147_456)
     bump = 5.87 * np.exp(-((j / 4) ** 2)) * (1 + j / 20)
@@ -240,7 +240,7 @@ def test_newton_ends_before_the_tails_of_a_bump_underflow():
         each.solve(each.Problem(0, data, (0, length), p=6), 0.375, len(data), 0.125, "implicit").u[
             -1
         ]
-        for each, data, length in [(nkge, gamma, 91422.72), (model, bump, 256 * 0.62)]
+        for each, data, length in [(nkge, gamma, 91422.72), (reference, bump, 256 * 0.62)]
     )
     assert np.abs(ours[110_592:110_848] - alone).max() <= 1e-13  # A few dozen roundings of 1.7
 

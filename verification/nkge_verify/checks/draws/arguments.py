@@ -10,7 +10,7 @@ from nkge_verify.checks.draws.calls import SPELLINGS, Data, SolveCall
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.regimes import DIGITS, HIGHEST_POWER, Regime
 from nkge_verify.checks.draws.waves import Waves
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 
 def draw_call(pick: Pick, method: str, regime: Regime, shape: tuple[int, ...] = ()) -> SolveCall:

@@ -12,7 +12,7 @@ from nkge_verify.checks.draws.calls import SolveCall
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
 from nkge_verify.checks.draws.regimes import Regime
 from nkge_verify.checks.draws.trial import Trial, Watch
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 #: What the draws can write, by section.
 KEYS = {

@@ -10,7 +10,7 @@ from nkge_verify.checks.draws.calls import SolveCall
 from nkge_verify.checks.draws.case_files import FOLDER, REGIME, twin, write
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 #: Options of `nkge solve`
 FLAGS = (

@@ -2,7 +2,7 @@
 
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 HEAD = """\
 import fractions, functools, warnings

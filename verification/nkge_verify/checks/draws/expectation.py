@@ -8,7 +8,7 @@ import numpy as np
 
 from nkge_verify.checks.draws.trial import Outcome, Trial, Watch, observe
 from nkge_verify.core.tolerances import IDENTITY
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 from nkge_verify.oracles.grid import Array
 
 # What a few dozen steps of a well-conditioned call can gather, as a share of the largest value.
@@ -45,7 +45,7 @@ class Expectation:
     def shaken(self) -> list[Outcome]:
         outcomes = []
         for seed in range(SHAKES):
-            with model.shaken(seed):
+            with model.random_roundings(seed):
                 outcomes.append(self._run(self.trial))
         return outcomes
 

@@ -8,7 +8,7 @@ from nkge_verify.checks.draws.calls import LAYOUTS
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.regimes import REGIMES, Regime
 from nkge_verify.checks.draws.trial import ALIASED, INPUT_CHANGED, Trial, Watch
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 _TYPES = {"bytes": "({0} * 100).astype(np.int8)", "unsigned": "np.abs({0} * 100).astype(np.uint8)"}
 _TYPES["booleans"] = "({0} > 0.1)"

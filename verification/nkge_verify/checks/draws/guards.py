@@ -8,7 +8,7 @@ from nkge_verify.checks.draws.case_files import FOLDER, case_text, write
 from nkge_verify.checks.draws.commands import COMMAND, WAYS
 from nkge_verify.checks.draws.picking import PLAINLY, Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 #: Its implicit steps soon have no solution.
 DEAD_END = {"phi": "-3", "p": "1", "eps": "1", "tau": "0.125", "t_end": "9", "method": '"implicit"'}

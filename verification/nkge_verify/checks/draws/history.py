@@ -11,7 +11,7 @@ from nkge_verify.checks.draws.calls import Data, SolveCall
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.regimes import Regime
 from nkge_verify.checks.draws.trial import ALIASED, HISTORY, Trial, Watch
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 _CALM = Regime(
     steps=(2, 3), tau=(0.02, 0.3), scales=0.5, powers=(2, 3), signs=(1, -1), styles=["function"]

@@ -29,7 +29,7 @@ from nkge_verify.checks.draws.arguments import draw_call
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.regimes import REGIMES, SLABBED
 from nkge_verify.checks.draws.trial import Trial
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 #: Each tier adds a batch of draws, this many times as large as the first.
 BATCHES = {"first": 1, "second": 0.5, "many": 30}

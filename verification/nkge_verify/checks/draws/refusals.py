@@ -5,7 +5,7 @@ import math
 
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial, Watch
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 #: An argument of Problem, and its bad values. `one(value)` is an array with that at one point.
 PROBLEM = {

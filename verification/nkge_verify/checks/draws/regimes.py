@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from nkge_verify.checks.draws.calls import LAYOUTS
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 HIGHEST_POWER = 1000
 #: Powers of the field, of ε and of the coefficient stay within this many digits of 1.
@@ -35,7 +35,7 @@ class Regime:
     thin: bool = False  # One axis is shorter by many decades, and γ varies along it all the same
     forms: Sequence[str] = ()  # By default any, or left out
     aspect: float = 2.5  # How far one axis's h may be from the others'
-    backends: Sequence[str] = model.BACKENDS
+    backends: Sequence[str] = ("auto", "fft")
     rounded: float = 0.3  # The share of axes whose count is round, or one off
     smooth: bool = False  # Long axes have no large prime factor, which would slow every transform
     filmed: float = 0.05  # The share of calls that keep dozens of times

@@ -6,7 +6,7 @@ from dataclasses import replace
 from nkge_verify.checks.draws.calls import Data, SolveCall
 from nkge_verify.checks.draws.picking import Pick
 from nkge_verify.checks.draws.trial import Trial
-from nkge_verify.oracles import model
+from nkge_verify.oracles import reference as model
 
 
 def draw_spikes(pick: Pick) -> list[Trial]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.oracles.model import rounding
-from nkge_verify.oracles.model.equation import eigenvalues, multiply
+from nkge_verify.oracles.reference import rounding
+from nkge_verify.oracles.reference.equation import eigenvalues, multiply
 
 __all__ = [
     "average",

@@ -20,7 +20,7 @@ class Undecided(Exception):
 
 
 @contextlib.contextmanager
-def shaken(seed: int) -> Iterator[None]:
+def random_roundings(seed: int) -> Iterator[None]:
     """Commit random errors of a rounding's size. The scatter of results is then their condition."""
     global _noise
     _noise = np.random.default_rng(seed)

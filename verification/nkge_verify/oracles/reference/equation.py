@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.oracles.model import rounding
+from nkge_verify.oracles.reference import rounding
 
 
 def eigenvalues(shape: Sequence[int], h: Sequence[float], kind: str) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.oracles.model import rounding
-from nkge_verify.oracles.model.equation import Equation, multiply
+from nkge_verify.oracles.reference import rounding
+from nkge_verify.oracles.reference.equation import Equation, multiply
 
 # Plain iteration serves where it surely contracts by this factor. It is what large grids get.
 CONTRACTION = 0.05

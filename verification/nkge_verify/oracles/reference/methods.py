@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.oracles.model import rounding
-from nkge_verify.oracles.model.equation import Equation, multiply
-from nkge_verify.oracles.model.implicit import NoSolution, Step
+from nkge_verify.oracles.reference import rounding
+from nkge_verify.oracles.reference.equation import Equation, multiply
+from nkge_verify.oracles.reference.implicit import NoSolution, Step
 
 Levels = Iterator[tuple[Array, Callable[[], float]]]
 # SRKN₁₁ᵇ of Blanes and Moan (2002), Table 3: the first five of each symmetric sequence.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.oracles.model import rounding
-from nkge_verify.oracles.model.equation import Equation, eigenvalues
-from nkge_verify.oracles.model.problem import Grid, Problem
+from nkge_verify.oracles.reference import rounding
+from nkge_verify.oracles.reference.equation import Equation, eigenvalues
+from nkge_verify.oracles.reference.problem import Grid, Problem
 
 
 def discrete_energy(

@@ -1,0 +1,42 @@
+"""The reference implementation of nkge's public interface: the same calls, in short NumPy with FFTs.
+
+It refuses nothing, and raises `Undecided` where correct solvers may differ.
+"""
+
+from nkge_verify.oracles.reference import operators
+from nkge_verify.oracles.reference.driver import (
+    LAPLACIANS,
+    METHODS,
+    SCHEMES,
+    STARTS,
+    Solution,
+    SolverError,
+    solve,
+)
+from nkge_verify.oracles.reference.functions import (
+    amplification_factors,
+    discrete_energy,
+    stability_limit,
+)
+from nkge_verify.oracles.reference.problem import FORMS, Problem
+from nkge_verify.oracles.reference.warning_classes import OptionalWarning
+from nkge_verify.oracles.reference.rounding import Undecided, random_roundings
+
+__all__ = [
+    "FORMS",
+    "LAPLACIANS",
+    "METHODS",
+    "SCHEMES",
+    "STARTS",
+    "OptionalWarning",
+    "Problem",
+    "Solution",
+    "SolverError",
+    "Undecided",
+    "amplification_factors",
+    "discrete_energy",
+    "operators",
+    "random_roundings",
+    "solve",
+    "stability_limit",
+]
