@@ -1,0 +1,122 @@
+"""All that a call does: what it returns, warns of and raises, and whether it spoils its inputs."""
+
+import contextlib
+import importlib
+import itertools
+import warnings
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nkge_verify.core import causes
+from nkge_verify.oracles import reference
+from nkge_verify.properties import calls
+from nkge_verify.properties.calls import Call, Input, evaluate
+
+WRONG = "wrong result"
+
+
+class Breach(NamedTuple):
+    """A broken contract, with a line of Python that asserts the contract."""
+
+    cause: str
+    detail: str
+    assertion: str
+
+
+@dataclass
+class Outcome:
+    """It holds nothing of nkge's own, so it can pass between two revisions."""
+
+    #: By what follows the result in Python, such as ".u". A plain return value is under "".
+    values: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # The names of their classes
+    error: str = ""  # The name of its class
+    message: str = ""
+    optional_warnings: tuple[str, ...] = ()  # Those that the reference implementation leaves open
+    breach: Breach | None = None
+
+
+def run(call: Call, library: ModuleType | None = None) -> Outcome:
+    """Make the call on nkge, or on another library with its interface."""
+    library = library or importlib.import_module("nkge")
+    outcome = Outcome()
+    inputs: list[Input] = []
+    with warnings.catch_warnings(record=True, action="always") as caught, tuned(call, library):
+        try:
+            outcome.values = values_of(evaluate(call, library, inputs))
+        except Exception as error:
+            outcome.error = type(error).__name__
+            outcome.message = str(error)
+            if outcome.error == "SolverError":
+                outcome.values = {
+                    ".time": float(error.time),  # type: ignore[attr-defined]
+                    ".residual is None": error.residual is None,  # type: ignore[attr-defined]
+                }
+    for warning in caught:
+        if warning.category is reference.OptionalWarning:
+            outcome.optional_warnings += (str(warning.message),)
+        elif issubclass(warning.category, UserWarning | RuntimeWarning):
+            outcome.warnings += (warning.category.__name__,)
+    if library is not reference:
+        outcome.breach = _spoilt_input(inputs) or _aliasing(outcome, inputs) or _misplaced(caught)
+    return outcome
+
+
+def tuned(call: Call, library: ModuleType) -> contextlib.AbstractContextManager[None]:
+    """The call's thresholds apply within this block. Early releases have none to set."""
+    if call.tuning and hasattr(library, "tuning"):
+        return library.tuning.Tuning(**call.tuning).applied()
+    return contextlib.nullcontext()
+
+
+def values_of(result: Any) -> dict[str, Any]:
+    """Take a solution apart into its arrays and numbers."""
+    if not hasattr(result, "u"):
+        return {"": result}
+    values = {}
+    for name, value in vars(result).items():
+        if isinstance(value, tuple):
+            values |= {f".{name}[{axis}]": each for axis, each in enumerate(value)}
+        elif isinstance(value, dict):
+            values |= {f".{name}[{key!r}]": each for key, each in value.items()}
+        elif value is not None:
+            values[f".{name}"] = value
+    return values
+
+
+def _spoilt_input(inputs: list[Input]) -> Breach | None:
+    for variable, value, original in inputs:
+        if np.asarray(value).tobytes() != np.asarray(original).tobytes():
+            checksum = float(np.abs(np.array(original, float)).sum())
+            assertion = f"assert np.abs(np.array({variable}, float)).sum() == {checksum!r}"
+            return Breach(causes.INPUT_CHANGED, f"the call changes its input {variable}", assertion)
+    return None
+
+
+def _aliasing(outcome: Outcome, inputs: list[Input]) -> Breach | None:
+    """Each array of a result must be the caller's to keep and to change."""
+    results = [(f"result{key}", value) for key, value in outcome.values.items()]
+    results = [(name, value) for name, value in results if isinstance(value, np.ndarray)]
+    given = [(each.variable, each.value) for each in inputs if isinstance(each.value, np.ndarray)]
+    pairs = [*itertools.product(results, given), *itertools.combinations(results, 2)]
+    for (name, array), (other_name, other) in pairs:
+        if np.may_share_memory(array, other) and np.shares_memory(array, other):
+            assertion = f"assert not np.shares_memory({name}, {other_name})"
+            return Breach(causes.ALIASED, f"{name} shares memory with {other_name}", assertion)
+    for name, array in results:
+        if not array.flags.writeable:
+            return Breach(causes.ALIASED, f"{name} is read-only", f"assert {name}.flags.writeable")
+    return None
+
+
+def _misplaced(caught: list[warnings.WarningMessage]) -> Breach | None:
+    """A warning must point at the line that called nkge, which here is in `evaluate`."""
+    for warning in caught:
+        if issubclass(warning.category, UserWarning) and warning.filename != calls.__file__:
+            detail = f"a {warning.category.__name__} does not point at the caller's line"
+            assertion = "assert not any('nkge' in each.filename for each in caught)"
+            return Breach(WRONG, detail, assertion)
+    return None
