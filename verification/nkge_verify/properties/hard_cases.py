@@ -1,0 +1,199 @@
+"""Calls of `solve` that chance would seldom find. Each says why it is hard."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from nkge_verify.oracles import reference
+from nkge_verify.properties import inputs
+from nkge_verify.properties.calls import Call
+from nkge_verify.properties.cases import Field, Forcing, Shape, SolveCase, Wave
+
+
+def noise(size: float, dimensions: int) -> Field:
+    """Data that excites every mode, so that no slab, panel or window equals another."""
+    return Field((Wave(size, (1,) * dimensions, 1),), layout="array", noise=size)
+
+
+def plain_case(method: str, shape: Shape, steps: int = 3, h: float = 0.5) -> SolveCase:
+    """A well-conditioned case in which every term of the equation shows."""
+    domain = tuple((0.0, h * count) for count in shape)
+    return SolveCase(
+        method, domain, shape, 0.1, steps, noise(0.2, len(shape)), noise(0.1, len(shape))
+    )
+
+
+def hard_cases(method: str) -> dict[str, SolveCase]:
+    cases = _crossed_paths(method) | _failures(method)
+    # With no nonlinear term, slabs invite a shortcut that forgets the forcing.
+    cases["linear and forced, in slabs"] = replace(
+        plain_case(method, (6, 5)),
+        problem={"nonlinearity": 0},
+        forcing=Forcing(Field((Wave(1, (1, 1), 1),)), rate=0.5),
+        tuning={"slab_points": 10},
+    )
+    # A coefficient far below a rounding still counts if the field is large enough.
+    cases["tiny coefficient"] = replace(
+        plain_case(method, (20,)), phi=noise(1e14, 1), problem={"nonlinearity": 1e-29}
+    )
+    if method in reference.SCHEMES:
+        cases |= _hard_linear_systems(method)
+    if method == "semi-implicit":
+        cases |= _stability_limit_at_one_level()
+    if method == "implicit":
+        cases |= _hard_implicit_steps()
+    if method == "splitting":
+        # One axis takes many passes or panels of the transform, in each place among short ones.
+        lopsided = [(128,), (512,), (256, 3), (3, 256), (144, 20), (36, 72), (5, 136), (100, 100)]
+        lopsided += [(128, 2, 3), (2, 128, 3), (3, 2, 128), (32, 9, 12), (40, 48), (112, 16)]
+        cases |= {f"shape {shape}": plain_case(method, shape, steps=1) for shape in lopsided}
+    return cases
+
+
+def _crossed_paths(method: str) -> dict[str, SolveCase]:
+    """Each form on each code path, with arrays that the caller keeps and that must stay as they are."""
+    cases = {}
+    for form in reference.FORMS:
+        for shape in [(20,), (5,), (4, 6)]:
+            case = replace(plain_case(method, shape), problem={"form": form, "eps": 0.5})
+            table = Field((Wave(0.3, (1,) * len(shape), 2),), layout="table")
+            cases[f"{form} form on {shape}"] = case
+            steady = Forcing(table, interval=(-math.inf, math.inf))
+            cases[f"{form} form on {shape}, forced"] = replace(case, forcing=steady, gamma=table)
+    return cases
+
+
+def _failures(method: str) -> dict[str, SolveCase]:
+    cases = {}
+    for shape in [(19,), (5,), (3, 4), (2, 3, 2)]:
+        # The forcing fails at the last point only, which an index may take for the next step's first.
+        nan_at_one_point = Call(inputs.with_one, math.nan, math.prod(shape) - 1, shape)
+        forcing = Forcing(nan_at_one_point, interval=(2.35, math.inf))
+        cases[f"NaN forcing on {shape}"] = replace(plain_case(method, shape, 6), forcing=forcing)
+    if method != "implicit":
+        # Only one slab of several blows up, so no other may speak for it.
+        bump = Field((Wave(40, (0, 0), 0),), bump=(0.5, 0.03))
+        cases["blow-up in one slab"] = replace(
+            plain_case(method, (60, 3), steps=30, h=2),
+            gamma=bump,
+            problem={"nonlinearity": -1},
+            tuning={"slab_points": 30},
+        )
+    return cases
+
+
+def _hard_linear_systems(method: str) -> dict[str, SolveCase]:
+    cases = {}
+    # At this h the compact scheme's matrix is diagonal along the first axis, for one mode of the others.
+    tau = 0.02
+    balanced_h = math.sqrt(6 / (1 / tau**2 + 1 / 2))
+    for offset in (0, 1e-9, -2e-3):
+        for shape in [(24,), (24, 4), (17, 2, 3)]:
+            case = plain_case(method, shape, steps=5, h=balanced_h * (1 + offset))
+            case = replace(case, tau=tau, domain=(case.domain[0], *[(0, 0.05)] * (len(shape) - 1)))
+            cases[f"diagonal matrix on {shape}, off by {offset}"] = case
+    # One axis is shorter by many decades, so the recurrences along it hardly decay.
+    for shape, axis in [((20,), 0), ((20, 4), 0), ((20, 4), 1), ((17, 2, 3), 2), ((17, 3, 2), 0)]:
+        for length in (1e-4, 1e-12):
+            case = replace(plain_case(method, shape), phi=0.0)
+            domain = tuple((0, length) if i == axis else side for i, side in enumerate(case.domain))
+            cases[f"axis {axis} of {shape} has length {length}"] = replace(case, domain=domain)
+    # A step is felt across tens of thousands of points.
+    cases["τ/h of 20,000"] = replace(plain_case(method, (50_000,), steps=2, h=5e-6), phi=0.0)
+    # The 1D kernel records many outputs itself, and its last lanes are a point short.
+    cases["many outputs on a line"] = replace(plain_case(method, (21,), steps=70), output_times=48)
+    return cases
+
+
+def _stability_limit_at_one_level() -> dict[str, SolveCase]:
+    """A forcing steers a uniform field to about the limit at level 2, and straight back."""
+    tau = 0.25
+    limit = math.sqrt(1 + 4 / tau**2)
+    cases = {}
+    for share in (1.02, -1.02, 0.98, -0.98):
+        peak = share * limit
+        beside = (1 / tau**2 + 1 / 2) * peak
+        forcing = Call(inputs.stepwise, (0, beside, peak**3 - 2 * peak / tau**2, beside), tau)
+        for shape, output_times in [((17,), 42), ((17,), (0.4,)), ((4, 3), (0.4,))]:
+            case = replace(plain_case("semi-implicit", shape, steps=5), tau=tau, phi=0.0)
+            case = replace(case, gamma=peak / 1000, forcing=forcing, output_times=output_times)
+            cases[f"{share} of the limit on {shape}, with t_eval {output_times}"] = case
+        # The first and the last level count though they are no output times.
+        cases[f"{share} of the limit at the end"] = replace(case, steps=2, output_times=(0.0,))
+        halving = -peak / (2 * tau) + tau / 2 * (peak + peak**3)
+        cases[f"{share} of the limit at the start"] = replace(
+            case, phi=peak, gamma=halving, forcing=None, steps=1, output_times=(1.0,)
+        )
+    # The blow-up comes many steps after an output time, within one batch of the 1D kernel.
+    for points in (17, 20, 23):
+        case = replace(plain_case("semi-implicit", (points,), steps=400), tau=0.01, phi=2.5)
+        cases[f"slow blow-up on {points} points"] = replace(
+            case, problem={"nonlinearity": -1}, output_times=36
+        )
+    return cases
+
+
+def _hard_implicit_steps() -> dict[str, SolveCase]:
+    cases = {}
+    # The run ends on the last level that exists, whose energy must use the level before, or past it.
+    for points in (4, 17):
+        for steps in (11, 12, 13):
+            cases[f"no solution after level 12, {steps} steps on {points} points"] = SolveCase(
+                "implicit", ((0, 9),), (points,), 0.125, steps, phi=-3.0, problem={"p": 1}
+            )
+    # Newton's method gains only a factor e an iteration here, and needs about a hundred.
+    cases["Newton's method from far away"] = replace(
+        plain_case("implicit", (4,), steps=2),
+        phi=0.0,
+        gamma=Field((Wave(10, (0,), 0), Wave(0.3, (1,), 1))),
+        problem={"p": 30, "nonlinearity": 1e42},
+    )
+    return cases
+
+
+def unusual_calls(method: str) -> dict[str, Call]:
+    """Valid input that is easily taken for bad input, or for none."""
+    points = 17
+    domain = (0, 2 * math.pi)
+    x = Call(np.linspace, *domain, points, False)
+    cosine = Call(np.cos, x)
+    problem = Call("Problem", phi=cosine, gamma=Call(inputs.numpy_function, "sin"), domain=domain)
+    solve = Call("solve", problem=problem, t_end=0.3, points=points, tau=0.1, method=method)
+    problems = {
+        "zero data": {"phi": 0, "gamma": 0},
+        "booleans": {"phi": Call(np.greater, x, 2)},
+        "a function that returns its argument": {
+            "phi": Call(inputs.numpy_function, "asarray"),
+            "eps": 0.1,
+        },
+        "an array with no axes": {"phi": Call(np.array, 0.5)},
+        "a masked array with no mask": {"phi": Call(np.ma.masked_greater, cosine, 2)},
+        "half precision, and a range": {
+            "phi": Call(np.float16, cosine),
+            "gamma": Call(range, points),
+            "eps": 0.1,
+        },
+        "the highest power": {"p": 1000, "phi": Call(np.multiply, cosine, 0.995), "gamma": 0},
+        "a fraction, and no nonlinear term": {"eps": Call(Fraction, 1, 2), "nonlinearity": 0},
+        "the longest axis": {"phi": 0.5, "gamma": 1, "domain": (0, 1e60)},
+        "a function that writes to its argument": {"forcing": Call(inputs.scribbling)},
+    }
+    options = {
+        "one output time, as a number": {"t_eval": 0},
+        "time 0 twice": {"t_eval": [0, 0]},
+        "a rounding past t_end": {"t_eval": [3 * 0.1]},
+        "a range of times": {"t_end": 2, "tau": 0.25, "t_eval": Call(range, 3)},
+        "a step longer than the run": {"tau": 7},
+    }
+    calls = {name: solve.given(problem=problem.given(**each)) for name, each in problems.items()}
+    calls |= {name: solve.given(**each) for name, each in options.items()}
+    if method in reference.SCHEMES:
+        calls["a Laplacian of zero"] = solve.given(
+            problem=problem.given(phi_laplacian=0), start="taylor"
+        )
+        calls["None for the defaults"] = solve.given(
+            laplacian=None, start=None, t_eval=None, workers=None
+        )
+    return calls

@@ -1,0 +1,167 @@
+"""Build the arguments that are no literals: data, forcings and arrays in odd layouts.
+
+A failure's script includes the source of those that it uses, so they are short and unannotated.
+"""
+
+import math
+import types
+
+import numpy as np
+
+# Functions of the coordinates
+
+
+def waves(*terms):
+    """A sum of plane waves, each given as (amplitude, wavenumbers, phase)."""
+    return lambda *x: sum(a * np.cos(sum(map(np.multiply, k, x)) + phase) for a, k, phase in terms)
+
+
+def plus_ramp(function, axis, start, slope):
+    return lambda *x: function(*x) + slope * (x[axis] - start)
+
+
+def one_signed(function, sign):
+    return lambda *x: sign * np.maximum(sign * function(*x), 0)
+
+
+def localised(function, centre, length, width):
+    """Multiply by a periodic bump along the first axis."""
+    return lambda *x: (
+        function(*x) * np.exp(-((np.sin(np.pi * (x[0] - centre) / length) / width) ** 2))
+    )
+
+
+def returning(table):
+    """A function that returns one and the same array each time."""
+    return lambda *x: table
+
+
+def scribbling():
+    """cos(2x), from a function that tries to double its argument in place."""
+
+    def function(x, *t):
+        try:
+            x *= 2
+        except ValueError:
+            x = 2 * x
+        return np.cos(x)
+
+    return function
+
+
+def numpy_function(name):
+    return getattr(np, name)
+
+
+# Arrays
+
+
+def on_grid(function, domain, shape):
+    axes = [np.linspace(a, b, m, endpoint=False) for (a, b), m in zip(domain, shape, strict=True)]
+    return function(*np.meshgrid(*axes, indexing="ij")) + np.zeros(shape)
+
+
+def plus_noise(array, size, seed):
+    return array + size * np.random.default_rng(seed).uniform(-1, 1, np.shape(array))
+
+
+def with_one(value, index, shape, elsewhere=1.0):
+    """An array that has ``value`` at one flat index."""
+    return np.where(np.arange(np.prod(shape)) == index, value, elsewhere).reshape(shape)
+
+
+def strided(array):
+    return np.stack([array, array], axis=-1)[..., 1]
+
+
+def backwards(array):
+    return np.flip(np.flip(array).copy())
+
+
+def read_only(array):
+    return np.broadcast_to(array, array.shape)
+
+
+def as_list(array):
+    return array.tolist()
+
+
+def moved(array, shift, flip, copies, order, factor):
+    """Shift, reflect, tile, transpose and scale a grid function."""
+    array = np.flip(np.roll(np.array(array, float), shift, range(len(shift))), flip)
+    return factor * np.tile(array, copies).transpose(order)
+
+
+def moved_solution(solution, shift, flip, copies, order, factor):
+    u = np.array([moved(level, shift, flip, copies, order, factor) for level in solution.u])
+    energy = factor**2 * np.prod(copies) * solution.energy
+    return types.SimpleNamespace(t=solution.t, u=u, energy=energy)
+
+
+def some_rows(solution, rows):
+    return types.SimpleNamespace(
+        t=solution.t[rows], u=solution.u[rows], energy=solution.energy[rows]
+    )
+
+
+# Forcings, from a profile in space. Each takes the coordinates and then the time.
+
+
+def oscillating(profile, rate, phase):
+    return lambda *x: profile(*x[:-1]) * math.cos(rate * x[-1] + phase)
+
+
+def switched(profile, on, off):
+    """Outside the interval this returns the integer 0, which has another type and shape."""
+    return lambda *x: profile(*x[:-1]) if on < x[-1] < off else 0
+
+
+def turning_into(forcing, value, moment):
+    return lambda *x: forcing(*x) if x[-1] < moment else value
+
+
+def in_one_buffer(forcing, shape):
+    """A forcing that overwrites its last result."""
+    buffer = np.empty(shape)
+    return lambda *x: np.add(forcing(*x), 0, out=buffer)
+
+
+def stepwise(profiles, tau):
+    """A uniform forcing with one value for each step, and 0 after the last."""
+    return lambda *x: dict(enumerate(profiles)).get(round(x[-1] / tau), 0.0)
+
+
+def checked_progress():
+    """A callback that insists on counts that never fall, out of one total."""
+    reports = []
+
+    def progress(done, total):
+        reports.append((done, total))
+        assert 0 <= done <= total == reports[0][1] and reports[-2:] == sorted(reports[-2:]), reports
+
+    return progress
+
+
+# A call after another
+
+
+def overwritten(array):
+    """As a caller may, spoil an array that nkge has returned."""
+    np.asarray(array).fill(7)
+
+
+def after(earlier, later):
+    """The later result. The earlier one was only computed first."""
+    return later
+
+
+# Functions that no run can use
+
+
+def without_arguments():
+    return lambda: 0
+
+
+def interrupting():
+    """A ``progress`` that raises ZeroDivisionError after the first steps."""
+    return lambda done, total: 1 / 0

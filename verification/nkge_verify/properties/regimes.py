@@ -1,0 +1,168 @@
+"""The ranges from which calls of `solve` are generated. Each regime aims at one kind of trouble."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A pair is a range on a logarithmic scale. Times and fields are those of the weak form."""
+
+    #: Examples in the quick tier, for the semi-implicit scheme, the implicit one and any other method.
+    examples: tuple[int, int, int]
+    dimensions: Sequence[int] = (1, 2, 3, 1)
+    points: Range = (4, 300)  # On the whole grid
+    steps: Range = (1, 12)
+    tau: Range = (0.003, 0.5)
+    courant: Range = (0.03, 4)  # τ/h
+    aspect: float = 2.5  # The largest ratio of one axis's h to the common one
+    #: τ²·|coefficient|·max|u|^p, the share of a step that the nonlinear term makes up. The amplitude
+    #: follows from it. Below 1e-9 the term would not show, and from 0.2 fixed-point iteration is slow.
+    stiffness: Range = (1e-5, 0.02)
+    decades: Sequence[float] = (2,)  # How far ε, the amplitude and the origin may lie from 1
+    powers: Sequence[int] = (2, 1, 3, 4, 5, 6, 7, 8, 13, 40, 301, 1000)
+    signs: Sequence[int | None] = (None, None, None, 1, 1, -1, 0)  # Of `nonlinearity`, if given
+    #: What brings the field to its amplitude: "phi", "gamma" in the first step, or a later "forcing".
+    driven_by: Sequence[str] = ("phi",) * 6 + ("gamma", "forcing")
+    forced: Sequence[bool] = (False, False, False, True, True)
+    forcing_fails: Sequence[bool] = (False,) * 11 + (True,)  # It turns into NaN or infinity.
+    localised: Sequence[bool] = (False,) * 7 + (True,)  # Only a part of the grid is active.
+    tuned: Sequence[bool] = (False, True)  # The thresholds between code paths are lowered.
+    backends: Sequence[str | None] = (None, "auto", None, "fft")
+
+
+REGIMES = {
+    "ordinary": Regime(examples=(50, 50, 30)),
+    # The 1D kernel, with its tables of the forcing and its batches of output.
+    "lines": Regime(
+        examples=(40, 35, 8),
+        dimensions=[1],
+        points=(12, 600),
+        steps=(4, 90),
+        tau=(0.01, 0.1),
+        courant=(0.01, 300),
+        stiffness=(1e-7, 1e-3),
+        powers=(2, 1, 3, 4, 7),
+        backends=[None],
+    ),
+    # Lines that are cut into windows, and grids that are cut into slabs for several threads.
+    "cut": Regime(
+        examples=(25, 20, 8),
+        points=(700, 3000),
+        steps=(2, 12),
+        courant=(0.03, 1),
+        stiffness=(1e-6, 1e-3),
+        powers=(2, 1, 3, 6),
+        localised=(False, True),
+        tuned=[True],
+        backends=[None],
+    ),
+    # No tolerance or threshold in the solver may be absolute.
+    "extreme": Regime(
+        examples=(30, 30, 15),
+        tau=(1e-18, 100),
+        courant=(1e-5, 2000),
+        aspect=50,
+        stiffness=(1e-9, 0.02),
+        decades=[40],
+    ),
+    # Newton's method, at any scale of the field.
+    "stiff": Regime(
+        examples=(12, 30, 4),
+        points=(4, 50),
+        steps=(2, 6),
+        tau=(0.03, 3),
+        stiffness=(0.03, 300),
+        decades=(2, 40),
+        powers=(2, 4, 6),
+        signs=(None, 1, 1),
+        driven_by=("phi", "phi", "gamma", "forcing"),
+    ),
+    # Steps pass from the 1D kernel to Newton's method and back as the field swings.
+    "swinging": Regime(
+        examples=(4, 20, 0),
+        dimensions=[1],
+        points=(16, 32),
+        steps=(6, 16),
+        tau=(0.1, 0.7),
+        courant=(0.03, 0.5),
+        stiffness=(0.1, 2),
+        powers=(2, 2, 4),
+        signs=(None, 1),
+        driven_by=["phi"],
+        forced=(True, True, False),
+        backends=[None],
+    ),
+    # The first step goes far up the potential, so Newton's method starts far from its root.
+    "far-start": Regime(
+        examples=(0, 10, 0),
+        points=(4, 16),
+        steps=(2, 2),
+        tau=(0.03, 1),
+        courant=(0.03, 1),
+        stiffness=(30, 1e45),
+        decades=[0.3],
+        powers=(2, 6, 20, 30),
+        signs=[1],
+        driven_by=["gamma"],
+        forced=[False],
+    ),
+    # Blow-up, steps with no solution and a forcing that fails: the earliest failure counts.
+    "blow-up": Regime(
+        examples=(45, 30, 12),
+        dimensions=(1, 1, 1, 2, 3),
+        points=(6, 60),
+        steps=(3, 60),
+        tau=(0.02, 1),
+        courant=(0.03, 1),
+        stiffness=(0.01, 3),
+        powers=(1, 2, 3, 4),
+        signs=(-1, -1, -1, 1, None),
+        forcing_fails=(False, True),
+    ),
+    # Transforms are factored, and cut into panels, by the counts of all the axes.
+    "wide": Regime(
+        examples=(8, 8, 20),
+        dimensions=(2, 1, 2, 3),
+        points=(100, 12_000),
+        steps=(1, 2),
+        stiffness=(1e-5, 1e-3),
+        powers=(2, 1, 3, 6),
+        forced=[False],
+        driven_by=["phi"],
+        tuned=[False],
+        backends=[None],
+    ),
+}
+
+#: A stiff step or a blow-up in one window or slab, while the others are quiet. The reference
+#: implementation cannot afford Newton's method on such grids, so nkge's paths check each other.
+LOCAL_TROUBLE = Regime(
+    examples=(12, 12, 4),
+    dimensions=(1, 1, 2, 3),
+    points=(900, 2000),
+    steps=(2, 14),
+    tau=(0.05, 0.3),
+    courant=(0.1, 0.5),
+    stiffness=(0.001, 0.3),
+    powers=(2, 4, 6, 3),
+    signs=(1, -1),
+    driven_by=["gamma"],
+    forcing_fails=[False],
+    localised=[True],
+    tuned=[True],
+    backends=[None],
+)
+
+#: For the properties that compare two runs of nkge, where neither should fail.
+SMALL_AND_CALM = Regime(
+    examples=(10, 10, 10),
+    points=(6, 100),
+    steps=(2, 8),
+    courant=(0.03, 1),
+    stiffness=(1e-5, 0.003),
+    powers=(2, 1, 3, 6),
+    forcing_fails=[False],
+)
