@@ -1,0 +1,146 @@
+"""Drive a `Sweep`, judge each of its solutions, and keep its steps for a failure's script."""
+
+import multiprocessing
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nkge_verify.core import causes
+from nkge_verify.core.tolerances import SAME_SCHEME
+from nkge_verify.oracles import reference
+from nkge_verify.properties.agreement import WORK_COUNTERS, Mismatch, distance
+from nkge_verify.properties.calls import Call
+from nkge_verify.properties.outcomes import WRONG, values_of
+from nkge_verify.properties.scripts import Writer
+from nkge_verify.properties.strategies import CHOICES, Method
+from nkge_verify.properties.sweep import Sweep
+
+
+class CodePath(NamedTuple):
+    shape: tuple[int, ...]
+    is_forced: bool
+    tuning: dict[str, int]
+
+
+CODE_PATHS = {
+    "line": CodePath((20,), False, {"chunk_steps": 2}),
+    "forced": CodePath((20,), True, {"chunk_steps": 2}),
+    "box": CodePath((8, 12), False, {"chunk_steps": 2}),
+    "threads": CodePath((4, 2, 6), False, {"slab_points": 24, "threaded_points": 1}),
+}
+EDITS = ("functions", "all values", "last value")
+WAYS_TO_SOLVE = tuple(name for name in vars(Sweep) if name.startswith("solve"))
+
+
+class Change(NamedTuple):
+    """New arguments for `Problem` and for `solve`."""
+
+    equation: dict[str, Any]
+    options: dict[str, Any]
+
+
+def changes(method: Method, shape: tuple[int, ...]) -> list[Change]:
+    """Each argument of a new `Sweep` in turn, and pairs that keep a product or a ratio the same."""
+    others = [(0, 8)] * (len(shape) - 1)
+    doubled = [(0, 16)] * len(shape)
+    of_equation: list[dict[str, Any]] = [
+        {"domain": [*others, (0, 16)]},
+        {"domain": [*others, (2, 10)]},
+        {"domain": [*others, (0, 8 + 1e-6)]},
+        {"eps": 0.25},
+        {"p": 3},
+        {"nonlinearity": -0.2},
+        {"form": "small-data"},
+        {"eps": 0.5**0.5, "p": 4},
+    ]
+    of_options: list[dict[str, Any]] = [
+        {"points": (*shape[:-1], shape[-1] + 1)},  # As many modes in a real FFT
+        {"points": shape[::-1]},
+        {"tau": 0.0625},
+        {"t_end": 0.75},
+        {"t_eval": [0.13, 0.26]},
+        {"backend": "fft"},
+        *({name: value} for name in method.options for value in CHOICES[name][1:]),
+    ]
+    if method.name in reference.SCHEMES:
+        of_options += [{"method": other} for other in reference.SCHEMES if other != method.name]
+    return [
+        *(Change(each, {}) for each in of_equation),
+        *(Change({}, each) for each in of_options),
+        Change({"domain": doubled}, {"points": tuple(2 * count for count in shape)}),
+        Change({"domain": doubled}, {"tau": 0.25, "t_end": 0.5}),
+    ]
+
+
+class History:
+    """A sweep whose solutions must equal those of a first call with the same values.
+
+    The reference implementation stands for that call. Without one, nkge's own first result does.
+    """
+
+    def __init__(self, method: str, path: CodePath) -> None:
+        self.sweep = Sweep(method, *path)
+        self.writer = Writer()
+        self.writer.assign("sweep", Call(Sweep, method, *path))
+        self.first_results: dict[str, Any] = {}
+        self.solutions = 0
+        self.largest_excess = 0.0
+
+    def change(self, change: Change) -> None:
+        self._do("change", *change)
+
+    def edit(self, what: str) -> None:
+        self._do("edit", what)
+
+    def solve(self, way: str = "solve") -> None:
+        """Raise `Mismatch` unless this way to solve gives the right solution."""
+        try:
+            actual = values_of(self._do(way))
+        except multiprocessing.TimeoutError:
+            raise Mismatch("a run hangs after a fork", self.writer.text(), causes.HISTORY) from None
+        except Exception as error:
+            raise Mismatch(
+                f"{way} raises {error!r:.150}", self.writer.text(), causes.RAISED
+            ) from None
+        self.solutions += 1
+        for key, truth in values_of(self._expected()).items():
+            if key not in WORK_COUNTERS:
+                self._assert_close(way, key, actual.get(key), np.asarray(truth))
+
+    def _do(self, action: str, *arguments: Any) -> Any:
+        statement = f"sweep.{action}({', '.join(map(repr, arguments))})"
+        self.writer.statements.append(
+            f"result = {statement}" if action in WAYS_TO_SOLVE else statement
+        )
+        with warnings.catch_warnings(action="ignore"):
+            return getattr(self.sweep, action)(*arguments)
+
+    def _expected(self) -> Any:
+        fresh = self.sweep.twin()
+        key = repr([fresh.equation, fresh.options, fresh.amplitude, fresh.phi.tobytes()])
+        if key not in self.first_results:
+            with warnings.catch_warnings(action="ignore"):
+                if fresh.options["method"] in reference.METHODS:
+                    solution = reference.solve(fresh.new_problem(reference), **fresh.options)
+                else:
+                    solution = fresh.solve()
+            self.first_results[key] = solution
+        return self.first_results[key]
+
+    def _assert_close(self, way: str, key: str, value: Any, truth: Any) -> None:
+        allowed = SAME_SCHEME * np.abs(truth).max()
+        if value is None or np.shape(value) != truth.shape:
+            detail = f"result{key} is missing or has another shape"
+            assertion = f"assert np.shape(result{key}) == {truth.shape}"
+        else:
+            error = distance(value, truth)
+            self.largest_excess = max(self.largest_excess, float(error.max() / allowed))
+            if error.max() <= allowed:
+                return
+            index = int(error.argmax())
+            detail = f"result{key} is off by {error.max():.1e}"
+            assertion = f"assert abs(np.ravel(result{key})[{index}] - {truth.flat[index].item()!r}) <= {allowed:.1e}"
+        # A first call that is wrong has no history to blame.
+        cause = causes.HISTORY if self.solutions > 1 else WRONG
+        raise Mismatch(f"in {way}, {detail}", self.writer.text(assertion), cause)

@@ -1,0 +1,251 @@
+"""Uses of nkge that take more than one call. Each makes its own assertions, and a failure prints it."""
+
+import contextlib
+import fractions
+import math
+import pickle
+import sys
+import tracemalloc
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+
+import nkge
+
+MIB = 2**20
+ROUNDING = 2.0**-52
+
+
+class Stop(Exception):
+    """Raised from a callback, to end a run early."""
+
+
+def box(shape):
+    return [(0, 0.5 * count) for count in shape]
+
+
+def progress_reaches_the_end(method, shape, steps, output_times):
+    reports = []
+    solution = nkge.solve(
+        nkge.Problem(0.1, 0.1, box(shape)),
+        steps * 0.01,
+        shape,
+        0.01,
+        method,
+        t_eval=[share * steps * 0.01 for share in output_times],
+        progress=lambda done, total: reports.append((done, total)),
+    )
+    assert solution.stats["steps"] == steps, f"stats are {solution.stats}, after {steps} steps"
+    assert reports[-1:] == [(steps, steps)], f"progress ends with {reports[-1:]}, of {steps} steps"
+    assert reports == sorted(reports), f"progress goes backwards: {reports}"
+    assert {total for _, total in reports} == {steps}, f"the total changes: {reports}"
+
+
+def counts_past_two_billion(method, shape, steps):
+    """A run of very many steps starts as it should. It is stopped at its third report."""
+    reports = []
+
+    def progress(done, total):
+        reports.append((done, total))
+        if len(reports) == 3:
+            raise Stop
+
+    tau = 2.0**-7
+    t_eval = [0, (steps - 1) * tau, steps * tau]
+    with contextlib.suppress(Stop):
+        problem = nkge.Problem(0.1, 0.1, box(shape))
+        nkge.solve(problem, steps * tau, shape, tau, method, t_eval=t_eval, progress=progress)
+    done = [each for each, _ in reports]
+    assert [total for _, total in reports] == [steps] * 3, f"progress of {steps} steps: {reports}"
+    assert 0 <= done[0] < done[1] < done[2] < 1000, f"progress of {steps} steps: {reports}"
+
+
+def output_times_get_the_nearest_step(t_end, steps, times, dtype):
+    """The times have a type that could not hold the numbers of their steps."""
+    t_eval = np.array(times).astype(dtype)
+    end = np.dtype(dtype).type(t_end)
+    solution = nkge.solve(nkge.Problem(0, 0, (0, 16)), end, 16, t_end / steps, t_eval=t_eval)
+    nearest = np.array([round(fractions.Fraction(time) * steps / t_end) for time in times])
+    assert solution.stats["steps"] == steps, f"the run takes {solution.stats['steps']} steps"
+    message = f"output comes at {solution.t}, not at {nearest * t_end / steps}"
+    assert np.allclose(solution.t, nearest * t_end / steps, rtol=4 * ROUNDING, atol=0), message
+
+
+def end_point_is_noticed(name, shape, axis, size, phase, is_repeated):
+    """Resolved data in an array, whose last point along one axis may repeat its first."""
+    period = shape[axis] - 1 if is_repeated else shape[axis]
+    data = {"phi": 0, "gamma": 0}
+    data[name] = size * np.cos(2 * np.pi * np.indices(shape)[axis] / period + phase)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        nkge.solve(nkge.Problem(**data, domain=box(shape)), 0.1, shape, 0.1)
+    classes = [each.category for each in caught]
+    assert classes == ([nkge.EndPointWarning] if is_repeated else []), f"the warnings are {classes}"
+    this_file = end_point_is_noticed.__code__.co_filename
+    assert all(each.filename == this_file for each in caught), "the warning points into nkge"
+
+
+def overflow_is_an_error(method, shape, problem, t_eval):
+    """The data is finite, but its force or its energy is not. No such number may be returned."""
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(nkge.SolverError):
+        solution = nkge.solve(nkge.Problem(**problem), 0.3, shape, 0.1, method, t_eval=t_eval)
+        raise AssertionError(f"an overflow gives no SolverError, but the energy {solution.energy}")
+
+
+def failing_forcing_is_named(method, shape, value):
+    """Its time alone could be that of the blow-up that would follow."""
+
+    def forcing(*x):
+        return np.where((x[0] == 0) & (x[-1] > 0.135), value, 0)
+
+    try:
+        nkge.solve(nkge.Problem(0.1, 0, box(shape), forcing=forcing), 0.5, shape, 0.1, method)
+    except nkge.SolverError as error:
+        assert "forcing" in str(error), f"the error does not name the forcing: {error}"
+    else:
+        raise AssertionError(f"a forcing of {value} gives no SolverError")
+
+
+def error_survives_pickling():
+    """A pool of processes returns an error in that way."""
+    try:
+        nkge.solve(nkge.Problem(-3, 0, (0, 1), p=1), 9, 4, 0.25, "implicit")
+    except nkge.SolverError as error:
+        both = [error, pickle.loads(pickle.dumps(error))]
+        before, after = ((each.time, each.residual, each.args) for each in both)
+        assert after == before, f"pickling turns a SolverError's {before} into {after}"
+    else:
+        raise AssertionError("a step with no solution gives no SolverError")
+
+
+def nan_is_not_hidden(result):
+    assert np.isnan(result).any(), "a NaN in the argument does not reach the result"
+
+
+def fits_in_memory(points, output_count, should_fit):
+    """A run is refused at once, or else it begins. Memory that is never written costs nothing."""
+
+    def phi(*x):
+        raise Stop
+
+    run = f"a run on {points} points with {output_count} output times"
+    try:
+        nkge.solve(nkge.Problem(phi, 0, (0, 1)), 1, points, 1, t_eval=np.zeros(output_count))
+    except Stop:
+        assert should_fit, f"{run} cannot fit in memory, but is begun"
+    except ValueError as error:
+        assert not should_fit, f"{run} fits in memory, but is refused: {error}"
+
+
+def fits_under_limit(limit, room, points, output_count, should_fit):
+    """As `fits_in_memory`, with ``room`` MiB left under one of Linux's limits on a process."""
+    process = psutil.Process()
+    kind = getattr(psutil, limit)
+    before = process.rlimit(kind)
+    taken = process.memory_info().vms if limit == "RLIMIT_AS" else process.memory_info().data
+    process.rlimit(kind, (taken + room * MIB, before[1]))
+    try:
+        fits_in_memory(points, output_count, should_fit)
+    finally:
+        process.rlimit(kind, before)
+
+
+def simultaneous_runs_agree(method, shape, steps, forcing):
+    """Runs on one grid in several threads give the bits that they give one after another."""
+
+    def final_field(amplitude):
+        def phi(*x):
+            return amplitude * np.cos(4 * np.pi * x[0] / shape[0])
+
+        problem = nkge.Problem(phi, 0.1, box(shape), eps=amplitude, forcing=forcing)
+        return nkge.solve(problem, steps * 0.01, shape, 0.01, method).u[-1]
+
+    amplitudes = [0.2, 0.4, 0.6, 0.8] * 2
+    in_turn = [final_field(amplitude) for amplitude in amplitudes[:4]] * 2
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)  # The threads then change places within a step.
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            at_once = list(pool.map(final_field, amplitudes))
+    finally:
+        sys.setswitchinterval(interval)
+    assert np.array_equal(at_once, in_turn), "runs in several threads disturb each other"
+
+
+def energy_drift_is_a_random_walk(method, shape, steps, tau, amplitude):
+    def phi(*x):
+        return amplitude * (0.5 + np.cos(4 * np.pi * x[0] / shape[0]))
+
+    t_eval = np.linspace(0, steps * tau, 9)
+    problem = nkge.Problem(phi, 0.3, box(shape))
+    energy = nkge.solve(problem, steps * tau, shape, tau, method, t_eval=t_eval).energy
+    drift = np.abs(energy / energy[0] - 1).max()
+    allowed = 4 * ROUNDING * math.sqrt(steps)  # A rounding a step, at random, with room for chance
+    assert drift <= allowed, (
+        f"the energy drifts by {drift:.1e} in {steps} steps; {allowed:.1e} is allowed"
+    )
+    return drift / allowed
+
+
+def tiny_steps_keep_their_digits(method, shape, steps, is_forced, growth):
+    """A uniform field up to t = 1. Round-off may grow like ``steps`` to the power ``growth``."""
+
+    def forcing(*x):  # It makes cos(2t) solve the nonlinear equation.
+        u = math.cos(2 * x[-1])
+        return u**3 - 3 * u
+
+    options = {"forcing": forcing} if is_forced else {"nonlinearity": 0}
+    u = nkge.solve(nkge.Problem(1, 0, box(shape), **options), 1, shape, 1 / steps, method).u[-1]
+    error = np.abs(u - math.cos(2 if is_forced else 1)).max()
+    truncation = (2 / steps) ** nkge.METHODS[
+        method
+    ].time_order  # (ωτ)^order, with a constant below 1
+    allowed = truncation + 8 * ROUNDING * steps**growth
+    assert error <= allowed, (
+        f"the error after {steps} steps is {error:.1e}; {allowed:.1e} is allowed"
+    )
+    return error / allowed
+
+
+def forced_oscillation_keeps_its_phase(method, steps):
+    """Both difference schemes solve a uniform, linear, forced problem in closed form."""
+    tau = 0.1
+    rate = 0.5
+    turn = 2 * math.asin(tau / math.sqrt(4 + 2 * tau**2))  # Of a free oscillation, in one step
+    amplitude = 1 / (math.cos(rate * tau) - (2 * math.sin(rate * tau / 2) / tau) ** 2)
+    first = amplitude + tau**2 / 2 * (1 - amplitude)
+    free = (first - amplitude * math.cos(rate * tau)) / math.sin(turn)
+    exact = amplitude * math.cos(rate * tau * steps) + free * math.sin(turn * steps)
+
+    problem = nkge.Problem(
+        amplitude, 0, (0, 8), nonlinearity=0, forcing=lambda x, t: math.cos(rate * t)
+    )
+    error = np.abs(nkge.solve(problem, steps * tau, 16, tau, method).u[-1] - exact).max()
+    allowed = 16 * ROUNDING * steps * tau  # A few roundings of the time, which is the phase
+    assert error <= allowed, (
+        f"the error after {steps} steps is {error:.1e}; {allowed:.1e} is allowed"
+    )
+    return error / allowed
+
+
+def memory_is_flat(method, shape, steps, forcing):
+    """A run of eight times the steps has the same peak memory."""
+    problem = nkge.Problem(0.1, 0.1, box(shape), forcing=forcing)
+
+    def peak(count):
+        before = tracemalloc.get_traced_memory()[0]
+        tracemalloc.reset_peak()
+        nkge.solve(problem, count * 0.01, shape, 0.01, method)
+        return tracemalloc.get_traced_memory()[1] - before
+
+    nkge.solve(problem, steps * 0.01, shape, 0.01, method)  # This compiles, and fills caches.
+    tracemalloc.start()
+    try:
+        short = peak(steps)
+        growth = peak(8 * steps) - short
+    finally:
+        tracemalloc.stop()
+    allowed = 2**15  # Python's free lists and uncollected cycles vary by some thousands of bytes.
+    assert growth <= allowed, f"{7 * steps} more steps take {growth} more bytes"
+    return max(growth, 0) / allowed

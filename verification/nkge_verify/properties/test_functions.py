@@ -1,0 +1,14 @@
+"""The public functions other than `solve` agree with the reference implementation."""
+
+from nkge_verify.core.marks import cases, claim, replaces
+from nkge_verify.properties.agreement import assert_matches_reference
+from nkge_verify.properties.functions import FUNCTION_CALLS
+from nkge_verify.properties.harness import ForAll
+
+
+@claim("model")
+@replaces("drawn_operators", "drawn_energies", "drawn_amplification_and_limits")
+@cases(function=FUNCTION_CALLS)
+def test_function_matches_the_reference(function: str, for_all: ForAll) -> None:
+    calls, count = FUNCTION_CALLS[function]
+    for_all.generated(calls, assert_matches_reference, count)

@@ -1,0 +1,127 @@
+"""A call leaves no trace: the next gives what it would give as the first."""
+
+import hypothesis
+from hypothesis import stateful
+from hypothesis import strategies as st
+
+import nkge
+from nkge_verify.core.marks import cases, claim, replaces
+from nkge_verify.oracles import reference
+from nkge_verify.properties import inputs, scenarios
+from nkge_verify.properties.agreement import Inconclusive, Mismatch, assert_passes
+from nkge_verify.properties.calls import Call
+from nkge_verify.properties.harness import ForAll, settings
+from nkge_verify.properties.history import (
+    CODE_PATHS,
+    EDITS,
+    WAYS_TO_SOLVE,
+    Change,
+    History,
+    changes,
+)
+from nkge_verify.properties.strategies import Method
+
+
+def takes(method: str, path: str) -> bool:
+    declared = Method.named(method)
+    shape, is_forced, _ = CODE_PATHS[path]
+    return len(shape) in declared.dimensions and (declared.takes_forcing or not is_forced)
+
+
+@claim("contracts")
+@replaces("earlier_calls_leave_no_trace")
+@cases(method=nkge.METHODS, path=CODE_PATHS, keep=lambda c: takes(c.method, c.path))
+def test_one_earlier_call_leaves_no_trace(method: str, path: str, for_all: ForAll) -> None:
+    """Every single change, edit and way to solve, each after one plain call."""
+
+    def holds(step: Change | str) -> float:
+        history = History(method, CODE_PATHS[path])
+        history.solve()
+        if isinstance(step, Change):
+            history.change(step)
+        elif step in EDITS:
+            history.edit(step)
+        history.solve(step if isinstance(step, str) and step in WAYS_TO_SOLVE else "solve")
+        return history.largest_excess
+
+    steps = [*changes(Method.named(method), CODE_PATHS[path].shape), *EDITS, *WAYS_TO_SOLVE]
+    for_all.listed(steps, holds)
+
+
+class SweepMachine(stateful.RuleBasedStateMachine):
+    """Changes, edits and ways to solve, in any order.
+
+    A trace stays in the process, so a failure could not be replayed or shrunk. It goes into
+    ``failures`` and not to Hypothesis, and no call is made after it.
+    """
+
+    def __init__(self, method: str, histories: list[History], failures: list[Mismatch]) -> None:
+        super().__init__()
+        self.method = method
+        self.histories = histories
+        self.failures = failures
+
+    @stateful.initialize(data=st.data())
+    def begin(self, data: st.DataObject) -> None:
+        name = data.draw(st.sampled_from([path for path in CODE_PATHS if takes(self.method, path)]))
+        self.history = History(self.method, CODE_PATHS[name])
+        self.histories.append(self.history)
+        self.changes = changes(Method.named(self.method), CODE_PATHS[name].shape)
+
+    @stateful.rule(data=st.data(), way=st.sampled_from(WAYS_TO_SOLVE))
+    def change_and_solve(self, data: st.DataObject, way: str) -> None:
+        self.history.change(data.draw(st.sampled_from(self.changes)))
+        self.solve(way)
+
+    @stateful.rule(what=st.sampled_from(EDITS), way=st.sampled_from(WAYS_TO_SOLVE))
+    def edit_and_solve(self, what: str, way: str) -> None:
+        self.history.edit(what)
+        self.solve(way)
+
+    def solve(self, way: str) -> None:
+        if not self.failures:
+            try:
+                self.history.solve(way)
+            except Mismatch as mismatch:
+                self.failures.append(mismatch)
+
+
+@claim("contracts")
+@cases(method=nkge.METHODS, seconds=0.5)
+def test_no_sequence_of_calls_leaves_a_trace(method: str, for_all: ForAll) -> None:
+    def holds(seed: str) -> float:
+        histories: list[History] = []
+        failures: list[Mismatch] = []
+        machine = hypothesis.seed(seed)(lambda: SweepMachine(method, histories, failures))
+        stateful.run_state_machine_as_test(machine, settings=settings(5, stateful_step_count=6))
+        if failures:
+            raise failures[0]
+        if not any(history.solutions for history in histories):
+            raise Inconclusive
+        return max(history.largest_excess for history in histories)
+
+    for_all.listed([f"{for_all.seed} {number}" for number in range(for_all.effort)], holds)
+
+
+@claim("contracts")
+@cases(method=nkge.METHODS, seconds=0.5)
+def test_simultaneous_runs_do_not_disturb_each_other(method: str, for_all: ForAll) -> None:
+    """These runs are long enough to overlap, in compiled code too."""
+    declared = Method.named(method)
+    steps = 1 if method == "splitting" else 8  # Its step has eleven stages.
+    line_steps = 400 if method in reference.SCHEMES else 4 * steps
+    calls = [
+        Call(
+            scenarios.simultaneous_runs_agree,
+            method,
+            shape,
+            line_steps if len(shape) == 1 else steps,
+            None,
+        )
+        for shape in declared.among([(2048,), (48, 64), (12, 16, 16)])[:2]
+    ]
+    if declared.takes_forcing:
+        forcing = Call(inputs.oscillating, Call(inputs.returning, 0.1), 1, 0)
+        shape = calls[0].args[1]
+        calls.append(Call(scenarios.simultaneous_runs_agree, method, shape, steps, forcing))
+    for_all.listed(calls, assert_passes)

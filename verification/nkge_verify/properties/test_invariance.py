@@ -1,0 +1,100 @@
+"""What must not change a result. These need no reference implementation, so every method has them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+import nkge
+from nkge_verify.core.marks import cases, claim, replaces
+from nkge_verify.oracles import reference
+from nkge_verify.properties import inputs
+from nkge_verify.properties.agreement import Inconclusive, assert_equivalent
+from nkge_verify.properties.calls import Call
+from nkge_verify.properties.cases import SolveCase
+from nkge_verify.properties.harness import ForAll
+from nkge_verify.properties.regimes import LOCAL_TROUBLE, REGIMES, SMALL_AND_CALM
+from nkge_verify.properties.strategies import Method, solve_cases
+from nkge_verify.properties.symmetries import (
+    assert_symmetry_carries_through,
+    at_real_size,
+    moved_cases,
+)
+
+PATH_REGIMES = {"local-trouble": LOCAL_TROUBLE, "lines": REGIMES["lines"], "cut": REGIMES["cut"]}
+
+
+def assert_same_result(case: SolveCase, other: Call) -> float:
+    return assert_equivalent(case.call(), other, lambda seed: case.perturbed(seed).call())
+
+
+def assert_code_path_does_not_matter(case: SolveCase) -> float:
+    plainest = replace(case, tuning={}).with_options(backend="fft", workers=1)
+    return assert_same_result(case, plainest.call())
+
+
+def assert_output_times_do_not_matter(case: SolveCase) -> float:
+    """The case's output is part of that of a run that gives every level, in one chunk of steps."""
+    steps = math.ceil(case.steps)
+    shares = (0, 1) if case.output_times is None else case.output_times
+    times = np.linspace(0, 1, shares) if isinstance(shares, int) else shares
+    rows = [round(share * steps) for share in times]
+    every_level = replace(case, output_times=steps + 1, tuning={}).call()
+    return assert_same_result(case, Call(inputs.some_rows, solution=every_level, rows=rows))
+
+
+def assert_layout_does_not_matter(case: SolveCase) -> float:
+    """Functions, lists and arrays of any layout or type give what plain arrays of doubles give."""
+    if case.spelling == "narrow":  # That rounds ε and the coefficient.
+        raise Inconclusive
+    arrays = {
+        name: Call(np.array, case.as_array(data), "float64") for name, data in case.data().items()
+    }
+    return assert_same_result(case, replace(case, spelling="plain", **arrays).call())  # type: ignore[arg-type]
+
+
+@claim("contracts")
+@replaces("trouble_partway_along_a_long_line", "activity_in_one_slab")
+@cases(
+    method=nkge.METHODS,
+    regime=PATH_REGIMES,
+    # In the other regimes, the reference implementation judges each code path.
+    keep=lambda c: (
+        (c.regime == "local-trouble" or c.method not in reference.METHODS)
+        and Method.named(c.method).examples_in(PATH_REGIMES[c.regime]) > 0
+    ),
+    seconds=0.5,
+)
+def test_code_path_does_not_matter(method: str, regime: str, for_all: ForAll) -> None:
+    declared = Method.named(method)
+    examples = solve_cases(declared, PATH_REGIMES[regime])
+    for_all.generated(
+        examples, assert_code_path_does_not_matter, declared.examples_in(PATH_REGIMES[regime])
+    )
+
+
+@claim("contracts")
+@cases(method=nkge.METHODS)
+def test_output_times_do_not_matter(method: str, for_all: ForAll) -> None:
+    examples = solve_cases(Method.named(method), SMALL_AND_CALM)
+    for_all.generated(examples, assert_output_times_do_not_matter, count=10)
+
+
+@claim("contracts")
+@cases(method=nkge.METHODS)
+def test_layout_of_the_data_does_not_matter(method: str, for_all: ForAll) -> None:
+    examples = solve_cases(Method.named(method), SMALL_AND_CALM)
+    for_all.generated(examples, assert_layout_does_not_matter, count=10)
+
+
+@claim("contracts")
+@cases(method=nkge.METHODS)
+def test_symmetries_carry_through(method: str, for_all: ForAll) -> None:
+    for_all.generated(moved_cases(Method.named(method)), assert_symmetry_carries_through, count=12)
+
+
+@claim("contracts")
+@replaces("tiled_calls")
+@cases(method=nkge.METHODS, seconds=2)
+def test_tiling_to_real_sizes(method: str, for_all: ForAll) -> None:
+    for_all.listed(at_real_size(Method.named(method)), assert_symmetry_carries_through)

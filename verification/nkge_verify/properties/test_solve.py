@@ -1,0 +1,41 @@
+"""`solve` returns, warns and raises as the reference implementation does."""
+
+from nkge_verify.core.marks import cases, claim, replaces
+from nkge_verify.oracles import reference
+from nkge_verify.properties.agreement import assert_matches_reference
+from nkge_verify.properties.hard_cases import hard_cases, unusual_calls
+from nkge_verify.properties.harness import ForAll
+from nkge_verify.properties.regimes import REGIMES
+from nkge_verify.properties.strategies import Method, solve_cases
+
+
+@claim("model")
+@replaces("drawn_calls")
+@cases(
+    method=reference.METHODS,
+    regime=REGIMES,
+    keep=lambda c: Method.named(c.method).examples_in(REGIMES[c.regime]) > 0,
+    seconds=0.5,
+)
+def test_solve_matches_the_reference(method: str, regime: str, for_all: ForAll) -> None:
+    declared = Method.named(method)
+    examples = solve_cases(declared, REGIMES[regime])
+    for_all.generated(examples, assert_matches_reference, declared.examples_in(REGIMES[regime]))
+
+
+@claim("model")
+@replaces(
+    "drawn_calls_on_large_grids",
+    "one_level_past_the_limit_warns",
+    "callers_arrays_stay_as_they_were",
+)
+@cases(method=reference.METHODS, seconds=0.5)
+def test_hard_cases_match_the_reference(method: str, for_all: ForAll) -> None:
+    for_all.listed(hard_cases(method), assert_matches_reference)
+
+
+@claim("model")
+@replaces("calls_at_the_edge_of_what_is_allowed")
+@cases(method=reference.METHODS)
+def test_unusual_input_matches_the_reference(method: str, for_all: ForAll) -> None:
+    for_all.listed(unusual_calls(method), assert_matches_reference)
