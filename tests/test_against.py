@@ -1,5 +1,6 @@
 """`run --against`: a real repository and real processes, with few calls and no kernels."""
 
+import pickle
 import subprocess
 from types import SimpleNamespace
 
@@ -8,14 +9,16 @@ import pandas as pd
 import pytest
 
 import nkge_verify
-from nkge_verify.checks.draws.trial import Outcome, Trial, Watch
 from nkge_verify.compare import changes, culprit, examples, review, speed, workloads
+from nkge_verify.compare.examples import Example
 from nkge_verify.compare.hunks import Difference
 from nkge_verify.compare.revision import Revision, read_tree
 from nkge_verify.core.storage import UsageError
 from nkge_verify.gate.results import frame
+from nkge_verify.properties.calls import Call
+from nkge_verify.properties.outcomes import Outcome
 
-NORM = "nkge.operators.l2_norm([1.0, 2.0], 0.5)"
+NORM = Example(Call("operators.l2_norm", [1.0, 2.0], 0.5))
 EXTRA = """\
 import nkge
 
@@ -50,7 +53,7 @@ def repository(solver_copy, monkeypatch):
 
 
 def test_change_is_traced_and_fails_until_accepted(verify, repository, tmp_path, monkeypatch):
-    monkeypatch.setattr(examples, "generate", lambda *_: {"norm": Trial("", (Watch(NORM),))})
+    monkeypatch.setattr(examples, "generate", lambda *_: {"norm": NORM})
     monkeypatch.setattr(changes, "_compile_a_share", lambda _: None)
     monkeypatch.setattr(speed, "PATHS", {"norm": workloads.Operators((4,), repeats=1)})
     monkeypatch.setattr(
@@ -138,40 +141,48 @@ def test_digest_of_the_edits_covers_source_only(repository):
     assert digest() != released
 
 
-VALUE = Outcome({NORM: 2.5**0.5})
+VALUE = Outcome({"": 2.5**0.5})
 
 
 @pytest.mark.parametrize(
     ("before", "now", "outcome"),
     [
         (VALUE, VALUE, "identical"),
-        (VALUE, Outcome({NORM: 2.5**0.5 + 4e-16}), "equal to round-off"),
-        (VALUE, Outcome({NORM: 2.5**0.5 + 1e-11}), "changed"),
-        (VALUE, Outcome({NORM: np.nan}), "changed"),
-        (VALUE, Outcome(VALUE.values, [("UserWarning", "new")]), "changed"),
-        (Outcome(VALUE.values, [("UserWarning", "old")]), VALUE, "changed"),
+        (VALUE, Outcome({"": 2.5**0.5 + 4e-16}), "equal to round-off"),
+        (VALUE, Outcome({"": 2.5**0.5 + 1e-11}), "changed"),
+        (VALUE, Outcome({"": np.nan}), "changed"),
+        (VALUE, Outcome(VALUE.values, ("UserWarning",)), "changed"),
+        (Outcome(VALUE.values, ("UserWarning",)), VALUE, "changed"),
         (VALUE, Outcome(error="ValueError"), "changed"),
+        (VALUE, Outcome({"": np.float32(2.5**0.5)}), "changed"),
+        (VALUE, Outcome({".u": 2.5**0.5}), "changed"),
+        (Outcome(warnings=("UserWarning",)), Outcome(warnings=("StabilityWarning",)), "identical"),
         (Outcome(error="TypeError", message="unexpected keyword"), VALUE, "not comparable"),
     ],
 )
 def test_outcomes(before, now, outcome):
-    assert examples.compare(Trial("", (Watch(NORM),)), before, now)["outcome"] == outcome
+    assert examples.compare(NORM, before, now)["outcome"] == outcome
 
 
-@pytest.mark.parametrize("workers", ["2", "None", "np.int64(2)", "np.uint8(2)"])
-def test_revision_without_threads_is_compared_all_the_same(workers, monkeypatch):
-    trial = Trial(f"value = nkge.solve(1, workers={workers})", (Watch("value"),))
+def test_revision_without_threads_or_tuning_is_compared_all_the_same(monkeypatch):
     monkeypatch.setattr("nkge.solve", lambda problem: 1.0)
-    assert (
-        examples.compare_with_this_version(trial, Outcome({"value": 1.0}))["outcome"] == "identical"
-    )
+    monkeypatch.delattr("nkge.tuning")
+    example = Example(Call("solve", 1, workers=2, tuning={"long_line": 64}))
+    assert examples.compare_with_this_version(example, Outcome({"": 1.0}))["outcome"] == "identical"
+
+
+def test_examples_survive_the_way_to_a_worker():
+    named = examples.generate("quick", 0)
+    assert {example.valid for example in named.values()} == {True, False}
+    again = pickle.loads(pickle.dumps(named))
+    assert [*map(examples.script, named.values())] == [*map(examples.script, again.values())]
 
 
 def test_another_kind_of_refusal_is_a_change():
-    trial = Trial("", (), raises=("ValueError", "TypeError"))
+    example = Example(Call("solve", tau=-1), valid=False)
     for now, outcome in [("TypeError", "changed"), ("", "changed"), ("ValueError", "identical")]:
         before = Outcome(error="ValueError", message="other words")
-        assert examples.compare(trial, before, Outcome(error=now))["outcome"] == outcome
+        assert examples.compare(example, before, Outcome(error=now))["outcome"] == outcome
 
 
 @pytest.mark.parametrize(
@@ -217,7 +228,7 @@ def test_version_that_gives_no_result_is_no_pass(solver_copy, tmp_path, monkeypa
     (dead / "__init__.py").write_text("import os; os._exit(1)")
 
     def compared(old, new, count=1):
-        named = {str(n): Trial("", (Watch(NORM),)) for n in range(count)}
+        named = {str(n): NORM for n in range(count)}
         return frame("changes", changes.compare_all(named, old, new, 1, lambda *_: None))
 
     same = compared(solver_copy, solver_copy)

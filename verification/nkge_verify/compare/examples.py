@@ -1,109 +1,112 @@
 """The generated examples of `--against`, and whether one has the same outcome in two versions."""
 
 import math
-import re
-from collections import Counter
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nkge_verify.checks.draws import judging, plan
-from nkge_verify.checks.draws.expectation import distance, is_real
-from nkge_verify.checks.draws.picking import sample
-from nkge_verify.checks.draws.trial import HEADER, Outcome, Trial
-from nkge_verify.checks.draws.trial import observe as observe_with
-from nkge_verify.core import TIERS
+from nkge_verify.properties import agreement, scripts
+from nkge_verify.properties.calls import Call
+from nkge_verify.properties.outcomes import Outcome, run
 
-Example = Trial
+# The column ``outcome`` of changes.csv.
+IDENTICAL = "identical"
+ROUND_OFF = "equal to round-off"
+CHANGED = "changed"
+NOT_COMPARABLE = "not comparable"
 
-IDENTICAL, ROUND_OFF = "identical", "equal to round-off"
-CHANGED, NOT_COMPARABLE = "changed", "not comparable"
-# How a version ends a valid call with an option, a function or a flag that it does not have.
-_LACKING = ("TypeError", "ValueError", "AttributeError", "FileNotFoundError")
-# Counters of work are no results: a better first guess changes them.
-_WORK = re.compile(r"\['(backend|iterations|newton_steps)'\]")
-_WORKERS = re.compile(r", workers=(np\.\w+\(\d\)|\d|None)")
+#: How a version ends a valid call that uses an option, a value or a function that it does not have.
+ERRORS_OF_A_MISSING_FEATURE = ("TypeError", "ValueError", "AttributeError")
+#: Python's own words for a keyword argument that a function does not take.
+UNKNOWN_KEYWORD = "unexpected keyword argument"
+
+
+class Example(NamedTuple):
+    """A call of nkge. One that is not ``valid`` has bad input, which nkge must refuse."""
+
+    call: Call
+    valid: bool = True
 
 
 def generate(tier: str, seed: int) -> dict[str, Example]:
-    named: dict[str, Example] = {}
-    for batch in plan.COMPARED[: TIERS.index(tier) + 1]:
-        for draws in plan.everything(batch):
-            if tier == "quick" and draws.name in plan.LATER:
-                continue
-            values = sample(draws.make, draws.seed(seed), draws.count)
-            trials = [t for each in values for t in ([each] if isinstance(each, Trial) else each)]
-            named |= {f"{draws.name}: {batch} batch, call {n}": t for n, t in enumerate(trials, 1)}
-    return named
+    """The examples by name. They are made once, and sent to both versions."""
+    from nkge_verify.properties import catalogue  # The worker processes need no Hypothesis.
+
+    return {
+        name: Example(call, valid=not name.startswith("refusal"))
+        for name, call in catalogue.examples(tier, seed).items()
+    }
 
 
 def script(example: Example) -> str:
-    return HEADER + example.script
+    """Python that makes the call without the suite."""
+    return scripts.script({"result": example.call})
 
 
 def observe(example: Example) -> Outcome:
-    import nkge
+    """Make the call on the nkge of this process."""
+    return run(example.call)
 
-    return observe_with(example, nkge)
+
+def compare_with_this_version(example: Example, now: Outcome) -> dict[str, Any]:
+    """Runs in the revision's worker process. ``now`` is the working tree's outcome."""
+    before = run(example.call)
+    if example.valid and f"{UNKNOWN_KEYWORD} 'workers'" in before.message:
+        before = run(example.call.without("workers"))  # The number of threads changes no result.
+    return compare(example, before, now)
 
 
-def compare_with_this_version(trial: Trial, now: Outcome) -> dict[str, Any]:
-    """Make the call on the earlier version, and `compare`."""
-    before = observe(trial)
-    if "'workers'" in before.message and not trial.raises:  # Threads change no result.
-        before = observe(replace(trial, script=_WORKERS.sub("", trial.script)))
+def compare(example: Example, before: Outcome, now: Outcome) -> dict[str, Any]:
+    """The example's row of changes.csv, without its name. No wording of nkge's counts."""
+    if _revision_lacks_a_feature(example, before, now):
+        detail = f"before, it ended in {before.error}: {before.message:.200}"
+        return {"outcome": NOT_COMPARABLE, "detail": detail}
+    distance = _distance(before, now)
+    if distance == 0:
+        return {"outcome": IDENTICAL, "distance": distance}
     try:
-        return compare(trial, before, now)
-    except Exception as error:  # Otherwise it would pass for a crash of the earlier version.
-        detail = f"the outcomes differ, and judging them raised {error!r:.200}"
-        return {"outcome": CHANGED, "detail": detail, "example": HEADER + trial.script}
-
-
-def compare(trial: Trial, before: Outcome, now: Outcome) -> dict[str, Any]:
-    """A row of the table of changes. An error counts by its class, time and residual's presence,
-    and warnings by their number; neither by its wording."""
-    lacks = "unexpected keyword" in before.message if trial.raises else before.error in _LACKING
-    if lacks and now.error != before.error:
-        return {
-            "outcome": NOT_COMPARABLE,
-            "detail": f"before, it ended in {before.error}: {before.message:.200}",
-        }
-    trial = replace(
-        trial, watches=tuple(w for w in trial.watches if not _WORK.search(w.expression))
-    )
-    names = [*before.values] if before.error else [watch.expression for watch in trial.watches]
-    warned = [Counter(category for category, _ in each.warnings) for each in (before, now)]
-    if before.error == now.error and warned[0] == warned[1]:
-        gaps = [_relative(now.values[name], before.values[name]) for name in names]
-        if not any(gaps):
-            return {"outcome": IDENTICAL, "distance": 0.0}
-        gap = max(gaps)
-    else:
-        gap = math.inf
-    verdict = judging.judge_change(trial, now, before)
-    if verdict.failed:
+        agreement.assert_unchanged(example.call, before, now)
+    except agreement.Inconclusive:
+        detail = "rounding decides this example's result"
+        return {"outcome": NOT_COMPARABLE, "distance": distance, "detail": detail}
+    except agreement.Mismatch as mismatch:
         return {
             "outcome": CHANGED,
-            "distance": gap,
-            "detail": verdict.detail,
-            "example": verdict.example,
+            "distance": distance,
+            "detail": mismatch.detail,
+            "example": mismatch.script,
         }
-    if verdict.failed is None:
-        return {
-            "outcome": NOT_COMPARABLE,
-            "distance": gap,
-            "detail": "rounding decides this call's result",
-        }
-    return {"outcome": ROUND_OFF, "distance": gap}
+    return {"outcome": ROUND_OFF, "distance": distance}
 
 
-def _relative(value: Any, before: Any) -> float:
-    if not (is_real(value) and is_real(before)):
-        return 0.0 if np.array_equal(value, before) else math.inf
-    if np.shape(value) != np.shape(before):
+def _revision_lacks_a_feature(example: Example, before: Outcome, now: Outcome) -> bool:
+    if before.error == now.error:
+        return False
+    if example.valid:
+        return before.error in ERRORS_OF_A_MISSING_FEATURE
+    return UNKNOWN_KEYWORD in before.message
+
+
+def _distance(before: Outcome, now: Outcome) -> float:
+    """The largest relative change of a value; infinite if the call ends or warns in another way."""
+    if before.error != now.error or len(before.warnings) != len(now.warnings):
         return math.inf
-    if np.array_equal(value, before, equal_nan=True):
+    changes = [
+        _relative_change(value, now.values.get(name))
+        for name, value in before.values.items()
+        if name not in agreement.WORK_COUNTERS
+    ]
+    return max(changes, default=0.0)
+
+
+def _relative_change(before: Any, now: Any) -> float:
+    old = np.asarray(before)
+    new = np.asarray(now)
+    if (old.shape, old.dtype) != (new.shape, new.dtype):
+        return math.inf
+    if not np.issubdtype(old.dtype, np.inexact):
+        return 0.0 if np.array_equal(old, new) else math.inf
+    if np.array_equal(old, new, equal_nan=True):
         return 0.0
-    size = np.max(np.abs(before), initial=0.0, where=np.isfinite(before))
-    return float(distance(value, before).max() / size) if size else math.inf
+    size = np.max(np.abs(old), initial=0.0, where=np.isfinite(old))
+    return float(agreement.distance(new, old).max() / size) if size else math.inf
