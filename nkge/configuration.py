@@ -99,11 +99,12 @@ def make_setup(
     if not grid.is_periodic:
         values = WallValues(problem, grid, tau)
         with np.errstate(all="ignore"):
-            forcing = ForcingWithWalls(users_forcing, values, scaled_grid, potential, laplacian)
-            if phi_laplacian is not None:  # The first step adds the forcing to it.
-                phi_laplacian -= forcing.of_walls_alone()
-        if forcing.steady is not None and not forcing.steady.any():
-            forcing = None
+            has_force_at_zero = bool(values.axes) and potential.derivative(np.zeros(1))[0] != 0
+            # Otherwise the transforms' plain reflection is all that the walls need.
+            if users_forcing is not None or problem._has_wall_values or has_force_at_zero:
+                forcing = ForcingWithWalls(users_forcing, values, scaled_grid, potential, laplacian)
+                if phi_laplacian is not None:  # The first step adds the forcing to it.
+                    phi_laplacian -= forcing.of_walls_alone()
         if values.axes:
             wall_values = values
 

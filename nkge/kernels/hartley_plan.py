@@ -79,11 +79,12 @@ def beats_fft(grid: Grid) -> bool:
 
 def plan(grid: Grid) -> Plan:
     # The plan does not depend on the domain, so grids that differ only in that share one.
-    return _plan(Grid(tuple(type(axis)(0.0, 1.0, axis.points) for axis in grid.axes)))
+    return _plan(tuple(type(axis)(0.0, 1.0, axis.points) for axis in grid.axes))
 
 
 @lru_cache(maxsize=8)
-def _plan(grid: Grid) -> Plan:
+def _plan(axes: tuple[Axis, ...]) -> Plan:
+    grid = Grid(axes)
     shape = grid.unknown_shape
     padded_shape = tuple(map(_padded, shape))
     tasks: list[Task] = []

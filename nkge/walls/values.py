@@ -37,7 +37,7 @@ class WallValues:
             coordinates[i] = ends(coordinates[i])
             self._samplers[i] = sampler("boundary_values", g, coordinates)
         try:
-            self.at(0)
+            self._initial_faces = self._evaluate(0)
         except SolverError as error:
             raise ValueError(str(error)) from None
 
@@ -53,6 +53,9 @@ class WallValues:
 
     def at(self, level: int) -> dict[int, Array]:
         """The faces of each Dirichlet axis at one level."""
+        return self._initial_faces if self.is_steady else self._evaluate(level)
+
+    def _evaluate(self, level: int) -> dict[int, Array]:
         faces = {i: self.table(i, level, 1)[0] for i in self.axes}
         if not all(np.isfinite(face).all() for face in faces.values()):
             t = self.own_time(level)
