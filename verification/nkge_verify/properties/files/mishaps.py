@@ -154,7 +154,9 @@ def _stop(
     arguments = ", ".join([HERE, *map(repr, flags), f"moment=mishaps.Moment.{moment.name}"])
     folder.log_run(f"mishaps.{name}({arguments})")
     with at(moment, action):
-        Folder(folder.path).solve(*AT_ONCE, *flags, status=REFUSED)  # This one's script is dropped.
+        unlogged = Folder(folder.path)
+        ending = unlogged.solve(*AT_ONCE, *flags, status=REFUSED)
+        folder.note(f"It printed {ending.output!r}")
 
 
 @dataclass

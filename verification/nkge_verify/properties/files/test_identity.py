@@ -187,8 +187,10 @@ def test_checkpoint_of_a_continued_run_needs_the_same_run(record: Recorder) -> N
     with scenario(record) as folder:
         PLAIN.lasting(4, [2, 4]).write(folder)
         folder.solve(out="earlier.nc")
-        PLAIN.lasting(8, range(9)).write(folder)
-        mishaps.interrupt(folder, *CONTINUE)
+        PLAIN.lasting(8, [0, 2, 3, 4, 6, 8]).write(folder)
+        mishaps.interrupt(folder)  # Up to this checkpoint, both drafts have the same outputs.
+        folder.solve(*CONTINUE, status=REFUSED)
+        mishaps.interrupt(folder, "--restart", *CONTINUE)
         folder.solve(status=REFUSED)
 
 
