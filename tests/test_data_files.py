@@ -236,8 +236,8 @@ def test_pandas_defaults(read_csv, values, options):
         (pandas.DataFrame(FIELD, index=X, columns=X).to_csv(), FIELD),
         (pandas.DataFrame(FIELD, index=X, columns=X).iloc[::-1, ::-1].to_csv(), FIELD),
         (pandas.DataFrame(FIELD, index=pandas.Index(X, name="x"), columns=X).to_csv(), FIELD),
-        (pandas.DataFrame(FIELD).to_csv(lineterminator=",\n"), FIELD),
-        (pandas.Series(U).to_csv(index=False, lineterminator=",\n"), U),
+        (pandas.DataFrame(FIELD).to_csv().replace("\n", ",\n"), FIELD),
+        (pandas.Series(U).to_csv(index=False).replace("\n", ",\n"), U),
         ("sep=,\n" + pandas.Series(U).to_csv(index=False), U),
         # These only look like headings and index columns.
         ("0\n0.5\n1.0\n0.5\n", [0, 0.5, 1, 0.5]),
