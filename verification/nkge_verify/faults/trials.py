@@ -23,7 +23,7 @@ from nkge_verify.report import terminal
 
 # The families that find most bugs for their time, in the solver and in its files and command.
 # A trial runs first those that fit its edit. All others still follow.
-SOLVER_FAMILIES = ("functions", "calls", "contracts")
+SOLVER_FAMILIES = ("functions", "solve", "invariance", "interface", "history", "long_runs")
 FILE_FAMILIES = (
     "formulas",
     "data_files",

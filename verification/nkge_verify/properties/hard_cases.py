@@ -128,7 +128,7 @@ def _stability_limit_at_one_level() -> dict[str, SolveCase]:
         )
     # The blow-up comes many steps after an output time, within one batch of the 1D kernel.
     for points in (17, 20, 23):
-        case = replace(plain_case("semi-implicit", (points,), steps=400), tau=0.01, phi=2.5)
+        case = replace(plain_case("semi-implicit", (points,), steps=400), tau=0.01, phi=2.4)
         cases[f"slow blow-up on {points} points"] = replace(
             case, problem={"nonlinearity": -1}, output_times=36
         )
@@ -139,16 +139,16 @@ def _hard_implicit_steps() -> dict[str, SolveCase]:
     cases = {}
     # The run ends on the last level that exists, whose energy must use the level before, or past it.
     for points in (4, 17):
-        for steps in (11, 12, 13):
-            cases[f"no solution after level 12, {steps} steps on {points} points"] = SolveCase(
-                "implicit", ((0, 9),), (points,), 0.125, steps, phi=-3.0, problem={"p": 1}
+        for steps in (10, 11, 12):
+            cases[f"no solution after level 11, {steps} steps on {points} points"] = SolveCase(
+                "implicit", ((0, 9),), (points,), 0.125, steps, phi=-3.2, problem={"p": 1}
             )
     # Newton's method gains only a factor e an iteration here, and needs about a hundred.
     cases["Newton's method from far away"] = replace(
         plain_case("implicit", (4,), steps=2),
         phi=0.0,
         gamma=Field((Wave(10, (0,), 0), Wave(0.3, (1,), 1))),
-        problem={"p": 30, "nonlinearity": 1e42},
+        problem={"p": 20, "nonlinearity": 1e36},
     )
     return cases
 

@@ -140,7 +140,8 @@ class History:
                 return
             index = int(error.argmax())
             detail = f"result{key} is off by {error.max():.1e}"
-            assertion = f"assert abs(np.ravel(result{key})[{index}] - {truth.flat[index].item()!r}) <= {allowed:.1e}"
+            right = truth.flat[index].item()
+            assertion = f"assert abs(np.ravel(result{key})[{index}] - {right!r}) <= {allowed:.1e}"
         # A first call that is wrong has no history to blame.
         cause = causes.HISTORY if self.solutions > 1 else WRONG
         raise Mismatch(f"in {way}, {detail}", self.writer.text(assertion), cause)

@@ -3,11 +3,12 @@
 import contextlib
 import fractions
 import math
+import multiprocessing
 import pickle
 import sys
 import tracemalloc
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -138,17 +139,20 @@ def fits_in_memory(points, output_count, should_fit):
         assert not should_fit, f"{run} fits in memory, but is refused: {error}"
 
 
-def fits_under_limit(limit, room, points, output_count, should_fit):
-    """As `fits_in_memory`, with ``room`` MiB left under one of Linux's limits on a process."""
+def limit_memory(limit, room):
+    """Leave ``room`` MiB under one of Linux's soft limits, and far more under the hard one."""
     process = psutil.Process()
     kind = getattr(psutil, limit)
-    before = process.rlimit(kind)
     taken = process.memory_info().vms if limit == "RLIMIT_AS" else process.memory_info().data
-    process.rlimit(kind, (taken + room * MIB, before[1]))
-    try:
-        fits_in_memory(points, output_count, should_fit)
-    finally:
-        process.rlimit(kind, before)
+    hard = process.rlimit(kind)[1]
+    process.rlimit(kind, (taken + room * MIB, 2**50 if hard == psutil.RLIM_INFINITY else hard))
+
+
+def fits_under_limit(limit, room, points, output_count, should_fit):
+    """A hard limit cannot be raised again, so this is tried in a child process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        pool.submit(limit_memory, limit, room).result()
+        pool.submit(fits_in_memory, points, output_count, should_fit).result()
 
 
 def simultaneous_runs_agree(method, shape, steps, forcing):

@@ -9,7 +9,7 @@ import numpy as np
 
 import nkge
 
-HANG_SECONDS = 60  # A run here takes milliseconds.
+HANG_SECONDS = 30  # A run here takes milliseconds.
 
 
 class Sweep:

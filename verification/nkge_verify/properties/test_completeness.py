@@ -1,119 +1,17 @@
 """The examples must use all that nkge offers, or a pass would say nothing of what is new."""
 
-import inspect
-import operator
-import re
-from collections import defaultdict
-from collections.abc import Iterable
-
-import pytest
-
 import nkge
-from nkge_verify.core.marks import claim, replaces
+from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.oracles import reference
-from nkge_verify.oracles.reference import warning_classes
-from nkge_verify.properties import catalogue
-from nkge_verify.properties.calls import Call
-from nkge_verify.properties.hard_cases import hard_cases
-from nkge_verify.properties.outcomes import run
-
-#: Names and arguments that no example has yet. Each is a gap in the gate.
-NOT_GENERATED_YET = {
-    "Potential",
-    "Problem(potential=)",
-    "Problem(speed=)",
-    "Problem(boundary=)",
-    "Problem(boundary_values=)",
-    "solve(velocity=)",
-    *(f"operators.{name}(boundary=)" for name in nkge.operators.__all__),
-}
-#: Public names that the examples meet without calling them. Those of case files are in files/.
-NOT_CALLED = {
-    "METHODS",
-    "operators",
-    "Solution",
-    "SolverError",
-    "Case",
-    "load_case",
-    "CaseFileWarning",
-}
-
-#: For each function and argument, one call for each value that it is given, by the value's text.
-Uses = dict[str, dict[str, dict[str, Call]]]
-
-
-@pytest.fixture(scope="module")
-def uses(seed: int) -> Uses:
-    """From examples that the other checks run under this seed. A default counts as a value."""
-    examples = list(catalogue.function_examples(seed).values())
-    for method in reference.SCHEMES:
-        examples += catalogue.solve_examples(method, "ordinary", seed).values()
-    for method in reference.METHODS:
-        examples += [case.call() for case in hard_cases(method).values()]
-    found: Uses = defaultdict(lambda: defaultdict(dict))
-    for call in (each for example in examples for each in example.walk()):
-        if isinstance(call.function, str):
-            bound = signature(call.function).bind(*call.args, **call.kwargs)
-            bound.apply_defaults()
-            for argument, value in bound.arguments.items():
-                found[call.function][argument].setdefault(repr(value), call)
-    return found
-
-
-def signature(name: str) -> inspect.Signature:
-    return inspect.signature(operator.attrgetter(name)(nkge))
-
-
-def none_missing(record: Recorder, what: str, missing: Iterable[str], remedy: str) -> None:
-    missing = sorted(set(missing) - NOT_GENERATED_YET)
-    record.round_off(what, len(missing), 0)
-    if missing:
-        record.explain(
-            f"{', '.join(missing)}: {remedy} (see docs/properties.md)", cause="not generated"
-        )
-
-
-def accepted_words(call: Call, argument: str) -> set[str]:
-    """The words that an argument accepts, of those in the function's docstring and in its refusal.
-
-    Each is tried, so the wording of neither matters.
-    """
-    refusal = run(call.given(**{argument: "?"})).message
-    manual = inspect.getdoc(operator.attrgetter(str(call.function))(nkge)) or ""
-    words = {*re.findall(r"\w[\w-]*", refusal), *re.findall(r'"([\w-]+)"', manual)}
-    return {
-        word for word in words if run(call.given(**{argument: word})).error in ("", "SolverError")
-    }
+from nkge_verify.properties.completeness import record_gaps, uses_in_examples
 
 
 @claim("contracts")
 @replaces("draws_know_the_interface")
-def test_examples_use_the_whole_interface(uses: Uses, record: Recorder) -> None:
-    public = {*nkge.__all__, *(f"operators.{name}" for name in nkge.operators.__all__)}
-    unused = public - set(uses) - NOT_CALLED - set(vars(warning_classes))
-    none_missing(record, "public names that no example uses", unused, "generate calls of it")
-
-    fixed = [
-        f"{function}({argument}=)"
-        for function, arguments in uses.items()
-        for argument, values in arguments.items()
-        if len(values) < 2
-    ]
-    none_missing(record, "arguments with only one value", fixed, "generate a second value")
-
-    untried = []
-    for function, arguments in uses.items():
-        for argument, values in arguments.items():
-            calls = [call for text, call in values.items() if text.startswith("'")]
-            if not calls or f"{function}({argument}=)" in NOT_GENERATED_YET:
-                continue
-            # The invariance checks run on every method, so a new one needs no example here.
-            words = accepted_words(calls[0], argument) - set(nkge.METHODS)
-            untried += [
-                f"{function}({argument}={word!r})" for word in words if repr(word) not in values
-            ]
-    none_missing(record, "choices that no example makes", untried, "generate that choice")
+@cases(seconds=2)
+def test_examples_use_the_whole_interface(seed: int, record: Recorder) -> None:
+    record_gaps(uses_in_examples(seed), record)
 
 
 @claim("contracts")

@@ -19,8 +19,8 @@ from nkge_verify.oracles.reference.functions import (
     stability_limit,
 )
 from nkge_verify.oracles.reference.problem import FORMS, Problem
-from nkge_verify.oracles.reference.warning_classes import OptionalWarning
 from nkge_verify.oracles.reference.rounding import Undecided, random_roundings
+from nkge_verify.oracles.reference.warning_classes import OptionalWarning
 
 __all__ = [
     "FORMS",
