@@ -14,7 +14,7 @@ import pytest
 import nkge
 from nkge_verify.core import causes
 from nkge_verify.core.recorder import Recorder
-from nkge_verify.properties import scenarios, completeness
+from nkge_verify.properties import completeness, scenarios
 from nkge_verify.properties.agreement import Inconclusive, Mismatch, assert_matches_reference
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.hard_cases import plain_case

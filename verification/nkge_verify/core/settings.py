@@ -23,13 +23,3 @@ class Settings:
     def read(cls, path: str | None) -> "Settings":
         """The settings in that file, or the defaults if there is none."""
         return cls(**json.loads(Path(path).read_text(encoding="utf-8"))) if path else cls()
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """How one case of a check draws."""
-
-    seed: int  # The run's
-    shrink: bool
-    case: str = ""
-    outcomes: Path | None = None

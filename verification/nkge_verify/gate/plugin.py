@@ -21,7 +21,7 @@ from nkge_verify.core.causes import RAISED
 from nkge_verify.core.marks import SETTINGS, apply, share_in
 from nkge_verify.core.processes import start_watchdog
 from nkge_verify.core.recorder import Recorder
-from nkge_verify.core.settings import Drawing, Settings
+from nkge_verify.core.settings import Settings
 from nkge_verify.gate import crashes, provenance
 from nkge_verify.gate.engine import SCRATCH_MARK
 from nkge_verify.gate.events import CheckInfo, EventWriter, Finish
@@ -96,12 +96,6 @@ def seed(pytestconfig: pytest.Config) -> int:
 def shrink(pytestconfig: pytest.Config) -> bool:
     """Should a generated example that fails be made as simple as it can be? That takes time."""
     return pytestconfig.stash[SETTINGS].shrink
-
-
-@pytest.fixture
-def drawing(request: pytest.FixtureRequest, seed: int) -> Drawing:
-    settings = request.config.stash[SETTINGS]
-    return Drawing(seed, settings.shrink, request.node.name)
 
 
 def _recorder(item: pytest.Item) -> Recorder:

@@ -109,5 +109,3 @@ def record_gaps(uses: Uses, record: Recorder) -> None:
                 f"{function}({argument}={word!r})" for word in words if repr(word) not in values
             ]
     none_missing(record, "choices that no example makes", untried, "generate that choice")
-
-
