@@ -1,6 +1,7 @@
 import json
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,8 +155,11 @@ def test_data_from_npy(case_file, tmp_path):
         nkge.load_case(path)
 
 
+EXAMPLES = {path.stem for path in Path(__file__).parents[1].glob("examples/*.toml")}
+
+
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # As Python does outside pytest
-@pytest.mark.parametrize("name", ["paper-1d", "bump-2d", "wave-3d", "whole-space"])
+@pytest.mark.parametrize("name", sorted(EXAMPLES - {"paper-tables"}))
 def test_examples_solve(root, solver_cli, tmp_path, name):
     path, out = root / f"examples/{name}.toml", tmp_path / "new/u.nc"
     result = solver_cli("solve", path, "--out", out, "--picture", tmp_path / "u.png")
