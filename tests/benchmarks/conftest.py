@@ -1,13 +1,12 @@
-"""Speed as ratios: each pair is timed in alternation, and held to the ratio on record."""
+"""Speed as ratios: each pair is timed in alternation, and compared with the ratio on record."""
 
-import math
 import os
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from regression import least_allowed
+import record
+import timing
 
 from nkge_verify import report
 from nkge_verify.core import storage
@@ -15,13 +14,21 @@ from nkge_verify.gate import provenance
 from nkge_verify.report.view import EVIDENCE_FORMAT
 
 REPORTS = Path(__file__).parents[2] / "reports"
-RESULTS = {"ratios": {}, "facts": {}, "work_precision": {}}
-# A race has as many rounds as fit in SECONDS, and each timing repeats a call for at least SHORTEST.
-SECONDS, MOST_ROUNDS, SHORTEST = 2, 15, 0.005
+RECORD = REPORTS / "benchmarks.json"
+LATEST = REPORTS / "latest" / "benchmarks.json"
+RESULTS = {
+    "format": EVIDENCE_FORMAT,
+    **provenance.environment(),
+    **{section: {} for section in record.SECTIONS},
+}
 
 
 def pytest_addoption(parser):
     parser.addoption("--record", action="store_true", help="Make these ratios the recorded ones.")
+
+
+def read_record():
+    return storage.read_json(RECORD, EVIDENCE_FORMAT) if RECORD.exists() else {}
 
 
 @pytest.fixture
@@ -40,79 +47,62 @@ def one_core():
     os.sched_setaffinity(0, cores)
 
 
-def repeated(function, count):
-    def run():
-        for _ in range(count):
-            function()
-
-    return run
-
-
-def seconds(function):
-    began = time.perf_counter()
-    function()
-    return time.perf_counter() - began
+@pytest.fixture
+def no_page_faults():
+    """Once glibc has freed a large block it keeps such memory, so a transform's arrays cost little."""
+    np.empty(4 * 10**6)
 
 
 @pytest.fixture
 def race(benchmark, request):
-    """Time `ours` against `theirs`. `scale` is our amount of work divided by theirs."""
+    """Time one `timing.Side` against another, and return their row of the results.
 
-    def run(
-        ours, theirs, work, against, target=None, cost=False, scale=1.0, rounds=None, held=True
-    ):
-        ours()  # Whatever is left to compile is compiled here; the peers' is done.
-        first = seconds(ours), seconds(theirs)
-        counts = [math.ceil(SHORTEST / each) for each in first]
-        rounds = rounds or min(MOST_ROUNDS, int(SECONDS / sum(first)))
-        # A slow peer is run only once.
-        other, timed = [] if rounds else [first[1]], repeated(theirs, counts[1])
-        benchmark.pedantic(
-            repeated(ours, counts[0]),
-            setup=lambda: other.append(seconds(timed) / counts[1]) if rounds else None,
-            rounds=max(rounds, 1),
-        )
-        mine = np.array(benchmark.stats.stats.data) / counts[0]
-        pairs = scale * np.array(other[-len(mine) :]) / mine
-        speed = float(np.median(pairs))
-        low, high = np.percentile(pairs, [25, 75])
-        figure = 1 / speed if cost else speed
-        row = {
-            "work": work,
-            "against": against,
-            "speed": speed,
-            "noise": float((high - low) / speed),
-            "shown": f"{figure:,.{0 if figure > 20 else 2}f}× "
-            + ("its cost" if cost else "as fast"),
-            "target": "",
-            "seconds": [float(np.median(mine)), float(np.median(other))],
-        }
-        if target:
-            met = figure <= target if cost else figure >= target
-            row["target"] = f"{'≤' if cost else '≥'} {target}×, {'met' if met else 'NOT met'}"
-        RESULTS["ratios"][request.node.name] = benchmark.extra_info["ratio"] = row
-        if held and not request.config.getoption("record"):
-            recorded = storage.read_json(REPORTS / "benchmarks.json", EVIDENCE_FORMAT)["ratios"]
-            old = recorded[request.node.name]
-            assert speed >= least_allowed(old, row["noise"]), f"{row['shown']}, was {old['shown']}"
+    The ratio is shown as a speed, or with ``as_cost`` as its inverse. A missed ``target`` is reported.
+    What fails the test is a speed well below the recorded one, or below ``least_speed`` if given.
+    """
+    name = request.node.name
+
+    def run(ours, theirs, *, as_cost=False, target=None, least_speed=None, rounds=None, once=False):
+        seconds = timing.alternate(benchmark, ours, theirs, rounds, once)
+        row = timing.describe(seconds, ours, theirs, as_cost, target)
+        RESULTS["ratios"][name] = row
+        benchmark.extra_info["ratio"] = row
+        if least_speed is not None:
+            assert row["speed"] >= least_speed, f"{row['shown']}; the bound is {least_speed}×."
+        elif not request.config.getoption("record"):
+            complaint = record.complaint(name, row, read_record())
+            if complaint:
+                pytest.fail(complaint, pytrace=False)
         return row
 
     return run
 
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):
+    say = terminalreporter.line
     for row in RESULTS["ratios"].values():
-        terminalreporter.line(
-            "{work} / {against}: {shown} (noise {noise:.0%}) {target}".format(**row)
-        )
+        say("{work} / {against}: {shown} (noise {noise:.0%}) {target}".format(**row))
     for name, fact in RESULTS["facts"].items():
-        terminalreporter.line(f"{name}: {fact}")
-    content = {"format": EVIDENCE_FORMAT, **provenance.environment(), **RESULTS}
-    (REPORTS / "latest").mkdir(parents=True, exist_ok=True)
-    storage.write_json(REPORTS / "latest/benchmarks.json", content)
-    if config.getoption("record"):
-        if exitstatus or config.getoption("keyword") or not RESULTS["work_precision"]:
-            terminalreporter.line("Nothing was recorded: that needs a whole run with no failure.")
-            return
-        written = (REPORTS / "latest/benchmarks.json").read_bytes()
-        report.folder(REPORTS).write("benchmarks.json", written)
+        say(f"{name}: {fact}")
+    if not any(RESULTS[section] for section in record.SECTIONS):
+        return
+    LATEST.parent.mkdir(parents=True, exist_ok=True)
+    storage.write_json(LATEST, record.with_peer_curves(RESULTS))
+    if not config.getoption("record"):
+        return
+    if exitstatus:
+        say("Nothing was recorded: that needs a run with no failure.")
+        return
+
+    old = read_record()
+    names_files = not all(Path(argument).is_dir() for argument in config.args)
+    is_part = names_files or "deselected" in terminalreporter.stats
+    new = record.with_peer_curves(record.merged(old, RESULTS) if is_part else RESULTS)
+    report.folder(REPORTS).write(RECORD.name, storage.json_text(new).encode())
+    say(f"Recorded {len(RESULTS['ratios'])} ratios. The record now has {len(new['ratios'])}.")
+    dropped = old.get("ratios", {}).keys() - new["ratios"].keys()
+    if is_part and dropped:
+        say(
+            f"It lost {len(dropped)} that were for other solver code or another CPU. "
+            "Record the other parts too."
+        )
