@@ -62,8 +62,8 @@ def race(benchmark, request):
     """
     name = request.node.name
 
-    def run(ours, theirs, *, as_cost=False, target=None, least_speed=None, rounds=None, once=False):
-        seconds = timing.alternate(benchmark, ours, theirs, rounds, once)
+    def run(ours, theirs, *, as_cost=False, target=None, least_speed=None, rounds=None):
+        seconds = timing.alternate(benchmark, ours, theirs, rounds)
         row = timing.describe(seconds, ours, theirs, as_cost, target)
         RESULTS["ratios"][name] = row
         benchmark.extra_info["ratio"] = row

@@ -68,11 +68,10 @@ def test_compilation_is_cached(method, potential, race, results, tmp_path):
 
     name = f"{method}, V = {potential}" if potential else method
     race(
-        Side(f"{name}, a new process with nothing cached", process),
-        Side("the next process", process),
+        Side(f"{name}, a new process with nothing cached", process, is_slow=True),
+        Side("the next process", process, is_slow=True),
         as_cost=True,
         least_speed=1 / 10,  # One timing is too noisy for the record. The usual cost is about 2.
-        once=True,
     )
     cold, warm = compile_seconds
     results["facts"][f"compile seconds, nkge {name}"] = round(cold, 1)

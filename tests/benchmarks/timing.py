@@ -19,27 +19,27 @@ class Side(NamedTuple):
     title: str
     run: Callable[[], object]
     units: float = 1
+    is_slow: bool = False  # It takes seconds, so the race has one round.
 
 
-def _seconds(function):
+def _estimate(side):
+    """The seconds that a first call takes. A slow side is spared that call."""
+    if side.is_slow:
+        return RACE_SECONDS
     began = time.process_time()
-    function()
+    side.run()
     return max(time.process_time() - began, time.get_clock_info("process_time").resolution)
 
 
-def alternate(benchmark, ours, theirs, rounds=None, once=False):
+def alternate(benchmark, ours, theirs, rounds=None):
     """The seconds for a call, with a row for each round and a column for each side.
 
     pytest-benchmark times both sides, as the alternate rounds of one benchmark. Its own statistics
-    therefore mix the two. A first call of each side sizes the race, unless ``once`` is set.
+    therefore mix the two.
     """
-    repeats = [1, 1]
-    if once:
-        rounds = 1
-    else:
-        estimates = [_seconds(ours.run), _seconds(theirs.run)]
-        repeats = [math.ceil(SHORTEST_TIMING / each) for each in estimates]
-        rounds = rounds or np.clip(int(RACE_SECONDS / sum(estimates)), 1, MOST_ROUNDS)
+    estimates = [_estimate(ours), _estimate(theirs)]
+    repeats = [math.ceil(SHORTEST_TIMING / each) for each in estimates]
+    rounds = rounds or min(MOST_ROUNDS, math.ceil(RACE_SECONDS / sum(estimates)))
     turns = itertools.cycle(zip([ours.run, theirs.run], repeats, strict=True))
 
     def take_turn():
@@ -47,7 +47,7 @@ def alternate(benchmark, ours, theirs, rounds=None, once=False):
         for _ in range(count):
             function()
 
-    benchmark.pedantic(take_turn, rounds=2 * int(rounds))
+    benchmark.pedantic(take_turn, rounds=2 * rounds)
     return np.reshape(benchmark.stats.stats.data, (rounds, 2)) / repeats
 
 

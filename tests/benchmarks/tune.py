@@ -1,9 +1,11 @@
 """Search each side's cheapest settings, into settings.json: ``python tune.py [TASK ...] [SIDE ...]``.
 
 The benchmarks only read that file, and check that each side meets its error. A search takes minutes.
+A setting is a grid's size and an effort, or null where a run would take over a minute.
 """
 
 import contextlib
+import functools
 import json
 import math
 import re
@@ -12,148 +14,219 @@ import time
 import timeit
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from contenders import CONTENDERS, jax_runge_kutta
+import with_jax
+from contenders import CONTENDERS
 from tasks import TASKS, Pulse
 
 import nkge
 
 SETTINGS = Path(__file__).with_name("settings.json")
-MINUTE, LONG = 60, 3
-# Sizes that suit an FFT. A pulse needs multiples of four.
-SMOOTH = sorted(
+LONGEST_SECONDS = 60
+SLOW_SECONDS = 3  # A run that takes longer is searched more coarsely.
+SMALLEST_SIZE = 10
+MOST_TRIALS = 12  # On one grid
+TIMED_SIZES = 8
+MARGIN = 0.99  # The share of the tolerance to aim for, so that another CPU's round-off fits too
+FFT_SIZES = sorted(
     2**i * 3**j * 5**k * 7**m
-    for i in range(1, 10)
+    for i in range(1, 11)
     for j in range(4)
     for k in range(3)
     for m in range(2)
 )
-# Per side: the orders in time and in space (None if spectral), and the largest ωτ to try.
-ORDERS = {
-    "splitting": (6, None, 30),
-    "JAX, order 8": (8, None, 9),
-    "DOP853": (8, None, None),
-    "py-pde, spectral": (4, None, 2.8),
-    "Devito, order 8": (2, 8, 2.4),
-    "Devito, order 4": (2, 4, 2.7),
+
+
+class Scheme(NamedTuple):
+    time_order: int
+    space_order: int | None = None  # None is spectral.
+    largest_phase: float | None = None  # The largest ωτ to try, for the grid's highest frequency
+    is_timed: bool = False  # Its cost for a point depends much on the size, so sizes are timed.
+
+
+SCHEMES = {
+    "splitting": Scheme(6, largest_phase=30, is_timed=True),
+    "JAX, order 8": Scheme(8, largest_phase=9, is_timed=True),
+    "DOP853": Scheme(8),
+    "py-pde, spectral": Scheme(4, largest_phase=2.8),
+    "Devito, order 8": Scheme(2, space_order=8, largest_phase=2.4),
+    "Devito, order 4": Scheme(2, space_order=4, largest_phase=2.7),
+    "semi-implicit": Scheme(2, space_order=4, largest_phase=30),
 }
-PICKY = "splitting", "JAX, order 8"  # Their cost for a point depends much on the size.
-CLASSICAL = np.diag([1 / 2, 1 / 2, 1], -1), np.array([1, 2, 2, 1]) / 6
 
 
-def fewest(error, tolerance, order, effort, least, close):
-    """The least effort, to 3%, at which ``error(effort)`` is small enough; None if the mesh forbids."""
-    low, high, last = least / 1.01, math.inf, None
-    for _ in range(12):
+class Setting(NamedTuple):
+    size: float
+    effort: float
+    seconds: float
+
+
+def least_effort(error, tolerance, order, effort, least, close_enough):
+    """The least effort, to 3%, at which ``error(effort)`` is small enough; None if the grid forbids.
+
+    The search starts at ``effort``. It also ends at an error between ``close_enough`` times the
+    tolerance and the tolerance. If ``least`` is an integer, so is the result.
+    """
+    is_whole = isinstance(least, int)
+    too_little = least / 1.01
+    enough = math.inf
+    last_error = math.inf
+    for _ in range(MOST_TRIALS):
         value = error(effort)
+        is_stable = value < 1
         if value <= tolerance:
-            high = effort
+            enough = effort
+        elif enough == math.inf and is_stable and value > last_error * (too_little / effort) ** 0.5:
+            return None  # The error hardly falls, so it is the grid's.
         else:
-            low = effort
-            if (
-                high == math.inf
-                and last
-                and value < 1
-                and value > last[1] * (last[0] / effort) ** 0.5
-            ):
-                return None
-            last = effort, value
-        if high <= max(1.03 * low, low + isinstance(least, int)) or close <= value / tolerance <= 1:
+            too_little = effort
+            last_error = value
+        is_bracketed = enough <= 1.03 * too_little or (is_whole and enough <= too_little + 1)
+        if is_bracketed or close_enough <= value / tolerance <= 1:
             break
-        effort *= min(max((value / tolerance) ** (1 / order), 0.5), 4 if value < 1 else 1.3)
-        effort = (
-            min(max(1.01 * effort, 1.02 * low), high / 1.02)
-            if effort < high
-            else math.sqrt(low * high)
-        )
-        if high < math.inf and effort <= 1.021 * low:
-            effort = math.sqrt(low * high)
-        if isinstance(least, int):
-            effort = max(min(round(effort), high - 1), math.floor(low) + 1)
-    return high if high < math.inf else None
+        factor = (value / tolerance) ** (1 / order)
+        effort *= 1.01 * np.clip(factor, 0.5, 4 if is_stable else 1.3)
+        if enough == math.inf:
+            effort = max(effort, 1.02 * too_little)
+        elif not 1.02 * too_little < effort < enough / 1.02:
+            effort = math.sqrt(too_little * enough)
+        if is_whole:
+            effort = max(min(round(effort), enough - 1), math.floor(too_little) + 1)
+    return enough if enough < math.inf else None
 
 
-def search(task, side, tolerance, size, effort, close):
-    """Try sizes upwards from ``size``; return size, effort and seconds of the best of a few."""
-    order, space_order, stable = ORDERS[side]
+def setting_on_grid(task, side, tolerance, size, effort, close_enough):
+    """The least effort on this grid, or None. Raise TimeoutError if a run is too long."""
+    scheme = SCHEMES[side]
     # A pulse is searched in the middle of its box, where the same mesh gives the same error.
-    trial, shrink = (task.middle, 2) if isinstance(task, Pulse) else (task, 1)
-    # py-pde compiles for each setting, so its arithmetic is searched in JAX.
-    twin = side.startswith("py-pde")
-    build = jax_runge_kutta(trial, *CLASSICAL) if twin else CONTENDERS[side](trial)
-    ladder = [4 * round(size * 1.1**k / 4) for k in range(30)] if space_order else SMOOTH
-    found = []
-    for points in sorted({n for n in ladder if n >= size - 2 and n % shrink**2 == 0}):
-        seconds = {}
+    trial = task.middle if isinstance(task, Pulse) else task
+    shrink = round(task.length / trial.length)
+    contender = CONTENDERS[side]
+    if side.startswith("py-pde"):  # It compiles for each setting, so JAX does its arithmetic.
+        contender = functools.partial(with_jax.runge_kutta, order=4)
+    seconds = {}
 
-        def error(amount, points=points, seconds=seconds):
-            with contextlib.suppress(nkge.SolverError):
-                run, began = build(points // shrink, amount), time.process_time()
-                u, seconds[amount] = run(), time.process_time() - began
-                if (predicted := seconds[amount] * shrink**task.dims) > MINUTE:
-                    raise TimeoutError(predicted)
-                return trial.error(u)
+    def error(effort):
+        try:
+            run = contender(trial, size // shrink, effort)
+            began = time.process_time()
+            u = run()
+        except nkge.SolverError:
             return math.inf
+        seconds[effort] = (time.process_time() - began) * shrink**task.dims
+        if seconds[effort] > LONGEST_SECONDS:
+            raise TimeoutError
+        return trial.error(u)
 
-        fastest = math.sqrt(-task.symbol(points).min())
-        least = math.ceil(task.t_end * fastest / stable) if stable else 1.0
-        best = fewest(error, 0.99 * tolerance, order, max(least, type(least)(effort)), least, close)
-        print(" ", points, best, len(seconds), round(sum(seconds.values()), 1), flush=True)
-        if best:
-            effort, taken = best, seconds[best] * shrink**task.dims
-            cost = points**task.dims * best
-            if side in PICKY and taken < LONG:  # Timed on the true grid.
-                run = CONTENDERS[side](task)(points, best)
-                cost = min(
-                    timeit.repeat(
-                        run, timer=time.process_time, number=1, repeat=2 + int(0.1 / taken)
-                    )
-                )
-            # DOP853 controls a mean over the points, which the empty part of a box dilutes.
-            best *= shrink ** (task.dims / 16) if side == "DOP853" else 1
-            found.append((cost, points, best, taken))
-            if (len(found) == 4 if side in PICKY else cost > min(found)[0]) or seconds[best] > 1:
-                break
-    return min(found)[1:]
+    least = 1.0
+    if scheme.largest_phase:
+        highest_frequency = math.sqrt(-task.symbol(size).min())
+        least = math.ceil(task.t_end * highest_frequency / scheme.largest_phase)
+        effort = int(effort)
+    best = least_effort(
+        error, MARGIN * tolerance, scheme.time_order, max(least, effort), least, close_enough
+    )
+    print(f"  size {size}: effort {best}, after {len(seconds)} runs", flush=True)
+    if best is None:
+        return None
+    taken = seconds[best]
+    if side == "DOP853":  # It controls a mean over the points, which an empty margin dilutes.
+        best *= shrink ** (task.dims / 16)
+    return Setting(size, best, taken)
 
 
-def tune(task, sides, settings):
-    for side in sides:
-        order, space_order, _ = ORDERS[side]
-        size = 12 if task.length < 10 else round(task.length * (2.4 if space_order else 1.75))
-        effort, seconds, before = 3 if side == "DOP853" else task.t_end, 0, 1e-2
-        for name in task.tolerances:
-            tolerance, cell = float(name), settings.setdefault(name, {})
-            finer = (before / tolerance) ** (1 / space_order) if space_order else 1
-            if side == "splitting":
-                finer = (math.log(tolerance) / math.log(before)) ** 0.5
-            elif not space_order:  # A spectral side needs our mesh.
-                finer = cell["splitting"][0] / size if cell["splitting"] else 3
-            size, effort = finer * size, effort * (before / tolerance) ** (1 / order)
-            seconds *= finer**task.dims * (before / tolerance) ** (1 / order)
-            print(task.title, side, name, f"about {seconds:.2g} s", flush=True)
-            cell[side], before = None, tolerance
-            # Where order 4 is slow, order 8 is several times quicker.
-            beaten = space_order == 4 and seconds > LONG and cell.get("Devito, order 8")
-            if seconds < 1.5 * MINUTE and not beaten:
-                # A long run starts from a mesh that should do, and its effort is found to a tenth.
-                size *= 1.08 if space_order and seconds > LONG else 1
-                close = 0.9**order if seconds > LONG and side not in PICKY else 0.95
-                with contextlib.suppress(TimeoutError):
-                    size, effort, seconds = search(task, side, tolerance, size, effort, close)
-                    cell[side] = [size, round(effort, 2)]
+def sizes_to_try(task, side, smallest):
+    sizes = FFT_SIZES
+    if side.startswith("Devito"):  # A stencil takes any size, so these grow by a tenth.
+        sizes = sorted({4 * round(smallest * 1.1**k / 4) for k in range(30)})
+    multiple = 4 if isinstance(task, Pulse) else 2
+    return [size for size in sizes if size >= smallest - 2 and size % multiple == 0]
+
+
+def cheapest_setting(task, side, tolerance, guess):
+    """Try sizes upwards from the guess, and return the best of the first few that do."""
+    scheme = SCHEMES[side]
+    is_slow = guess.seconds > SLOW_SECONDS
+    # A slow run starts from a grid that should do, and its effort is found to a tenth.
+    smallest = 1.08 * guess.size if is_slow and scheme.space_order else guess.size
+    close_enough = 0.9**scheme.time_order if is_slow and not scheme.is_timed else 0.95
+    effort = guess.effort
+    while not is_slow:  # Back off to a grid that is too coarse, so that no cheap one is missed.
+        size = sizes_to_try(task, side, smallest)[0]
+        found = setting_on_grid(task, side, tolerance, size, effort, close_enough)
+        if found is None or found.seconds > SLOW_SECONDS or size <= SMALLEST_SIZE:
+            break
+        effort = found.effort
+        smallest *= 0.85
+    costs = {}
+    for size in sizes_to_try(task, side, smallest):
+        found = setting_on_grid(task, side, tolerance, size, effort, close_enough)
+        if found is None:
+            continue
+        effort = found.effort
+        costs[found] = size**task.dims * effort
+        if scheme.is_timed and found.seconds < SLOW_SECONDS:
+            run = CONTENDERS[side](task, size, effort)
+            repeats = 2 + int(0.1 / found.seconds)
+            costs[found] = min(
+                timeit.repeat(run, timer=time.process_time, number=1, repeat=repeats)
+            )
+        has_seen_enough = (
+            len(costs) == TIMED_SIZES if scheme.is_timed else costs[found] > min(costs.values())
+        )
+        if has_seen_enough or found.seconds > SLOW_SECONDS:
+            break
+    return min(costs, key=costs.get)
+
+
+def tune(task, side, settings):
+    """Fill ``settings[tolerance][side]``. The result for each tolerance gives a guess for the next."""
+    scheme = SCHEMES[side]
+    points_per_length = 2.4 if scheme.space_order else 1.75
+    size = max(SMALLEST_SIZE, round(task.length * points_per_length))
+    last = Setting(size, effort=3 if side == "DOP853" else task.t_end, seconds=0)
+    last_tolerance = 1e-2
+    for name in task.tolerances:
+        tolerance = float(name)
+        cell = settings.setdefault(name, {})
+        gain = last_tolerance / tolerance
+        if scheme.space_order:
+            finer = gain ** (1 / scheme.space_order)
+        elif side == "splitting":
+            finer = (math.log(tolerance) / math.log(last_tolerance)) ** 0.5
+        else:  # A spectral side needs about our grid, which may have been rounded up for speed.
+            finer = 0.6 * cell["splitting"][0] / last.size
+        more_steps = gain ** (1 / scheme.time_order)
+        seconds = last.seconds * finer**task.dims * more_steps
+        last = Setting(last.size * finer, last.effort * more_steps, seconds)
+        last_tolerance = tolerance
+        print(f"{task.title}, {side}, {name}: about {seconds:.2g} s", flush=True)
+
+        cell[side] = None
+        # Where order 4 is slow, order 8 is several times quicker.
+        is_beaten = side == "Devito, order 4" and seconds > SLOW_SECONDS and cell["Devito, order 8"]
+        if seconds < 1.5 * LONGEST_SECONDS and not is_beaten:
+            with contextlib.suppress(TimeoutError):
+                last = cheapest_setting(task, side, tolerance, last)
+                cell[side] = [last.size, round(last.effort, 2)]
+
+
+def main(words):
+    """With no side named, a task's are those that settings.json already has for it."""
+    warnings.simplefilter("ignore")
+    stored = json.loads(SETTINGS.read_text(encoding="utf-8"))
+    for key in [word for word in words if word in TASKS] or TASKS:
+        settings = stored.setdefault(key, {})
+        known = settings.get(TASKS[key].tolerances[0], {})
+        for side in [word for word in words if word in SCHEMES] or list(known):
+            tune(TASKS[key], side, settings)
+            one_line_a_setting = re.sub(
+                r"\[\s+(\S+)\s+(\S+)\s+\]", r"[\1 \2]", json.dumps(stored, indent=1)
+            )
+            SETTINGS.write_text(one_line_a_setting + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    stored = json.loads(SETTINGS.read_text(encoding="utf-8")) if SETTINGS.exists() else {}
-    keys = [word for word in sys.argv[1:] if word in TASKS] or TASKS
-    sides = [word for word in sys.argv[1:] if word in ORDERS] or ORDERS
-    for key in keys:
-        # py-pde has no spectral Laplacian in 3D.
-        able = [side for side in sides if TASKS[key].dims < 3 or "py-pde" not in side]
-        tune(TASKS[key], able, stored.setdefault(key, {}))
-        # One line a side and cell.
-        text = re.sub(r"\[\s+(\S+)\s+(\S+)\s+\]", r"[\1 \2]", json.dumps(stored, indent=1))
-        SETTINGS.write_text(text + "\n", encoding="utf-8")
+    main(sys.argv[1:])
