@@ -78,7 +78,8 @@ def evaluate(
         name = value.variable_for(keyword, variable)
         built = kwargs[keyword] = evaluate(argument, library, inputs, name)
         is_mutable = isinstance(built, list) or getattr(built, "ndim", 0) > 0
-        if inputs is not None and isinstance(argument, Call) and is_mutable:
+        is_the_callers = isinstance(argument, Call) and not isinstance(argument.function, str)
+        if inputs is not None and is_the_callers and is_mutable:
             inputs.append(Input(name, built, copy.deepcopy(built)))
     if isinstance(value.function, str):
         return operator.attrgetter(value.function)(library)(*args, **kwargs)

@@ -1,6 +1,5 @@
 """Run a property on generated or listed examples, and record the result for the gate."""
 
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -151,9 +150,7 @@ class ForAll:
         self.fail(mismatch, ": ".join(filter(None, [headline, name, mismatch.detail])))
 
     def fail(self, mismatch: Mismatch, detail: str = "") -> None:
-        self.record.round_off(
-            "largest error / allowed", min(mismatch.excess, sys.float_info.max), 1
-        )
+        self.record.round_off("largest error / allowed", mismatch.excess, 1)
         self.record.explain(detail or mismatch.detail, mismatch.script, mismatch.cause)
         self.record.round_off("conclusive examples missing", 0, 0)
 

@@ -3,6 +3,8 @@
 A failure's script includes the source of those that it uses, so they are short and unannotated.
 """
 
+# mypy: allow-untyped-defs
+
 import math
 import types
 

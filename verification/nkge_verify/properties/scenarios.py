@@ -1,5 +1,7 @@
 """Uses of nkge that take more than one call. Each makes its own assertions, and a failure prints it."""
 
+# mypy: allow-untyped-defs
+
 import contextlib
 import fractions
 import math

@@ -1,5 +1,7 @@
 """A user's parameter sweep, which reuses and edits its arrays, functions and `Problem`."""
 
+# mypy: allow-untyped-defs
+
 import contextlib
 import copy
 import multiprocessing
