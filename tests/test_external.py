@@ -16,6 +16,7 @@ from nkge_verify.gate import baseline
 from nkge_verify.subjects import exchange
 from nkge_verify.subjects.contract import Call, SolverFault
 from nkge_verify.subjects.declaration import Declaration
+from nkge_verify.subjects.equation import Potential
 from nkge_verify.subjects.outside import CommandSolver
 from nkge_verify.subjects.program import Program, split
 from nkge_verify.subjects.restrictions import fitting_support
@@ -377,6 +378,86 @@ def test_suggested_only_makes_the_check_pass(verify, root, tmp_path, monkeypatch
     result = verify(*words)
     assert result.exit_code == 1 and "--only p=2 --only M=even" in " ".join(result.output.split())
     assert verify(*words, "--only", "p=2", "--only", "M=even").exit_code == 0
+
+
+GENERAL = """
+import sys
+
+def terms(case):
+    assert "sympy" not in sys.modules
+    (x,), u = case.x, case.phi
+    force = 0 * x if case.forcing is None else case.forcing(x, 2)
+    potential = case.potential.value(u), case.potential.derivative(u)
+    periodic = 0 * x + (case.boundary == ("periodic",))
+    return [x, *potential, 0 * x + case.speed, force, case.boundary_values(x, 2), periodic]
+
+def pair(case):
+    return tuple([factor * case.phi for n in case.save] for factor in (1, case.gamma[0]))
+
+def two_levels(case):
+    return case.phi, 5 * case.phi
+"""
+
+
+def test_function_is_handed_the_whole_problem(tmp_path):
+    from nkge_verify.oracles.potentials import POTENTIALS
+
+    (tmp_path / "mine.py").write_text(GENERAL, encoding="utf-8")
+    paper = Call(np.full(2, 2.0), np.ones(2), [(1, 3)], 0.5, 2, 0.1, range(7))
+    focusing = POTENTIALS["focusing"]
+    other = replace(
+        paper,
+        potential=Potential(focusing.function(0), focusing.function(1)),
+        speed=3,
+        forcing=lambda x, t: x * t,
+        boundary="dirichlet",
+        boundary_values=7,
+    )
+    with Program.parse(f"{tmp_path}/mine.py:terms").open(60) as solver:
+        assert solver(paper)[:, -1].tolist() == [2, 3, 4, 1, 0, 0, 1]
+        assert solver(other)[:, -1].tolist() == [3, -2, -6, 3, 6, 7, 0]
+        # Scaling the data to ε = 1 would change the solution of another equation.
+        subject = Subject.of_outside(solver, Declaration.parse(only=["eps=1"]))
+        assert np.array_equal(subject(other), solver(other))
+
+
+def test_pair_with_velocity_is_told_from_two_levels(tmp_path):
+    (tmp_path / "mine.py").write_text(GENERAL, encoding="utf-8")
+    call = Call(np.ones(2), np.full(2, 3.0), [(0, 1)], 1, 2, 0.1, [0, 1])
+    with Program.parse(f"{tmp_path}/mine.py:two_levels").open(60) as solver:
+        u, u_t = solver.with_velocity(call)
+        assert u.tolist() == [[1, 1], [5, 5]] and u_t is None
+    with Program.parse(f"{tmp_path}/mine.py:pair").open(60) as solver:
+        u, u_t = solver.with_velocity(call)
+        assert u.tolist() == [[1, 1], [1, 1]] and u_t.tolist() == [[3, 3], [3, 3]]
+        bad_velocity = replace(call, gamma=np.full(2, np.nan))
+        assert np.array_equal(solver(bad_velocity), u)
+        with pytest.raises(SolverFault, match="NaN"):
+            solver.with_velocity(bad_velocity)
+
+
+@pytest.mark.parametrize(
+    "extension",
+    [
+        {"potential": Potential.power(2, -1)},
+        {"speed": 2},
+        {"forcing": max},
+        {"boundary": "neumann"},
+    ],
+)
+def test_program_is_not_given_a_problem_that_its_file_cannot_hold(extension):
+    script = "import sys; open(sys.argv[2], 'w').write('1 2 3')"
+    program = Program.parse(command=shlex.join([sys.executable, "-c", script]))
+    call, (keyword,) = replace(CALL, **extension), extension
+    with pytest.raises(ValueError, match=f"sets {keyword}. Give a Python function"):
+        program.require_able_to_pose(call.extensions)
+    with pytest.raises(SolverFault, match=keyword):
+        program.open(60)(call)
+    solver = program.open(60, potential_built_in=True)
+    if keyword == "potential":
+        assert solver(call).tolist() == [[1, 2, 3]]
+    else:
+        assert keyword in solver.refusal(call)
 
 
 def test_backslash_is_a_path_on_windows():

@@ -1,15 +1,20 @@
 """What every subject is asked, what it must answer, and the ways in which it can fail to."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 from nkge_verify.oracles.grid import Array, Box
+from nkge_verify.subjects.equation import Potential, SpaceTimeFunction
+
+PERIODIC = "periodic"
 
 
 @dataclass(frozen=True)
 class Call:
-    """The problem u_tt − Δu + u + ε^p u^(p+1) = 0 on a periodic grid, with u = φ and u_t = γ at t = 0.
+    """The problem u_tt − c²Δu + V′(u) = f on a grid, with u = φ and u_t = γ at t = 0.
 
+    Without the keywords it is the paper's, u_tt − Δu + u + ε^p u^(p+1) = 0 on a periodic box.
     ``save`` lists the numbers n of the time levels uⁿ to return.
     """
 
@@ -20,6 +25,38 @@ class Call:
     p: int
     tau: float
     save: Sequence[int]
+    _: KW_ONLY
+    potential: Potential | None = None
+    speed: float = 1.0
+    forcing: SpaceTimeFunction | None = None
+    #: One name, or one for each axis. An axis with walls has points at both its ends.
+    boundary: str | Sequence[str] = PERIODIC
+    boundary_values: SpaceTimeFunction | float = 0.0  # u on the Dirichlet walls
+
+    @property
+    def boundaries(self) -> tuple[str, ...]:
+        """The name of each axis's boundary condition."""
+        if isinstance(self.boundary, str):
+            return (self.boundary,) * len(self.domain)
+        return tuple(self.boundary)
+
+    @property
+    def extensions(self) -> list[str]:
+        """The keywords in which the problem differs from the paper's."""
+        differs = {
+            "potential": self.potential is not None,
+            "speed": self.speed != 1,
+            "forcing": self.forcing is not None,
+            "boundary": set(self.boundaries) != {PERIODIC},
+        }
+        return [keyword for keyword in differs if differs[keyword]]
+
+
+class Fields(NamedTuple):
+    """A solver's result at the saved time levels. ``u_t`` is None if it returned u alone."""
+
+    u: Array
+    u_t: Array | None
 
 
 #: Returns an array of shape ``(len(call.save), *call.phi.shape)``.
@@ -34,6 +71,7 @@ WRONG_SHAPE = "wrong shape"
 WRONG_TYPE = "wrong type"
 NO_OUTPUT = "no output"
 UNREADABLE_OUTPUT = "unreadable output"
+CANNOT_BE_POSED = "cannot be posed"
 NESTED = "solver started a check"
 
 #: A longer detail loses its start, since a program's last words say most.

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+from collections.abc import Sequence
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +14,15 @@ from nkge_verify.subjects.contract import UNREADABLE_OUTPUT, WRONG_SHAPE, Solver
 EXCHANGE_FORMAT = 1
 # Fortran writes 1.5D+00 for 1.5e+00, and drops the letter from a long exponent, as in 0.25-101.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
+
+
+def refusal(extensions: Sequence[str]) -> str:
+    """Why a problem with these `Call.extensions` cannot go to a program."""
+    return (
+        "The input file of --command holds only the paper's equation on a periodic box, and this "
+        f"problem sets {' and '.join(extensions)}. Give a Python function with --solver, which "
+        "may call your program."
+    )
 
 
 def write_case(case: SimpleNamespace) -> str:

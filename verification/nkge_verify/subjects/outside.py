@@ -13,20 +13,22 @@ import numpy as np
 
 from nkge_verify.core.processes import kill_tree
 from nkge_verify.oracles.grid import Array
-from nkge_verify.subjects import loading, nesting
+from nkge_verify.subjects import equation, exchange, loading, nesting
 from nkge_verify.subjects.contract import (
+    CANNOT_BE_POSED,
     CRASHED,
     HUNG,
     NESTED,
     NO_OUTPUT,
     NOT_FINITE,
+    PERIODIC,
     RAISED,
     WRONG_SHAPE,
     WRONG_TYPE,
     Call,
+    Fields,
     SolverFault,
 )
-from nkge_verify.subjects.exchange import read_levels, write_case
 from nkge_verify.subjects.loading import Answer, FunctionInFile, PickledFunction
 from nkge_verify.subjects.worker import WorkerDied, WorkerProcess, WorkerRaised
 
@@ -58,6 +60,17 @@ class OutsideSolver(ABC):
         self.stop()
 
     def __call__(self, call: Call) -> Array:
+        return self._ask(call).u
+
+    def with_velocity(self, call: Call) -> Fields:
+        """u, and also u_t if the solver returns the pair (u, u_t)."""
+        u, u_t = self._ask(call)
+        return Fields(u, None if u_t is None else _vetted(u_t, u.shape))
+
+    def _ask(self, call: Call) -> Fields:
+        """u is vetted. u_t is not, since a fault in it matters only to a caller that uses it."""
+        if refusal := self.refusal(call):
+            raise SolverFault(CANNOT_BE_POSED, refusal)
         if self._starts_checks:
             raise SolverFault(NESTED, nesting.REFUSAL)
         if self._hangs >= MOST_HANGS and not self._has_answered:
@@ -73,7 +86,14 @@ class OutsideSolver(ABC):
             self._starts_checks = fault.named_cause == NESTED
             raise
         self._has_answered = True
-        return _vetted(levels, shape)
+        # A pair (u, u_t) has one more axis than any sequence of time levels, even one of two.
+        if levels.shape == (2, *shape):
+            return Fields(_vetted(levels[0], shape), levels[1])
+        return Fields(_vetted(levels, shape), None)
+
+    def refusal(self, call: Call) -> str:
+        """Why the solver cannot be told this problem, or "" if it can."""
+        return ""
 
     @abstractmethod
     def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Answer:
@@ -87,7 +107,11 @@ class OutsideSolver(ABC):
 
 
 def _plain_copy(call: Call) -> SimpleNamespace:
-    """The ``case`` of docs/other-solvers.md: built-in types and arrays, which the solver may edit."""
+    """The ``case`` of docs/other-solvers.md: plain values, which the solver may edit."""
+    axes = zip(call.domain, np.shape(call.phi), call.boundaries, strict=True)
+    x = [np.linspace(a, b, points, endpoint=name != PERIODIC) for (a, b), points, name in axes]
+    on_walls = call.boundary_values
+    paper = equation.Potential.power(int(call.p), float(call.eps) ** int(call.p))
     return SimpleNamespace(
         phi=np.array(call.phi, dtype=float),
         gamma=np.array(call.gamma, dtype=float),
@@ -96,6 +120,12 @@ def _plain_copy(call: Call) -> SimpleNamespace:
         p=int(call.p),
         tau=float(call.tau),
         save=[int(n) for n in call.save],
+        x=tuple(x),
+        potential=call.potential or paper,
+        speed=float(call.speed),
+        forcing=call.forcing,
+        boundary=call.boundaries,
+        boundary_values=on_walls if callable(on_walls) else equation.constant(on_walls),
     )
 
 
@@ -152,26 +182,37 @@ def _as_fault(error: WorkerRaised | WorkerDied) -> SolverFault:
 
 
 class CommandSolver(OutsideSolver):
-    """Runs ``PROGRAM INPUT OUTPUT`` once for each call, without a shell."""
+    """Runs ``PROGRAM INPUT OUTPUT`` once for each call, without a shell.
 
-    def __init__(self, words: list[str], folder: str, timeout: float | None) -> None:
+    The input file has no place for a potential, so one is allowed only if the program has it built in.
+    """
+
+    def __init__(
+        self, words: list[str], folder: str, timeout: float | None, potential_built_in: bool = False
+    ) -> None:
         super().__init__(timeout)
         self.words = words
         self.folder = folder
+        self.potential_built_in = potential_built_in
+
+    def refusal(self, call: Call) -> str:
+        known = ["potential"] if self.potential_built_in else []
+        unknown = [keyword for keyword in call.extensions if keyword not in known]
+        return exchange.refusal(unknown) if unknown else ""
 
     def solve(self, case: SimpleNamespace, shape: tuple[int, ...]) -> Answer:
         with tempfile.TemporaryDirectory(prefix="nkge-") as scratch:
             input_file = Path(scratch, "input.txt")
             output_file = Path(scratch, "output.txt")
             log_file = Path(scratch, "log")
-            input_file.write_text(write_case(case), encoding="ascii")
+            input_file.write_text(exchange.write_case(case), encoding="ascii")
 
             began = time.perf_counter()
             status = self._run([*self.words, str(input_file), str(output_file)], log_file)
             seconds = time.perf_counter() - began
 
             if status == 0 and output_file.is_file():
-                return Answer(read_levels(output_file.read_bytes(), shape), seconds)
+                return Answer(exchange.read_levels(output_file.read_bytes(), shape), seconds)
             log = log_file.read_text(encoding="utf-8", errors="replace").strip()
         if nesting.REFUSAL in log:
             raise SolverFault(NESTED, nesting.REFUSAL)

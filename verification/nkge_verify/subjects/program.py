@@ -5,13 +5,13 @@ import os
 import shlex
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from nkge_verify.core.storage import UsageError
-from nkge_verify.subjects import sources
+from nkge_verify.subjects import exchange, sources
 from nkge_verify.subjects.contract import SolverFault
 from nkge_verify.subjects.loading import FunctionInFile, PickledFunction
 from nkge_verify.subjects.nesting import refuse_inside_a_solver
@@ -111,10 +111,13 @@ class Program:
             files += sources.imported_by(script, Path(self.folder))
         return sources.digest(self.command, files)
 
-    def open(self, timeout: float | None = None) -> OutsideSolver:
-        """A `Solver` to use in a ``with`` block. ``timeout`` is the limit on each call."""
+    def open(self, timeout: float | None = None, potential_built_in: bool = False) -> OutsideSolver:
+        """A `Solver` to use in a ``with`` block. ``timeout`` is the limit on each call.
+
+        With ``potential_built_in``, a command is taken to solve for the calls' V without being told.
+        """
         if self.command:
-            return CommandSolver(split(self.command), self.folder, timeout)
+            return CommandSolver(split(self.command), self.folder, timeout, potential_built_in)
         return FunctionSolver(self._function_source(), self.folder, timeout)
 
     def _function_source(self) -> FunctionInFile | PickledFunction:
@@ -128,6 +131,11 @@ class Program:
             in_package=root != self.file.parent,
             import_path=[str(root), str(self.file.parent), self.folder],
         )
+
+    def require_able_to_pose(self, extensions: Sequence[str]) -> None:
+        """Refuse, before any work, a problem with `Call.extensions` that a command cannot be told."""
+        if self.command and extensions:
+            raise UsageError(exchange.refusal(extensions))
 
     def try_loading(self) -> None:
         """A function that cannot even be imported is a usage error, not a failed check."""

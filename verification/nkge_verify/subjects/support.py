@@ -160,12 +160,14 @@ class Support:
         """A solver for any ε and any lower dimension, by two symmetries of the equation.
 
         If u solves it with ε, then u·ε/ε₀ solves it with ε₀. And a solution stays one along an added
-        axis on which it is constant.
+        axis on which it is constant. The first holds for the paper's equation alone, so any other
+        keeps its ε and its data.
         """
 
         def fitted_solver(call: Call) -> Array:
-            eps = _nearest(self.eps, call.eps) if self.eps else call.eps
-            factor = call.eps / eps if self.eps else 1.0
+            rescale = self.eps and not call.extensions
+            eps = _nearest(self.eps, call.eps) if rescale else call.eps
+            factor = call.eps / eps if rescale else 1.0
             scaled = replace(call, phi=factor * call.phi, gamma=factor * call.gamma, eps=eps)
             levels = solver(self._with_added_axes(scaled))
             # The added axes become one last axis, and its first point is kept.

@@ -19,6 +19,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import IO, Any, Self, TypeVar
 
+import cloudpickle
+
 from nkge_verify.core.processes import kill_tree
 
 T = TypeVar("T")
@@ -82,7 +84,7 @@ class WorkerProcess:
 
         Raises `WorkerRaised`, `WorkerDied` or `TimeoutError`. After the last two it is stopped.
         """
-        request = pickle.dumps((function, arguments))
+        request = cloudpickle.dumps((function, arguments))  # An argument may hold a closure.
         try:
             self._send(request)
             reply = self._wait_for_reply(timeout)
