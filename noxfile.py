@@ -8,6 +8,7 @@ from pathlib import Path
 
 import nox
 
+nox.needs_version = ">=2024.4.15"
 nox.options.sessions = ["lint", "tests", "verify"]
 nox.options.reuse_venv = "yes"
 ROOT = Path(__file__).parent
@@ -97,6 +98,18 @@ def report(session: nox.Session) -> None:
     """Refresh the committed report in reports/."""
     verify(session)
     gate(session, "report", "reports/latest", "--markdown", "reports")
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Draw the examples' pictures, and build the manual into build/html. A warning is an error."""
+    install(session, "docs")
+    for picture in sorted(ROOT.glob("docs/pictures/*.png")):
+        case = ROOT / "examples" / f"{picture.stem}.toml"
+        if case.exists():
+            out = Path(session.create_tmp(), "u.nc")
+            session.run("nkge", "solve", case, "--out", out, "--picture", picture, "--overwrite")
+    session.run("sphinx-build", "-q", "-W", "-E", "-c", "docs", ".", "build/html", *session.posargs)
 
 
 @nox.session

@@ -57,22 +57,42 @@ def test_check_example():
     assert [row["status"] for row in record.rows] == ["pass"]
 
 
-@pytest.mark.parametrize(("declared", "status"), [(2, 0), (4, 1)])
-def test_new_scheme_gets_the_generic_checks(verify, solver_copy, tmp_path, declared, status):
-    text = blocks("docs/extending.md", "python")[1].replace(
-        "time_order = 2", f"time_order = {declared}"
-    )
-    (solver_copy / "methods/strang.py").write_text(text, encoding="utf-8")
-    result = verify(
-        "run", "--tier", "quick", "-k", "strang", "--workers", 1, "--out", tmp_path / "out"
-    )
-    assert result.exit_code == status, result.output
-    checks = set(nkge_verify.load(tmp_path / "out").results.check)
-    assert {
-        "order_in_time",
-        "convergence_to_manufactured_solutions",
-        "forms_are_rescalings",
-    } <= checks
+def add_the_manuals_schemes(solver, strang_order=2):
+    _, strang, leapfrog = blocks("docs/extending.md", "python")
+    strang = strang.replace("time_order = 2", f"time_order = {strang_order}")
+    (solver / "methods/strang.py").write_text(strang, encoding="utf-8")
+    (solver / "methods/leapfrog.py").write_text(leapfrog, encoding="utf-8")
+
+
+@pytest.mark.timeout(3600)
+def test_new_schemes_pass_the_whole_quick_tier(verify, solver_copy, tmp_path):
+    add_the_manuals_schemes(solver_copy)
+    result = verify("run", "--tier", "quick", "--out", tmp_path / "out")
+    assert result.exit_code == 0, result.output
+    rows = nkge_verify.load(tmp_path / "out").results
+    for name in ("strang", "leapfrog"):
+        families = set(rows.family[rows.case.str.contains(name)])
+        assert {"convergence", "invariance", "history", "long_runs", "solution_files"} <= families
+
+
+def test_new_scheme_with_a_false_order_fails(verify, solver_copy, tmp_path):
+    add_the_manuals_schemes(solver_copy, strang_order=4)
+    result = verify("run", "--tier", "quick", "-k", "strang and order_in_time", "--workers", 1)
+    assert result.exit_code == 1 and "time order is 2.0, expected 4" in result.output
+
+
+def test_subclass_is_never_replaced_by_a_compiled_loop(spawn):
+    script = """
+import nkge, numpy as np
+for name in ("semi-implicit", "implicit", "splitting"):
+    class Frozen(nkge.METHODS[name]):
+        name = f"frozen-{name}"
+        def advance(self, step, count): pass
+    problem = nkge.Problem(np.cos, np.sin, (0, 2 * np.pi))
+    run = nkge.solve(problem, 2, 32, 0.02, Frozen.name, t_eval=np.linspace(0, 2, 101))
+    print(np.ptp(run.u, axis=0).max(), run.stats["backend"])
+"""
+    assert spawn("-c", script).communicate()[0].split() == ["0.0", "fft"] * 3
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "reports/README.md"], ids=lambda page: page.name)

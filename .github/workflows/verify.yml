@@ -4,8 +4,13 @@ on:
   push:
     branches: [main]
   pull_request:
+  workflow_dispatch:
   schedule:
     - cron: "17 4 * * 1" # Nothing is pinned, so this weekly run meets new releases of the libraries.
+
+concurrency:
+  group: ${{ github.workflow }}-${{ github.ref }}
+  cancel-in-progress: ${{ github.event_name == 'pull_request' }}
 
 permissions:
   contents: read
@@ -53,6 +58,7 @@ jobs:
         include:
           - { python: "3.11", session: lint }
           - { python: "3.11", session: coverage }
+          - { python: "3.13", session: docs }
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v6
