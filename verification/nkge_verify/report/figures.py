@@ -79,18 +79,20 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
     def values(points: Points) -> tuple[list[float], list[float]]:
         return layout.x.values([x for x, _ in points]), layout.y.values([y for _, y in points])
 
-    keys = {}
-    for curve, colour, points in layout.curves:
-        if points:
-            (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
-    for zone, points in layout.zones:
-        (keys[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)
+    # The axes come first, or Matplotlib fits its own, and warns if a curve is a single point.
     axes.set_xscale("log" if plot.x.log else "linear")
     axes.set_yscale("log" if plot.y.log else "linear")
     axes.set_xticks(list(layout.x.ticks), list(layout.x.ticks.values()))
     axes.set_yticks(list(layout.y.ticks), list(layout.y.ticks.values()))
     axes.set(xlim=layout.x.ends, xlabel=typeset.mathtext(plot.x.label))
     axes.set(ylim=layout.y.ends, ylabel=typeset.mathtext(plot.y.label))
+
+    keys = {}
+    for curve, colour, points in layout.curves:
+        if points:
+            (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
+    for zone, points in layout.zones:
+        (keys[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)
     axes.minorticks_off()
     axes.grid(color="#00000014", linewidth=0.6)
     axes.set_title(typeset.mathtext(plot.title))
