@@ -13,6 +13,7 @@ from nkge_verify.core.recorder import AS_PRINTED
 from nkge_verify.gate import diagnosis
 from nkge_verify.gate.formatting import Row, Series, grouped, status
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
+from nkge_verify.measure.orders import observed_orders
 from nkge_verify.report.change import Change
 from nkge_verify.report.tracing import Traced
 
@@ -225,9 +226,10 @@ class View:
         return result
 
 
-def _orders(errors: pd.Series) -> pd.Series:
-    with np.errstate(all="ignore"):
-        return -np.log2(errors).diff()
+def _orders(errors: pd.Series) -> list[float]:
+    """The order from each column of a table to the next. The first column has none."""
+    steps = [0.5**column for column in range(len(errors))]
+    return [np.nan, *observed_orders(steps, errors.tolist())]
 
 
 def _fraction(eps: float) -> str:

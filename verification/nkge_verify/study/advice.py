@@ -10,7 +10,7 @@ from nkge_verify.measure import orders
 from nkge_verify.study import reference
 from nkge_verify.study.meshes import MOST_WORK, Mesh, OutputTimes, fewest_hitting, miss, rounded_up
 from nkge_verify.study.resolution import NAMES
-from nkge_verify.study.sequences import REFERENCE_SHARE, Accuracy, RefinementSequence
+from nkge_verify.study.sequences import REFERENCE_SHARE, Accuracy, Convergence
 from nkge_verify.study.store import SolveFailed, Store
 
 FEWEST_POINTS = 8
@@ -173,7 +173,7 @@ def _cheapest(accuracy: Accuracy, budget: float) -> Mesh:
     return Mesh(tuple(max(m, FEWEST_POINTS) for m in mesh.points), steps)
 
 
-def _mesh_for(sequence: RefinementSequence, budget: float) -> tuple[Mesh, float]:
+def _mesh_for(sequence: Convergence, budget: float) -> tuple[Mesh, float]:
     """A mesh to scale from, and its error divided by the budget."""
     if not sequence.settled:  # Its finest meshes may be the worst, as when they amplify a kink.
         for mesh, distance in zip(sequence.meshes, sequence.distances, strict=False):

@@ -13,12 +13,12 @@ from nkge_verify.study.meshes import Mesh
 from nkge_verify.study.plan import Plan
 from nkge_verify.study.store import Store
 from nkge_verify.study.trajectories import Trajectory
+from nkge_verify.subjects.declaration import HIGHEST_ORDER
 
 # An observed order within this share of the declared one changes an error estimate by under a third.
 ORDER_SHARE = 0.1
-# A faster fall of the error counts as spectral.
-HIGHEST_ORDER = 8
-# So does an order that has grown by this factor along the sequence, to above SPECTRAL_FROM.
+# An order above HIGHEST_ORDER counts as spectral. So does one that has grown by this factor along
+# the sequence, to above SPECTRAL_FROM.
 SPECTRAL_GROWTH = 1.3
 SPECTRAL_FROM = 4
 # The order to extrapolate with, if an outside solver shows none above round-off.
@@ -35,6 +35,8 @@ UNRESOLVED_FLOOR = 1e-11
 REFERENCE_SHARE = 0.01
 # An outside solver may stop its own iterations here, relative to the solution.
 OWN_TOLERANCE = 1e-6
+# Distances are kept between this and its inverse, so that each has a logarithm.
+HUGE = 1e300
 # A distance that falls by less than this factor has stopped falling.
 STALLED = 1.2
 # A plain three-level recurrence sums its round-off twice. Past this many steps, that outgrows the
@@ -43,8 +45,8 @@ RECURRENCE_STEPS = 64
 
 
 @dataclass
-class RefinementSequence:
-    """Solutions on meshes that are refined in one direction, and what they show.
+class Convergence:
+    """What a refinement sequence in one direction, h or τ, shows.
 
     Distances and errors are the largest over the output times.
     """
@@ -53,7 +55,7 @@ class RefinementSequence:
     steps: list[float]  # The h or τ of each mesh
     distances: list[float]  # From each solution to the next
     observed: float = math.nan  # The observed order
-    state: str = "pre-asymptotic"
+    state: str = orders.PRE_ASYMPTOTIC
     settled: bool = False  # Whether its limit can be trusted
     order: float | None = None  # The one to extrapolate with; None is spectral.
     errors: list[float] = field(default_factory=list)  # From each solution to the limit
@@ -76,8 +78,8 @@ class Accuracy:
     """How accurate the case's own mesh is, for one ε."""
 
     plan: Plan
-    space: RefinementSequence
-    time: RefinementSequence
+    space: Convergence
+    time: Convergence
     history: Array  # The error of the case's own mesh at each output time
     size: float  # The norm of the solution
     missed: dict[str, float]  # The error from each part of the data that no mesh resolves
@@ -154,13 +156,13 @@ def analyse(plan: Plan, store: Store) -> Accuracy:
     return accuracy
 
 
-def _sequence(store: Store, solved: list[Trajectory], steps: list[float]) -> RefinementSequence:
+def _sequence(store: Store, solved: list[Trajectory], steps: list[float]) -> Convergence:
     differences = np.diff(np.eye(len(solved)), axis=0)
     distances = store.norms(solved, differences, solved[0].onto).max(axis=1)
-    return RefinementSequence(solved, steps, distances.tolist())
+    return Convergence(solved, steps, distances.tolist())
 
 
-def _floor(plan: Plan, sequence: RefinementSequence, size: float) -> float:
+def _floor(plan: Plan, sequence: Convergence, size: float) -> float:
     """The distance below which the sequence shows only round-off, or the solver's own tolerance."""
     steps = sequence.meshes[-1].steps
     floor = reference.round_off(plan, plan.base.points, steps, size)
@@ -179,19 +181,19 @@ def _own_noise(distances: list[float], size: float) -> float:
     return 0.0
 
 
-def _usable(sequence: RefinementSequence, floor: float) -> int:
+def _usable(sequence: Convergence, floor: float) -> int:
     """How many of the first distances lie above the floor."""
     return len(list(itertools.takewhile(lambda distance: distance > floor, sequence.distances)))
 
 
-def _slopes(sequence: RefinementSequence, floor: float) -> Array:
+def _slopes(sequence: Convergence, floor: float) -> Array:
     """Rough orders between successive distances, with round-off counted as the floor."""
     distances = sequence.distances[: _usable(sequence, floor) + 1]
-    finite = np.clip(distances, floor + 1e-300, 1e300)
-    return np.diff(np.log(finite)) / np.diff(np.log(sequence.steps[: len(finite)]))
+    finite = np.clip(distances, floor + 1 / HUGE, HUGE)
+    return orders.observed_orders(sequence.steps[: len(finite)], finite)
 
 
-def _likely_order(sequence: RefinementSequence, floor: float, may_be_spectral: bool) -> int | None:
+def _likely_order(sequence: Convergence, floor: float, may_be_spectral: bool) -> int | None:
     """The whole order that the finest meshes above round-off suggest; None is spectral."""
     slopes = _slopes(sequence, floor)[: max(_usable(sequence, floor) - 1, 1)]
     if may_be_spectral and (not slopes.size or slopes[-1] > HIGHEST_ORDER + 0.5):
@@ -199,7 +201,7 @@ def _likely_order(sequence: RefinementSequence, floor: float, may_be_spectral: b
     return int(np.clip(round(slopes[-1]), 1, HIGHEST_ORDER)) if slopes.size else DEFAULT_ORDER
 
 
-def _judge(sequence: RefinementSequence, order: int | None, floor: float) -> None:
+def _judge(sequence: Convergence, order: int | None, floor: float) -> None:
     """Set the sequence's state, by whether its distances fall at this order."""
     sequence.order = order
     usable = _usable(sequence, floor)

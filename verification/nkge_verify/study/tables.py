@@ -1,6 +1,5 @@
 """Errors at t_end over ε and h, and over ε and τ, as the paper's Tables 1 and 2 lay them out."""
 
-import contextlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +10,9 @@ from nkge_verify.measure import orders
 from nkge_verify.study import reference
 from nkge_verify.study.meshes import END, Mesh, Points, steps_for
 from nkge_verify.study.plan import Plan, checked_step, is_whole, refuse_if_too_long
-from nkge_verify.study.sequences import HIGHEST_ORDER
 from nkge_verify.study.store import SolveFailed, Store
 from nkge_verify.study.trajectories import Trajectory
+from nkge_verify.subjects.declaration import HIGHEST_ORDER
 
 KINDS = ("space", "time")
 COLUMNS = range(2, 13)
@@ -23,6 +22,8 @@ HELD = 5e-4
 DOUBTFUL = 0.01
 # Above this share, only a bound is shown.
 BOUND_ONLY = 0.5
+#: The states of a cell whose error is a measurement.
+SHOWN = ("measured", "doubtful")
 # The first reference, which only finds the size of the cells, has this relative error.
 FIRST_TARGET = 1e-6
 # A step is approached by extrapolation if it takes more than this many: seconds on any grid.
@@ -149,9 +150,9 @@ class Row:
         """The row's lines of tables.csv."""
         plan = self.plan
         records = []
-        before = math.nan  # The error in the column before
+        errors = [cell.error if cell.state in SHOWN else math.nan for cell in self.cells]
+        observed = [math.nan, *orders.observed_orders(_halved(len(errors)), errors)]
         for column, (mesh, cell) in enumerate(zip(self.meshes, self.cells, strict=True)):
-            error = cell.error if cell.state in ("measured", "doubtful") else math.nan
             limit = self.kind == "space" and not self.fixed
             records.append(
                 {
@@ -163,7 +164,7 @@ class Row:
                     "tau": 0.0 if limit else plan.tau(mesh),
                     "t_end": plan.t_end,
                     "error": cell.error,
-                    "order": math.log2(before / error),
+                    "order": observed[column],
                     "uncertainty": cell.uncertainty,
                     "state": cell.state,
                     "against": "own limit"
@@ -172,7 +173,6 @@ class Row:
                     "extrapolated": not self._is_direct(),
                 }
             )
-            before = error
         return records
 
 
@@ -197,7 +197,7 @@ def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with:
                 raise
             continue
         trajectories = [*trajectories[1 - NODES :], trajectory]
-        order = _observed_order(store, trajectories) if plan.outside else plan.orders[1]
+        order = _whole_order(store, trajectories) if plan.outside else plan.orders[1]
         nodes = trajectories if order else trajectories[-1:]
         steps = [1 / each.mesh.steps for each in nodes]
         weights = orders.richardson(steps, list(np.eye(len(nodes))), order or 1, to=1 / to)
@@ -217,12 +217,17 @@ def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with:
     return best
 
 
-def _observed_order(store: Store, trajectories: list[Trajectory]) -> int | None:
-    if len(trajectories) >= 3:
-        coarse, fine = store.norms(
-            trajectories[-3:], [[1, -1, 0], [0, 1, -1]], trajectories[0].onto
-        ).max(axis=1)
-        with contextlib.suppress(ArithmeticError, ValueError):
-            order = round(math.log2(float(coarse) / float(fine)))
-            return order if 1 <= order <= HIGHEST_ORDER else None
-    return None
+def _halved(count: int) -> list[float]:
+    """So many steps, each half of the one before."""
+    return [0.5**each for each in range(count)]
+
+
+def _whole_order(store: Store, trajectories: list[Trajectory]) -> int | None:
+    """The order in time that the last three show, rounded; None if they show none."""
+    if len(trajectories) < 3:
+        return None
+    differences = [[1, -1, 0], [0, 1, -1]]
+    distances = store.norms(trajectories[-3:], differences, trajectories[0].onto).max(axis=1)
+    (observed,) = orders.observed_orders(_halved(3), distances)
+    order = np.rint(observed)
+    return int(order) if 1 <= order <= HIGHEST_ORDER else None

@@ -13,7 +13,7 @@ from nkge_verify.report.plots import COLOURS, GREY, Axis, Curve, Plot, Zone
 from nkge_verify.study import tables
 from nkge_verify.study.advice import Advice
 from nkge_verify.study.result import StudyResult, case_file
-from nkge_verify.study.sequences import Accuracy, RefinementSequence
+from nkge_verify.study.sequences import Accuracy, Convergence
 
 STEP = {"space": "h", "time": "τ"}
 MOST_DOTS = 200  # A longer history is thinned to the worst of each group of times.
@@ -77,7 +77,7 @@ def scientific(value: float) -> str:
     return f"{value:.2e}".removesuffix("e+00")
 
 
-def order(sequence: RefinementSequence) -> str:
+def order(sequence: Convergence) -> str:
     observed = sequence.observed
     return sequence.state if math.isnan(observed) else f"{observed:.2f} ({sequence.state})"
 
@@ -262,7 +262,7 @@ def paper_tables(result: StudyResult) -> list[PaperTable]:
 def _paper_table(kind: str, cells: pd.DataFrame) -> PaperTable:
     step = "h" if kind == "space" else "tau"
     rows = [row for _, row in cells.groupby("eps", sort=False)]
-    shown = cells.error.where(cells.state.isin(["measured", "doubtful"]))
+    shown = cells.error.where(cells.state.isin(tables.SHOWN))
     # The paper's diagonals start in these columns. Along them the error is about constant.
     start = shown[rows[0].index[1 if kind == "space" else 0]]
     gaps = np.abs(np.log(shown / start))
@@ -316,5 +316,5 @@ def _caption(kind: str, cells: pd.DataFrame, bold: bool) -> str:
         sentences.append(f"Unmarked cells are uncertain by at most {100 * share:.2g}%.")
     sentences += [text for state, text in LEGEND.items() if (cells.state == state).any()]
     if bold:
-        sentences.append("Bold cells have about the same error.")
+        sentences.append("Bold cells have errors of the same order of magnitude.")
     return " ".join(sentences)
