@@ -22,7 +22,7 @@ from nkge_verify.gate import formatting
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import failure, frame
 from nkge_verify.report import curves, figures, gauges, junit, latex, pages, svg, terminal, typeset
-from nkge_verify.report.plots import RED
+from nkge_verify.report.plots import RED, Axis, Curve, Plot
 from nkge_verify.report.scales import Layout
 from nkge_verify.report.view import View
 
@@ -183,7 +183,7 @@ def test_change_comes_first(visit, changed):
     assert "cannot be split" in page.inner_text(".culprit") and CULPRIT in page.inner_text(
         ".culprit"
     )
-    assert "1 of 3 compared calls changed" in page.inner_text(".comparison")
+    assert "1 of 3 compared examples changed" in page.inner_text(".comparison")
     lines = (changed / "summary.md").read_text("utf-8").splitlines()
     assert CULPRIT in next(line for line in lines if ".py" in line)
     blame, comparison, *_ = View(nkge_verify.load(changed), changed).notes
@@ -490,3 +490,15 @@ def test_report_says_which_methods_have_a_reference_implementation(stored, tmp_p
         page = (tmp_path / name).read_text("utf-8")
         assert "with a reference implementation: ewi." in page
         assert "without a reference implementation: strang." in page
+
+
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize(
+    "values", [[], [0.1], [1.1, 1.3], [3e-16, 2e-3], [1, 1 + 1e-9], [1e-300, 1e300]]
+)
+def test_every_axis_has_a_few_distinct_ticks(values, log):
+    plot = Plot(Axis(log=log), Axis(log=log), [Curve(values, values)])
+    scale = Layout(plot, most_ticks=4).x
+    assert 2 <= len(set(scale.ticks.values())) == len(scale.ticks) <= 4
+    assert all(0 < share < 1 for share in scale.shares(values))
+    assert figures.draw([plot]).axes[0].get_xlim() == pytest.approx(scale.ends, abs=0)

@@ -93,6 +93,7 @@ def _environment(html: bool) -> jinja2.Environment:
         plot=svg.render,
     )
     environment.tests["finite"] = math.isfinite
+    environment.tests["nan"] = math.isnan
     environment.globals.update(captions=FIGURES, curves=curves, gauges=gauges, profile=profile)
     return environment
 

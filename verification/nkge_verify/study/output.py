@@ -61,6 +61,7 @@ def write(folder: Folder, result: StudyResult) -> None:
     plots = [view.refinement(result, kind, f"Refinement in {kind}") for kind in tables.KINDS]
     folder.write("study.png", figures.image(plots, "png"))
     context = {"result": result, "view": view, "paper_tables": paper_tables, "meaning": MEANING}
+    context["nkge_folder"] = provenance.solver_folder()
     folder.write("summary.md", pages.render("study.md", **context))
     folder.write("report.html", pages.render("study.html", about=about, **context))
     folder.write("study.json", storage.json_text(about))
@@ -72,6 +73,7 @@ def write(folder: Folder, result: StudyResult) -> None:
         terminal.table(table.listing.head, table.listing.rows)
     for line in [*result.faults, *result.cautions, MEANING]:
         terminal.say(line)
+    terminal.say(f"Computed with the nkge in {provenance.solver_folder()}")
     terminal.say(
         f"{result.computed} runs computed, {result.reused} reused. "
         f"Report: {folder.path / 'report.html'}"
