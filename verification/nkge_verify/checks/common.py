@@ -11,8 +11,10 @@ from nkge_verify.subjects.contract import Call, Solver
 from nkge_verify.subjects.declaration import SPECTRAL, Declaration
 from nkge_verify.subjects.subject import Subject
 
-#: The paper's two schemes. Only checks of what the paper says about them may name a method.
+#: The paper's two schemes.
 SCHEMES = ["semi-implicit", "implicit"]
+#: The two methods that the paper's schemes are compared with.
+REFERENCE_METHODS = ["ewi", "splitting"]
 METHODS = sorted(nkge.METHODS)
 FORMS = ["weak", "small-data", "oscillatory"]
 PARITIES = ["even", "odd"]

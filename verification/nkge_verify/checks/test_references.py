@@ -3,7 +3,14 @@
 import numpy as np
 
 import nkge
-from nkge_verify.checks.common import BACKENDS, PARITIES, POWERS, solve_case, solver
+from nkge_verify.checks.common import (
+    BACKENDS,
+    PARITIES,
+    POWERS,
+    REFERENCE_METHODS,
+    solve_case,
+    solver,
+)
 from nkge_verify.checks.paper import experiments
 from nkge_verify.checks.paper.published import TABLES
 from nkge_verify.core.marks import cases, claim
@@ -58,7 +65,7 @@ def test_references_agree_with_scipy(p: int, dims: int, parity: str, record: Rec
 
 
 @claim("references")
-@cases(method=["ewi", "splitting"], dims=[1, 2, 3])
+@cases(method=REFERENCE_METHODS, dims=[1, 2, 3])
 def test_references_are_exact_on_linear_modes(method: str, dims: int, record: Recorder) -> None:
     wave, shape = exact.WAVES["linear"](dims), (6, 5, 4)[:dims]
     solution = solve_case(
@@ -85,10 +92,9 @@ def test_splitting_follows_exact_waves_for_long(wave: str, record: Recorder) -> 
 @claim("references")
 @cases(quick=False, seconds=4)
 def test_papers_reference_agrees_with_ours(record: Recorder) -> None:
-    """The wave integrator at the paper's h = π/256 and τ = 2e-5, on the row with the smallest cell."""
-    theirs = nkge.solve(experiments.torus_problem(1.0), 1, 512, experiments.TABLE_1_STEP, "ewi").u[
-        -1
-    ]
+    """The wave integrator at the paper's h = π/256 and τ = 2e-5, on the row with the smallest error."""
+    problem = experiments.torus_problem(1.0)
+    theirs = nkge.solve(problem, 1, 512, experiments.TABLE_1_STEP, "ewi").u[-1]
     ours = resample(experiments.references(True, 1.0, None)[0], [512])
     # Its own error is of order τ² = 4e-10, with a constant near that of the scheme in Table 2 (7).
     share = error_norm(theirs - ours, [experiments.TORUS]) / min(TABLES[1].errors[0])

@@ -8,7 +8,14 @@ import pytest
 from scipy.integrate import quad
 
 import nkge
-from nkge_verify.checks.common import BACKENDS, METHODS, PARITIES, SCHEMES, solver
+from nkge_verify.checks.common import (
+    BACKENDS,
+    METHODS,
+    PARITIES,
+    REFERENCE_METHODS,
+    SCHEMES,
+    solver,
+)
 from nkge_verify.checks.sweeps import as_scheme, subjects
 from nkge_verify.core.marks import cases, claim
 from nkge_verify.core.recorder import Recorder
@@ -183,9 +190,16 @@ def test_odd_powers_can_blow_up(method: str, backend: str, record: Recorder) -> 
         return 2 / math.sqrt(2 / 3 * (depth**2 + 3 * depth + 9) - (depth + 3))
 
     escape = quad(slowness, 0, np.inf)[0]
+    # The supplied methods name the step that fails. Another may leave that to the solver, which
+    # looks at the output times.
+    t_eval = (
+        None if method in SCHEMES + REFERENCE_METHODS else np.linspace(0, 5, round(5 / tau) + 1)
+    )
     with pytest.raises(nkge.SolverError) as failure, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        nkge.solve(nkge.Problem(-3, 0, (0, 50), 1, 1), 5, 16, tau, method, backend=backend)
+        nkge.solve(
+            nkge.Problem(-3, 0, (0, 50), 1, 1), 5, 16, tau, method, backend=backend, t_eval=t_eval
+        )
     # The implicit step loses its root a few steps early. An explicit one overflows some ten
     # steps late, as it squares its way from 1/τ² to 1e308.
     record.near(
