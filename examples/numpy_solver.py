@@ -17,7 +17,11 @@ def implicit(case: Any) -> np.ndarray:
 
 
 def _solve(case: Any, iterations: int) -> np.ndarray:
-    p, tau, strength, shape = case.p, case.tau, case.eps**case.p, case.phi.shape
+    """The semi-implicit step, then up to so many fixed-point iterations of the implicit one."""
+    p = case.p
+    tau = case.tau
+    strength = case.eps**case.p
+    shape = case.phi.shape
     symbol = np.ones(shape)  # of 1 − Δ_h
     for index, m, (a, b) in zip(np.indices(shape), shape, case.domain, strict=True):
         sine2 = np.sin(np.pi * index / m) ** 2
@@ -26,17 +30,19 @@ def _solve(case: Any, iterations: int) -> np.ndarray:
     def multiply(factor: np.ndarray, u: np.ndarray) -> np.ndarray:
         return np.fft.ifftn(factor * np.fft.fftn(u)).real
 
-    old, inverse = case.phi, 1 / (1 / tau**2 + symbol / 2)
+    old = case.phi
+    inverse = 1 / (1 / tau**2 + symbol / 2)
     now = old + tau * case.gamma - tau**2 / 2 * (multiply(symbol, old) + strength * old ** (p + 1))
-    kept = []
+    saved = []
     for n in range(case.save[-1] + 1):
         if n in case.save:
-            kept.append(old)
+            saved.append(old)
         new = multiply(inverse, 2 * now / tau**2 - strength * now ** (p + 1)) - old
         for _ in range(iterations if n + 2 <= case.save[-1] else 0):
             mean = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
-            new, last = multiply(inverse, 2 * now / tau**2 - strength * mean) - old, new
+            last = new
+            new = multiply(inverse, 2 * now / tau**2 - strength * mean) - old
             if np.abs(new - last).max() < 1e-13:
                 break
         old, now = now, new
-    return np.array(kept)
+    return np.array(saved)

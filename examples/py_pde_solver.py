@@ -12,7 +12,8 @@ import pde
 class KleinGordon(pde.PDEBase):
     def __init__(self, eps: float, p: int) -> None:
         super().__init__()
-        self.strength, self.p = eps**p, p
+        self.strength = eps**p
+        self.p = p
 
     def evolution_rate(self, state: Any, t: float = 0) -> Any:
         u, v = state
@@ -27,7 +28,8 @@ def solve(case: Any) -> np.ndarray:
     # These runs are short, so compiling each of them would cost more than it saves.
     solver = pde.RungeKuttaSolver(KleinGordon(case.eps, case.p), backend="numpy", adaptive=False)
     advance = solver.make_stepper(state, dt=case.tau)
-    levels, level = [], 0
+    levels = []
+    level = 0
     for wanted in case.save:
         if wanted > level:
             advance(state, level * case.tau, wanted * case.tau)

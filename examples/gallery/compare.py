@@ -90,7 +90,8 @@ def table(head: list[str], rows: list[list[str]]) -> str:
 
 
 def page(runs: list[tuple[Entry, Any]]) -> str:
-    right, wrong = [], []
+    right = []
+    wrong = []
     for entry, run in runs:
         if run.verdict != "pass":
             first = run.failures.iloc[0]

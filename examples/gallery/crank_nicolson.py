@@ -11,9 +11,11 @@ def solve(case: Any) -> np.ndarray:
     inverse = 1 / (1 + tau**2 / 4 * symbol(case, order=2))
 
     def step(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        known, new = 2 * u + tau * v - tau**2 / 4 * nonlinear(case, u), u + tau * v
+        known = 2 * u + tau * v - tau**2 / 4 * nonlinear(case, u)
+        new = u + tau * v
         for _ in range(100):
-            new, last = apply(inverse, known - tau**2 / 4 * nonlinear(case, new)) - u, new
+            last = new
+            new = apply(inverse, known - tau**2 / 4 * nonlinear(case, new)) - u
             if np.abs(new - last).max() < 1e-12:
                 return new, 2 * (new - u) / tau - v
         raise ArithmeticError("the iteration does not converge")

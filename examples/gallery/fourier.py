@@ -8,7 +8,7 @@ import numpy as np
 
 
 def symbol(case: Any, order: int | None = None) -> np.ndarray:
-    """Of 1 − Δ: spectral, or with central differences of that even order."""
+    """The Fourier symbol of 1 − Δ: spectral, or with central differences of that even order."""
     total = np.ones(case.phi.shape)
     for index, m, (a, b) in zip(np.indices(total.shape), total.shape, case.domain, strict=True):
         angle = 2 * np.pi * np.fft.fftfreq(m)[index]
@@ -23,6 +23,7 @@ def symbol(case: Any, order: int | None = None) -> np.ndarray:
 
 
 def apply(factor: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Multiply each Fourier mode of u by its factor."""
     if u.ndim == 1:  # Twice as fast on short lines
         return np.fft.ifft(factor * np.fft.fft(u)).real
     return np.fft.ifftn(factor * np.fft.fftn(u)).real
@@ -34,7 +35,9 @@ def nonlinear(case: Any, u: np.ndarray) -> np.ndarray:
 
 def march(case: Any, step: Callable[..., Any], *extra: Any) -> np.ndarray:
     """``step`` takes the state (u, u_t, *extra) to the next one."""
-    state, done, levels = (case.phi, case.gamma, *extra), 0, []
+    state = (case.phi, case.gamma, *extra)
+    done = 0
+    levels = []
     for wanted in case.save:
         for _ in range(wanted - done):
             state = step(*state)

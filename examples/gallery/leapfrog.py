@@ -4,11 +4,16 @@ import numpy as np
 
 
 def solve(case):
-    ((a, b),), tau, u = case.domain, case.tau, case.phi
-    h, levels, velocity = (b - a) / len(u), [u], case.gamma
+    ((a, b),) = case.domain
+    tau = case.tau
+    u = case.phi
+    h = (b - a) / len(u)
+    levels = [u]
+    velocity = case.gamma
     for n in range(case.save[-1]):
         laplacian = (np.roll(u, 1) - 2 * u + np.roll(u, -1)) / h**2
         force = laplacian - u - case.eps**case.p * u ** (case.p + 1)
         velocity = velocity + (tau if n else tau / 2) * force
-        levels.append(u := u + tau * velocity)
+        u = u + tau * velocity
+        levels.append(u)
     return [levels[n] for n in case.save]

@@ -19,7 +19,8 @@ def solve(case: Any) -> np.ndarray:
     def step(u: np.ndarray, v: np.ndarray, r: float) -> tuple[np.ndarray, np.ndarray, float]:
         guess = u + tau / 2 * v
         b = nonlinear(case, guess) / root(guess)
-        free, pushed = apply(inverse, guess), apply(inverse, tau**2 / 4 * b)
+        free = apply(inverse, guess)
+        pushed = apply(inverse, tau**2 / 4 * b)
         r_half = (r + np.mean(b * (free - u)) / 2) / (1 + np.mean(b * pushed) / 2)
         half = free - r_half * pushed
         return 2 * half - u, 4 * (half - u) / tau - v, 2 * r_half - r

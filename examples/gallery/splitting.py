@@ -7,6 +7,7 @@ from fourier import apply, march, nonlinear, symbol
 
 
 def compose(case: Any, kicks: list[float], flows: list[float]) -> np.ndarray:
+    """Kicks and flows alternate, each for its share of τ. There may be one more kick than flows."""
     omega = np.sqrt(symbol(case))
     turns = [
         (np.cos(share * case.tau * omega), np.sin(share * case.tau * omega)) for share in flows

@@ -16,7 +16,8 @@ def kernel() -> tuple[Any, Any]:
     grid = devito.Grid(shape=(LONGEST,), dtype=np.float64)
     u = devito.TimeFunction(name="u", grid=grid, time_order=2, space_order=2 * HALO)
     strength = devito.Constant(name="strength", dtype=np.float64)
-    size, t = devito.Constant(name="size", dtype=np.int32), grid.stepping_dim
+    size = devito.Constant(name="size", dtype=np.int32)
+    t = grid.stepping_dim
     # Devito has no periodic boundary, so each step first fills the halo from the other end.
     wrap = [devito.Eq(u[t, -k], u[t, size - k]) for k in range(1, HALO + 1)]
     wrap += [devito.Eq(u[t, size + k], u[t, k]) for k in range(HALO)]
@@ -30,7 +31,9 @@ def kernel() -> tuple[Any, Any]:
 
 
 def solve(case: Any) -> np.ndarray:
-    (operator, u), ((a, b),), size = kernel(), case.domain, len(case.phi)
+    (operator, u) = kernel()
+    ((a, b),) = case.domain
+    size = len(case.phi)
     values = {"dt": case.tau, "h_x": (b - a) / size, "strength": case.eps**2, "size": size}
 
     def advance(start: int, end: int) -> np.ndarray:

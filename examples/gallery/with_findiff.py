@@ -16,7 +16,8 @@ def laplacian(shape: tuple[int, ...], domain: tuple[tuple[float, float], ...]) -
 
 
 def solve(case: Any) -> np.ndarray:
-    matrix, tau = laplacian(case.phi.shape, case.domain), case.tau
+    matrix = laplacian(case.phi.shape, case.domain)
+    tau = case.tau
 
     def force(u: np.ndarray) -> np.ndarray:
         return (matrix @ u.ravel()).reshape(u.shape) - u - nonlinear(case, u)

@@ -8,7 +8,9 @@ from scipy.integrate import solve_ivp
 
 
 def solve(case: Any, method: str = "DOP853", tolerance: float = 1e-10, order: Any = None) -> Any:
-    linear, shape, times = symbol(case, order), case.phi.shape, case.tau * np.array(case.save)
+    linear = symbol(case, order)
+    shape = case.phi.shape
+    times = case.tau * np.array(case.save)
 
     def rate(t: float, state: np.ndarray) -> np.ndarray:
         u, v = state.reshape(2, *shape)

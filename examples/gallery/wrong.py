@@ -1,4 +1,4 @@
-"""Slips that leave a scheme's orders as they were. Each must fail."""
+"""Bugs that leave a scheme's orders as they were. Each must fail."""
 
 import copy
 from typing import Any
@@ -16,7 +16,8 @@ def coefficient(case: Any) -> Any:
 
 def damped(case: Any) -> np.ndarray:
     """A term 1e-5·u_t has crept in."""
-    linear, tau = symbol(case, order=2), case.tau
+    linear = symbol(case, order=2)
+    tau = case.tau
 
     def step(u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         u = u + tau / 2 * v

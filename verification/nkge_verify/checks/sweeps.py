@@ -11,7 +11,7 @@ import pytest
 from nkge_verify.core.marks import Rule, apply, cases
 from nkge_verify.subjects.declaration import Declaration
 
-#: The axes that pick one of nkge's subjects. An outside solver is one subject, and has none of them.
+#: The parameters that pick one of nkge's subjects. An outside solver is one subject, and has none of them.
 OPTIONS = ("method", "form", "laplacian", "backend")
 
 Check = TypeVar("Check", bound=Callable[..., None])
@@ -35,28 +35,47 @@ class Outside:
 
 @dataclass(frozen=True)
 class Sweep:
+    """The cases of one check. ``axes`` has each parameter's values, and ``rules`` go to `cases`."""
+
     outside: Outside
     rules: dict[str, Any]
     axes: dict[str, list[Any]]
 
     def for_nkge(self) -> tuple[list[str], list[Any]]:
+        """The names of the parameters, and the cases, for the gate."""
         arguments: dict[str, Any] = self.rules | self.axes
         names, rows = cases(**arguments).args
         return names, rows
 
     def for_outside(self, declared: Declaration) -> tuple[list[str], list[Any]]:
-        support, fixed = declared.support, self.outside.fixed
-        axes = {name: each for name, each in self.axes.items() if name not in (*OPTIONS, *fixed)}
-        supported = {"dims": range(1, declared.dims + 1), "parity": support.parities}
-        supported["p"] = support.powers
-        axes |= {name: list(supported[name]) for name in axes if name in supported}
+        """The names of the parameters, and the cases, for a solver so declared."""
+        support = declared.support
+        fixed = self.outside.fixed
+        supported = {
+            "dims": range(1, declared.dims + 1),
+            "parity": support.parities,
+            "p": support.powers,
+        }
+        axes = {
+            name: supported.get(name, values)
+            for name, values in self.axes.items()
+            if name not in OPTIONS and name not in fixed
+        }
+        names = [*axes, *fixed]
+        if not self.outside.when(declared):
+            return names, []
         rows = []
-        for row in itertools.product(*axes.values()) if self.outside.when(declared) else ():
-            values = dict(zip(axes, row, strict=True))
-            if apply(self.outside.keep, SimpleNamespace(declared=declared, **values)):
-                name = "-".join(v if isinstance(v, str) else f"{k}{v}" for k, v in values.items())
-                rows.append(pytest.param(*row, *fixed.values(), id=name))
-        return [*axes, *fixed], rows
+        for row in itertools.product(*axes.values()):
+            case = dict(zip(axes, row, strict=True))
+            if apply(self.outside.keep, SimpleNamespace(declared=declared, **case)):
+                rows.append(pytest.param(*row, *fixed.values(), id=_case_name(case)))
+        return names, rows
+
+
+def _case_name(case: dict[str, Any]) -> str:
+    """Such as "dims1-even-p2": a word stands alone, and a number follows its parameter's name."""
+    parts = [value if isinstance(value, str) else f"{name}{value}" for name, value in case.items()]
+    return "-".join(parts)
 
 
 def subjects(
@@ -94,4 +113,5 @@ def follows_box_paths(declared: Declaration) -> bool:
 
 
 def one_power_in_boxes(case: Any) -> bool:
+    """Keep every power p in 1D, and only the solver's main one in 2D and 3D."""
     return case.dims == 1 or case.p == case.declared.support.power

@@ -262,7 +262,7 @@ def converges(
         and (c.wave != "linear" or c.method in BY_DIFFERENCES)
     ),
     quick=lambda c: c.dims == 1,
-    seconds=lambda c: 2 * (c.dims == 3),
+    seconds=lambda c: 2 if c.dims == 3 else 0,
 )
 def test_convergence_to_exact_solutions(
     method: str, wave: str, dims: int, record: Recorder
@@ -299,7 +299,7 @@ def manufactured(dims: int, p: int) -> "Manufactured":
     p=POWERS,
     keep=lambda c: takes_dims(c) and nkge.METHODS[c.method].takes_forcing,
     quick=lambda c: (c.dims, c.p) == (1, 4),
-    seconds=lambda c: 1 * (c.dims == 3),
+    seconds=lambda c: 1 if c.dims == 3 else 0,
 )
 def test_convergence_to_manufactured_solutions(
     method: str, dims: int, p: int, record: Recorder

@@ -94,7 +94,8 @@ def test_energy_of_the_levels(
 ) -> None:
     """The oracle's energy of rough data, from the levels alone."""
     support = subject.support
-    box, shape = support.box(dims), support.shape(dims, PARITIES[p % 2], {1: 20, 2: 8, 3: 6}[dims])
+    box = support.box(dims)
+    shape = support.shape(dims, PARITIES[p % 2], {1: 20, 2: 8, 3: 6}[dims])
     save = [n + offset for n in range(0, 401, 50) for offset in (0, 1)]
     case = Call(*data.rough(box, shape, seed), box, 0.6, p, 0.05, save)
     pairs = subject(case).reshape(-1, 2, *shape)
@@ -132,7 +133,8 @@ def test_discrete_energy_is_signed(form: str, p: int, record: Recorder) -> None:
 @claim("continuous-energy")
 @cases(form=FORMS, p=POWERS, quick=lambda c: c.p in (1, 2))
 def test_continuous_energy_is_conserved(form: str, p: int, record: Recorder) -> None:
-    box, eps = exact.box(1), 0.6
+    box = exact.box(1)
+    eps = 0.6
     phi, gamma = data.smooth(box, (48,))
     size = eps if form == "small-data" else 1.0
     # (1.4) has the data εφ, εγ and the coefficient 1; in (5.2), ε^p·∂_s v is γ.

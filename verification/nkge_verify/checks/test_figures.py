@@ -16,7 +16,8 @@ MEASURED = [4, 8, 16]
 
 @claim("figure-1")
 def test_wavelengths_in_time_and_space(record: Recorder) -> None:
-    periods, wavelengths = [], []
+    periods = []
+    wavelengths = []
     for inverse in MEASURED:
         delta = inverse**-2
         times = np.linspace(0, 32 * delta, 65)  # Five periods of the slowest mode.
@@ -52,7 +53,8 @@ def test_wave_speed(record: Recorder) -> None:
         solution = nkge.solve(
             line_problem(1 / inverse, p=2), 1, 12 * (4 + inverse**2), delta / 50, start="taylor"
         )
-        x, v = np.asarray(solution.x), solution.u[-1]
+        x = np.asarray(solution.x)
+        v = solution.u[-1]
         if inverse in MEASURED:
             distances.append(np.sqrt(np.sum(x**2 * v**2) / np.sum(v**2)))
             # No group velocity of the equation exceeds 1, which is ε^-p in the oscillatory form.

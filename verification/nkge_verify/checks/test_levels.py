@@ -47,7 +47,8 @@ def test_saved_levels_are_at_their_times(
 ) -> None:
     shape = subject.support.shape(dims, parity, {1: 32, 2: 16, 3: 12}[dims])
     call = plain_call(subject, shape, 1e-3, [0, 1, 2, 3, 5, 11, 12, 19])
-    levels, truth = subject(call), reference(call)
+    levels = subject(call)
+    truth = reference(call)
     step = np.abs(truth[1] - truth[0]).max()
     record.round_off(
         "distance of level 0 from φ", mismatch(levels[0], call.phi), tolerance(subject)
@@ -88,7 +89,8 @@ def test_calls_do_not_affect_each_other(subject: Subject, record: Recorder) -> N
         "τ": replace(base, tau=base.tau / 2),
         "the domain": replace(base, domain=support.box(1, scale=2)),
     }
-    first, truth = subject(base), reference(base)
+    first = subject(base)
+    truth = reference(base)
     for name, other in others.items():
         if (other.eps, other.p, other.tau, other.domain) != (
             base.eps,

@@ -63,7 +63,7 @@ def supports_wave(case: Any) -> bool:
     keep=lambda c: takes_dims(c) and (c.dims == 1 or c.wave == "cn"),
     quick=lambda c: (c.method, c.wave, c.dims, c.parity) == ("semi-implicit", "cn", 1, "odd"),
     full=lambda c: c.dims > 1 or c.parity == "even",
-    seconds=lambda c: 2 * (c.dims == 3),
+    seconds=lambda c: 2 if c.dims == 3 else 0,
 )
 def test_limit_is_the_exact_solution(
     subject: Subject, wave: str, dims: int, parity: str, record: Recorder
@@ -144,7 +144,7 @@ AXES = {"two_axes": 2, "three_axes": 3}
     setting=SETTINGS,
     keep=lambda c: AXES.get(c.setting, 1) in nkge.METHODS[c.method].dimensions,
     full=True,
-    seconds=lambda c: 3 * (c.setting == "three_axes"),
+    seconds=lambda c: 3 if c.setting == "three_axes" else 0,
 )
 def test_limit_holds_in_every_setting(subject: Subject, setting: str, record: Recorder) -> None:
     support = subject.support

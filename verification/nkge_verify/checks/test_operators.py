@@ -91,7 +91,8 @@ def bounded(
 def test_operators_match_their_definitions(
     dims: int, parity: str, seed: int, record: Recorder
 ) -> None:
-    box, shape = exact.box(dims), data.shape_for(dims, parity, 6)
+    box = exact.box(dims)
+    shape = data.shape_for(dims, parity, 6)
     u, v = np.random.default_rng(seed).normal(-0.5, 1, (2, *shape))
     h = grid.spacing(box, shape)
     volume = math.prod(h)
@@ -217,7 +218,8 @@ def sobolev_ratio(dims: int, size: int, length: float) -> float:
 @claim("sobolev")
 @cases(dims=[1, 2, 3])
 def test_discrete_sobolev_inequality(dims: int, record: Recorder) -> None:
-    sizes, length = ([8, 16, 32, 64] if dims == 3 else [16, 32, 64, 128]), 4.0
+    sizes = [8, 16, 32, 64] if dims == 3 else [16, 32, 64, 128]
+    length = 4.0
     h = length / np.array(sizes)
     ratios = np.array([sobolev_ratio(dims, size, length) for size in sizes])
     factor = {1: 1.0, 2: 1 / np.abs(np.log(h)), 3: np.sqrt(h)}[dims]
@@ -245,7 +247,8 @@ def test_discrete_sobolev_inequality(dims: int, record: Recorder) -> None:
 
 @claim("sobolev")
 def test_sobolev_constant_depends_on_the_length(seed: int, record: Recorder) -> None:
-    length, constant = 0.25, np.ones(8)
+    length = 0.25
+    constant = np.ones(8)
     ratio = op.max_norm(constant) / op.h1_norm(constant, length / 8)
     record.refutes("maximum / (‖e‖ + ‖δe‖) for a constant on L = 1/4", ratio, 1 + IDENTITY)
 

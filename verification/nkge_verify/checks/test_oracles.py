@@ -19,7 +19,7 @@ PRECISE = SimpleNamespace(
     jacobi=lambda z, m: [mpmath.ellipfun(kind, z, m=m).real for kind in ("sn", "cn", "dn")],
 )
 # The soliton's tail at its boundary, 2√2·exp(−31), is the largest departure from periodicity.
-SEAM = 1e-12
+BOUNDARY_JUMP = 1e-12
 
 
 @claim("oracles")
@@ -47,7 +47,7 @@ def test_exact_solutions_satisfy_the_equation(wave: str, dims: int, record: Reco
     corner = [a for a, _ in truth.box]
     ends = [[*corner[:axis], b, *corner[axis + 1 :]] for axis, (_, b) in enumerate(truth.box)]
     jump = np.max([np.abs(np.subtract(truth.at(end, 0.3), truth.at(corner, 0.3))) for end in ends])
-    record.round_off("jump across the boundary", jump, SEAM)
+    record.round_off("jump across the boundary", jump, BOUNDARY_JUMP)
 
 
 @claim("oracles")

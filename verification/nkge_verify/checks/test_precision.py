@@ -38,7 +38,7 @@ def truth(method: str, steps: int) -> Array:
     backend=BACKENDS,
     quick=lambda c: c.steps == 80,
     full=lambda c: c.steps > 1000,
-    seconds=lambda c: c.steps / 300 * (c.backend == "auto"),
+    seconds=lambda c: c.steps / 300 if c.backend == "auto" else 0,
 )
 def test_round_off_grows_like_a_random_walk(
     method: str, steps: int, backend: str, record: Recorder
@@ -80,13 +80,15 @@ def test_long_lines_match_short_ones(
 ) -> None:
     """A long line is stepped in pieces. With periodic data it must repeat one period's solution.
 
-    The pieces overlap by more, and are visited for fewer steps, as τ/h grows.
+    The pieces overlap by more, and take fewer steps at a time, as τ/h grows.
     """
-    size, copies, tau = 101, 1323, 0.02
+    size = 101
+    copies = 1323
+    tau = 0.02
     length = size * tau / courant
     phi, gamma = data.rough([(0.0, length)], (size,), seed)
     phi = phi / max(1, courant) ** 2  # The first step multiplies roughness by (τ/h)².
-    save = [66]  # More than one visit to each piece.
+    save = [66]  # More than one chunk of steps.
     (short,) = solver(method, backend="fft")(Call(phi, gamma, [(0.0, length)], 0.7, 2, tau, save))
     tiled = np.tile(phi, copies), np.tile(gamma, copies)
     (long,) = solver(method)(Call(*tiled, [(0.0, copies * length)], 0.7, 2, tau, save))

@@ -36,7 +36,9 @@ EXTRAPOLATED = (3 * 0.002) ** 4
     quick=lambda c: c.dims == 1 and (c.p, c.parity) in [(2, "even"), (3, "odd")],
 )
 def test_references_agree_with_scipy(p: int, dims: int, parity: str, record: Recorder) -> None:
-    box, eps, t_end = exact.box(dims), 0.8, 0.4
+    box = exact.box(dims)
+    eps = 0.8
+    t_end = 0.4
     phi, gamma = data.smooth(box, data.shape_for(dims, parity, 20 if dims == 1 else 10))
     (truth,), _ = ode.integrate(phi, gamma, box, p, eps**p, [t_end])
 
@@ -67,7 +69,8 @@ def test_references_agree_with_scipy(p: int, dims: int, parity: str, record: Rec
 @claim("references")
 @cases(method=REFERENCE_METHODS, dims=[1, 2, 3])
 def test_references_are_exact_on_linear_modes(method: str, dims: int, record: Recorder) -> None:
-    wave, shape = exact.WAVES["linear"](dims), (6, 5, 4)[:dims]
+    wave = exact.WAVES["linear"](dims)
+    shape = (6, 5, 4)[:dims]
     solution = solve_case(
         Call(*wave.on(shape), wave.box, 1.0, 2, 0.7, [0, 1, 10]), method, extra={"nonlinearity": 0}
     )

@@ -17,15 +17,18 @@ from nkge_verify.oracles.grid import Array
 from nkge_verify.subjects.subject import Subject
 
 BOX = [(0.0, 2 * math.pi)]
-K, OMEGA, AMPLITUDE = 2, math.sqrt(5), 0.5
-KEPT = 16
+# The wave number, frequency and amplitude of the test wave.
+K = 2
+OMEGA = math.sqrt(5)
+AMPLITUDE = 0.5
+OUTPUT_TIMES = 16
 DELTAS = [1 / 16, 1 / 64, 1 / 256]  # δ = ε^p
 # On a path in h, the time error is some 5% of the total or less; on a path in τ, the reverse.
 PATHS = {
-    "h_stated": Path(24, 1 / 4, 0.002, 1 / 2, exponent=0),
-    "h_coarser": Path(24, 1 / 8, 0.002, 1 / 4, exponent=-1 / 2),
-    "tau_stated": Path(32, 1 / 4, 0.025, 1 / 2, exponent=0),
-    "tau_coarser": Path(32, 1 / 4, 0.025, 1 / 4, exponent=-1 / 2),
+    "h_stated": Path(size=24, space=1 / 4, tau=0.002, time=1 / 2, exponent=0),
+    "h_coarser": Path(size=24, space=1 / 8, tau=0.002, time=1 / 4, exponent=-1 / 2),
+    "tau_stated": Path(size=32, space=1 / 4, tau=0.025, time=1 / 2, exponent=0),
+    "tau_coarser": Path(size=32, space=1 / 4, tau=0.025, time=1 / 4, exponent=-1 / 2),
 }
 
 
@@ -36,18 +39,18 @@ def wave_data(size: int) -> tuple[Array, Array]:
 
 
 @shared
-def reference(p: int, delta: float, kept: int) -> tuple[Array, Array]:
-    """The splitting at ``kept`` times up to 1/δ, and its distance to a coarser run."""
+def reference(p: int, delta: float, outputs: int) -> tuple[Array, Array]:
+    """The splitting at so many output times up to 1/δ, and its distance to a coarser run."""
     runs = []
     for size, tau in [(64, 0.1), (48, 0.15)]:
-        stride = math.ceil(1 / delta / kept / tau)
+        stride = math.ceil(1 / delta / outputs / tau)
         case = Call(
             *wave_data(size),
             BOX,
             delta ** (1 / p),
             p,
-            1 / delta / kept / stride,
-            range(stride, stride * kept + 1, stride),
+            1 / delta / outputs / stride,
+            range(stride, stride * outputs + 1, stride),
         )
         runs.append(solver("splitting")(case))
     return runs[0], np.array(
@@ -75,16 +78,18 @@ def history(
 
 
 def along(
-    path: Path, run: Solver, p: int, deltas: list[float], kept: int = KEPT
+    path: Path, run: Solver, p: int, deltas: list[float], outputs: int = OUTPUT_TIMES
 ) -> Iterator[tuple[Array, Array, float, float]]:
+    """For each δ on the path: the errors at the output times, the levels there, h and τ."""
     for delta in deltas:
-        size, tau, save = path.at(delta / DELTAS[0], 1 / delta, kept)
+        size, tau, save = path.at(delta / DELTAS[0], 1 / delta, outputs)
         yield *history(run, p, delta, size, tau, save), 2 * math.pi / size, tau
 
 
-def exponent(
+def record_exponent(
     record: Recorder, path: Path, errors: list[float], deltas: list[float], label: str
 ) -> None:
+    """The errors must scale with δ as the path says."""
     record.near(
         "exponent of the error in ε^p", fit_exponent(deltas, errors), path.exponent, EXPONENT_BAND
     )
@@ -104,7 +109,7 @@ def exponent(
 def test_error_along_paths(method: str, form: str, p: int, path: str, record: Recorder) -> None:
     """In the oscillatory form the step is k = ε^p·τ, so τ ~ ε^(p/2) is k ~ ε^(3p/2)."""
     runs = along(PATHS[path], solver(method, form, start="taylor"), p, DELTAS)
-    exponent(record, PATHS[path], [errors.max() for errors, *_ in runs], DELTAS, path)
+    record_exponent(record, PATHS[path], [errors.max() for errors, *_ in runs], DELTAS, path)
 
 
 @claim("scalability")
@@ -118,19 +123,21 @@ def test_error_along_paths(method: str, form: str, p: int, path: str, record: Re
 def test_error_stays_level_for_tiny_eps(method: str, p: int, path: str, record: Recorder) -> None:
     deltas = [1 / 256, 1 / 1024, 1 / 4096]
     runs = along(PATHS[path], solver(method), p, deltas)
-    exponent(record, PATHS[path], [errors.max() for errors, *_ in runs], deltas, path)
+    record_exponent(record, PATHS[path], [errors.max() for errors, *_ in runs], deltas, path)
 
 
 @claim("resolution")
 @cases(path=["quarter", "half"], method=SCHEMES, quick=lambda c: c.method == "semi-implicit")
 def test_central_differences_need_a_finer_mesh(path: str, method: str, record: Recorder) -> None:
-    """Their bound is (h² + τ²)/ε^p: growing along h ~ ε^(p/4), where the compact error is level."""
+    """Their bound is (h² + τ²)/ε^p: growing along h ~ ε^(p/4), where the compact error stays constant."""
     chosen = {
-        "quarter": Path(64, 1 / 4, 0.008, 1 / 2, -1 / 2),
-        "half": Path(64, 1 / 2, 0.008, 1 / 2, 0),
+        "quarter": Path(size=64, space=1 / 4, tau=0.008, time=1 / 2, exponent=-1 / 2),
+        "half": Path(size=64, space=1 / 2, tau=0.008, time=1 / 2, exponent=0),
     }[path]
     runs = along(chosen, solver(method, laplacian="central"), 2, DELTAS)
-    exponent(record, chosen, [errors.max() for errors, *_ in runs], DELTAS, f"central_{path}")
+    record_exponent(
+        record, chosen, [errors.max() for errors, *_ in runs], DELTAS, f"central_{path}"
+    )
 
 
 def phase_theory(h: float, tau: float, delta: float) -> float:
@@ -146,28 +153,40 @@ THEOREMS = {"implicit": "1", "semi-implicit": "2"}
 @cases(method=SCHEMES, form=["weak", "oscillatory"], p=POWERS, quick=lambda c: c.p == 2)
 def test_one_constant_for_all_eps(method: str, form: str, p: int, record: Recorder) -> None:
     """The constant is fixed beforehand, by linear theory. The two errors are of equal size here."""
-    deltas, kept = [1.0, 1 / 4, 1 / 16, 1 / 64, 1 / 256], 32
+    deltas = [1.0, 1 / 4, 1 / 16, 1 / 64, 1 / 256]
+    outputs = 32
     runs = along(
-        Path(24, 1 / 4, 0.01, 1 / 2, 0), solver(method, form, start="taylor"), p, deltas, kept
+        Path(size=24, space=1 / 4, tau=0.01, time=1 / 2, exponent=0),
+        solver(method, form, start="taylor"),
+        p,
+        deltas,
+        outputs,
     )
     for delta, (errors, levels, h, tau) in zip(deltas, runs, strict=True):
-        name, scaled = f"ε^p = 1/{1 / delta:g}", errors / phase_theory(h, tau, delta)
+        name = f"ε^p = 1/{1 / delta:g}"
+        scaled = errors / phase_theory(h, tau, delta)
         # The nonlinearity and the error's bounded part add O(ε^p), up to the error's own size at
         # ε = 1. They take nothing from the largest error, as the bounded part changes sign within
         # the run. The fifth covers the O(h²) in the dispersion relation and in the norm.
         record.between(
             f"largest error / predicted, {name}", scaled.max(), 0.8, 1.2 + 0.8 * math.sqrt(delta)
         )
-        peak = np.abs(reference(p, delta, kept)[0]).max()
+        peak = np.abs(reference(p, delta, outputs)[0]).max()
         record.at_most(f"largest |u|, {name}", np.abs(levels).max(), 1 + peak)
         if (method, form, p) == ("semi-implicit", "weak", 2):
-            record.series("collapse", name, np.arange(1, kept + 1) / kept, scaled)
+            record.series("collapse", name, np.arange(1, outputs + 1) / outputs, scaled)
 
 
 @claim("bounded-start")
 @cases(method=SCHEMES, quick=lambda c: c.method == "semi-implicit")
 def test_bounded_first_step_keeps_the_error_bound(method: str, record: Recorder) -> None:
-    runs = along(Path(24, 1 / 4, 0.01, 1 / 2, 0), solver(method, "oscillatory"), 2, DELTAS, 32)
+    runs = along(
+        Path(size=24, space=1 / 4, tau=0.01, time=1 / 2, exponent=0),
+        solver(method, "oscillatory"),
+        2,
+        DELTAS,
+        32,
+    )
     for delta, (errors, _, h, tau) in zip(DELTAS, runs, strict=True):
         # The step misses the velocity by (τ/2)(1 − sinc(τ/δ))·u_tt, and 1 − sinc x ≤ x/π.
         start = tau**2 / delta / (2 * math.pi) * OMEGA * AMPLITUDE * math.sqrt(math.pi) * (1 + K)
@@ -180,7 +199,7 @@ def test_mesh_follows_the_fourth_root_of_the_tolerance(record: Recorder) -> None
     tolerances = [1, 1 / 4, 1 / 16]
 
     def decay(power: float) -> float:
-        path = Path(24, power, 0.0005, 2 * power, 0)
+        path = Path(size=24, space=power, tau=0.0005, time=2 * power, exponent=0)
         runs = (
             history(solver("semi-implicit"), 2, 1 / 4, *path.at(each, 4, 32)) for each in tolerances
         )
@@ -208,4 +227,4 @@ def test_error_along_paths_in_boxes(
 ) -> None:
     """Against the oblique elliptic wave, p = 2, up to t = 1/(4ε²)."""
     errors = wave_errors(subject, dims, BOX_PATHS[path])
-    exponent(record, BOX_PATHS[path], errors, BOX_DELTAS, path)
+    record_exponent(record, BOX_PATHS[path], errors, BOX_DELTAS, path)

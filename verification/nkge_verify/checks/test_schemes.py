@@ -85,7 +85,8 @@ def test_levels_match_the_dense_scheme(
     case = fitted_case(subject, seed, subject.support.shape(dims, parity, size), p, STEPS)
     scheme = dense_for(case, declared.scheme == "implicit")
     scheme.kind = "compact" if declared.space == 4 else "central"
-    phi, gamma = case.phi.ravel(), case.gamma.ravel()
+    phi = case.phi.ravel()
+    gamma = case.gamma.ravel()
 
     def second(start: str) -> Array:
         acceleration = scheme.acceleration(phi, curvature(start, case.phi, case.domain))
@@ -117,8 +118,10 @@ def test_each_form_matches_its_own_equation(
     """The oracle rescales nothing: it takes (1.3) and Section 5.1 as printed, with a forcing added."""
     case = rough_case(seed, (12,), p, tau=0.05)
     (x,) = grid.mesh(case.domain, (12,))
-    size, slow = (EPS if form == "small-data" else 1.0), (EPS**p if form == "oscillatory" else 1.0)
-    step, phi = case.tau * slow, size * case.phi
+    size = EPS if form == "small-data" else 1.0
+    slow = EPS**p if form == "oscillatory" else 1.0
+    step = case.tau * slow
+    phi = size * case.phi
 
     def forcing(x: Array, t: float) -> Array:
         return 0.4 * np.cos(x + 3 * t)
@@ -141,11 +144,14 @@ def test_each_form_matches_its_own_equation(
         start = "bounded" if form == "oscillatory" else "compact"
     bend = None if start == "compact" else grid.spectral_laplacian(phi, case.domain)
     if start == "given":  # Any values will do, and other ones than φ″ show that they are used.
-        extra["phi_laplacian"], bend = np.sin(x), size * np.sin(x)
-    linear, quadratic = step / slow, step**2 / slow**2
+        extra["phi_laplacian"] = np.sin(x)
+        bend = size * np.sin(x)
+    linear = step / slow
+    quadratic = step**2 / slow**2
     if start == "bounded":
         k = case.tau * EPS**p
-        linear, quadratic = np.sin(k / EPS**p), k * np.sin(k / EPS ** (2 * p))
+        linear = np.sin(k / EPS**p)
+        quadratic = k * np.sin(k / EPS ** (2 * p))
     second = phi + linear * size * case.gamma + quadratic / 2 * scheme.acceleration(phi, bend)
     solution = solve_case(case, method, form, extra, **options)
     compare(record, scheme, phi, second, solution.u, solution.energy)
@@ -201,7 +207,8 @@ def test_schemes_are_reversible(
 def test_large_steps_have_one_solution(
     method: str, p: int, tau: float, dims: int, seed: int, record: Recorder
 ) -> None:
-    box, shape = exact.box(dims, scale=3), (17,) if dims == 1 else (5, 4)
+    box = exact.box(dims, scale=3)
+    shape = (17,) if dims == 1 else (5, 4)
     first, second = (3 * level.ravel() for level in data.smooth(box, shape))
     scheme = DenseScheme(box, shape, p, 1.0, tau, method == "implicit")
     case = Call(
@@ -256,7 +263,9 @@ def test_odd_powers_have_two_roots_or_none(backend: str, record: Recorder) -> No
 @claim("bounded-start")
 @cases(p=[1, 2])
 def test_bounded_first_step_stays_bounded(p: int, record: Recorder) -> None:
-    box, k, deltas = exact.box(1), 0.1, [1e-2, 1e-3, 1e-4]
+    box = exact.box(1)
+    k = 0.1
+    deltas = [1e-2, 1e-3, 1e-4]
     phi, gamma = data.smooth(box, (12,))
 
     def first_level(delta: float, start: str) -> float:

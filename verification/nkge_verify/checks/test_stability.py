@@ -25,7 +25,7 @@ from nkge_verify.oracles import dense, exact
 from nkge_verify.subjects.subject import Subject
 
 pytestmark = pytest.mark.filterwarnings("ignore::nkge.StabilityWarning")
-EPS = 0.5
+EPS = 0.5  # The equation's ε
 by_form = claim(lambda c: "lemma-2.4" if getattr(c, "form", "weak") == "weak" else "lemma-5.1")
 
 
@@ -47,9 +47,12 @@ by_form = claim(lambda c: "lemma-2.4" if getattr(c, "form", "weak") == "weak" el
 def test_amplification_factors(
     subject: Subject, form: str, dims: int, parity: str, frozen: float, record: Recorder
 ) -> None:
-    support, method, tau = subject.support, subject.declared.scheme, 0.4
+    support = subject.support
+    method = subject.declared.scheme
+    tau = 0.4
     size = {1: 18, 2: 6, 3: 6 if subject.outside else 4}[dims]
-    box, shape = support.box(dims, 2), support.shape(dims, parity, size)
+    box = support.box(dims, 2)
+    shape = support.shape(dims, parity, size)
     implicit = method == "implicit"
     theta = dense.amplification(box, shape, tau, frozen, implicit)
     roots = measured_roots(subject, box, shape, tau, frozen, implicit, EPS, support.powers[0])
@@ -88,7 +91,8 @@ def test_amplification_factors(
     quick=lambda c: c.form == "weak" or c.frozen == 3,
 )
 def test_semi_implicit_limit_is_sharp(form: str, frozen: float, record: Recorder) -> None:
-    box, limit = exact.box(1, 4), 2 / math.sqrt(frozen - 1)
+    box = exact.box(1, 4)
+    limit = 2 / math.sqrt(frozen - 1)
     problem = nkge.Problem(0, 0, box, EPS, 1, form=form)
     own = limit * (EPS if form == "oscillatory" else 1)
     record.near(
@@ -146,7 +150,8 @@ def test_unconditional_cases_are_stable(
     method: str, form: str, tau: float, record: Recorder
 ) -> None:
     """The implicit scheme for any σ, and the semi-implicit one for ε^p·σ ≤ 1."""
-    implicit, box = method == "implicit", exact.box(1, 20)
+    implicit = method == "implicit"
+    box = exact.box(1, 20)
     frozen = 2.0 if implicit else 0.9
     roots = measured_roots(
         solver(method, form, start="compact"), box, (4,), tau, frozen, implicit, EPS

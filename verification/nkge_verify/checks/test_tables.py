@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nkge_verify.checks.paper import experiments
-from nkge_verify.checks.paper.experiments import LADDERS, Cell, table_row
+from nkge_verify.checks.paper.experiments import LARGER_STEPS, TableEntry, table_row
 from nkge_verify.checks.paper.published import TABLES, UNEXPLAINED
 from nkge_verify.core.marks import cases, claim
 from nkge_verify.core.recorder import Recorder
@@ -14,7 +14,8 @@ from nkge_verify.measure.orders import observed_orders
 
 # Three printed digits are uncertain by up to 0.5%; our own two sources of error get 0.1% together.
 PRINTED = 0.006
-REFERENCE, EXTRAPOLATION = 0.0002, 0.0008
+REFERENCE = 0.0002
+EXTRAPOLATION = 0.0008
 # The largest gap that we cannot explain is 2.2%. This is a record of it, not a derived bound.
 UNEXPLAINED_GAP = 0.025
 # Likewise records: computed/printed when the text is followed to the letter (docs/paper.md).
@@ -29,12 +30,12 @@ def gap(table: int, row: int, column: int) -> float:
     return UNEXPLAINED_GAP if (table, row, column) in UNEXPLAINED else PRINTED
 
 
-def order_in_column(row: list[Cell], column: int) -> float:
+def order_in_column(row: list[TableEntry], column: int) -> float:
     """Each column halves the step of the one before."""
     return float(observed_orders([2, 1], [row[column - 1].error, row[column].error])[0])
 
 
-def record_row(record: Recorder, table: int, row: int, direct: bool) -> list[Cell]:
+def record_row(record: Recorder, table: int, row: int, direct: bool) -> list[TableEntry]:
     paper = TABLES[table]
     computed, stated = (table_row(table, row, as_stated, direct) for as_stated in (False, True))
     low, high = AS_STATED[table]
@@ -78,7 +79,7 @@ def record_row(record: Recorder, table: int, row: int, direct: bool) -> list[Cel
     record.round_off(
         "reference's error / cell", np.max([c.reference_error / c.error for c in both]), REFERENCE
     )
-    if (table, row) in LADDERS and not direct:
+    if (table, row) in LARGER_STEPS and not direct:
         share = np.max([c.extrapolation_error / c.error for c in both])
         record.round_off("extrapolation's error / cell", share, EXTRAPOLATION)
     return computed
@@ -100,7 +101,7 @@ def test_table_row(table: int, row: int, record: Recorder) -> None:
 @cases(
     table=[1, 3],
     row=range(4),
-    keep=lambda c: (c.table, c.row) in LADDERS,
+    keep=lambda c: (c.table, c.row) in LARGER_STEPS,
     full=True,
     seconds=lambda c: {(1, 3): 280, (3, 2): 1000}.get((c.table, c.row), 15),
 )
@@ -120,14 +121,23 @@ def test_table_1_diagonal_continues(record: Recorder) -> None:
 
     The step shrinks with ε, as τ ~ ε^(p/2) asks. The paper's 2e-5 would make up 11% of this cell.
     """
-    ladder = tuple(2**16 / round(2**16 / (4e-4 / 2 ** (level / 2))) for level in range(4))
-    cell = experiments.cell(True, 2**-8, None, 512, experiments.TABLE_1_STEP / 4, False, ladder)
-    before, spread = table_row(1, 3, False)[-1].error, 16**EXPONENT_BAND  # ε^p falls 16-fold.
-    record.between("error", cell.error, before / spread, before * spread)
-    record.round_off("reference's error / cell", cell.reference_error / cell.error, REFERENCE)
+    larger_steps = tuple(2**16 / round(2**16 / (4e-4 / 2 ** (k / 2))) for k in range(4))
+    entry = experiments.entry(
+        torus=True,
+        eps=2**-8,
+        nonlinearity=None,
+        size=512,
+        tau=experiments.TABLE_1_STEP / 4,
+        wrap=False,
+        larger_steps=larger_steps,
+    )
+    before = table_row(1, 3, as_stated=False)[-1].error
+    spread = 16**EXPONENT_BAND  # ε^p falls 16-fold.
+    record.between("error", entry.error, before / spread, before * spread)
+    record.round_off("reference's error / cell", entry.reference_error / entry.error, REFERENCE)
     # No digits are printed to compare with; this keeps it to a tenth of the band.
     record.round_off(
-        "extrapolation's error / cell", cell.extrapolation_error / cell.error, (spread - 1) / 10
+        "extrapolation's error / cell", entry.extrapolation_error / entry.error, (spread - 1) / 10
     )
 
 

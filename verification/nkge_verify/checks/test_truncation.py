@@ -14,7 +14,7 @@ from nkge_verify.oracles import data, grid
 from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.symbolic import Manufactured
 
-EPS = 0.8
+EPS = 0.8  # The equation's ε
 FINE = (256,)  # h⁴/240 is 1e-9 here, a thousandth of the smallest τ² term.
 
 
@@ -65,7 +65,8 @@ def test_truncation_in_space(method: str, dims: int, parity: str, record: Record
 @claim("lemma-3.1")
 @cases(method=SCHEMES, p=POWERS, quick=lambda c: c.p in (2, 3))
 def test_truncation_in_time(method: str, p: int, record: Recorder) -> None:
-    truth, taus = manufactured(1, p), [0.08, 0.04, 0.02, 0.01, 0.005]
+    truth = manufactured(1, p)
+    taus = [0.08, 0.04, 0.02, 0.01, 0.005]
     errors = [truncation_error(truth, method, FINE, tau) for tau in taus]
     record_order(record, "truncation order in time", taus, [np.abs(e).max() for e in errors], 2)
     leading = truth.time_error(method == "implicit")(*grid.mesh(truth.box, FINE), taus[-1])
@@ -79,7 +80,8 @@ def test_truncation_in_time(method: str, p: int, record: Recorder) -> None:
 )
 @cases(method=SCHEMES, start=["taylor", "compact", "bounded"], p=POWERS, quick=lambda c: c.p == 2)
 def test_truncation_of_the_first_step(method: str, start: str, p: int, record: Recorder) -> None:
-    truth, taus = manufactured(1, p), [0.016, 0.008, 0.004, 0.002, 0.001]
+    truth = manufactured(1, p)
+    taus = [0.016, 0.008, 0.004, 0.002, 0.001]
     x = grid.mesh(truth.box, FINE)
     run = solver(method, extra={"forcing": truth.forcing}, start=start)
     begin = truth.solution(*x, 0.0), truth.velocity(*x, 0.0)

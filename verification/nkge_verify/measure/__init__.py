@@ -1,1 +1,1 @@
-"""A subject in, numbers out: ladders, orders, dispersion and the trend of the energy."""
+"""Measurements of a solver from its output: orders, limits, dispersion and the energy's trend."""

@@ -34,6 +34,7 @@ def joint_refinement(
 
 
 def dense_for(case: Call, implicit: bool) -> DenseScheme:
+    """The dense oracle for the grid, equation and step of this call."""
     return DenseScheme(case.domain, case.phi.shape, case.p, case.eps**case.p, case.tau, implicit)
 
 
@@ -44,7 +45,8 @@ def curvature(start: str, phi: Array, domain: Box) -> Array | None:
 
 def reversal_error(solver: Solver, case: Call, start: str = "compact") -> float:
     """Run to the last saved level, swap the last two levels, and see if the run leads home."""
-    steps, shape = case.save[-1], case.phi.shape
+    steps = case.save[-1]
+    shape = case.phi.shape
 
     def run(phi: Array, gamma: Array, save: list[int]) -> Array:
         return solver(Call(phi, gamma, case.domain, case.eps, case.p, case.tau, save))
@@ -98,6 +100,7 @@ def measured_roots(
 
 
 def roots_of(theta: Array) -> Array:
+    """The two roots of ξ² − 2θξ + 1 = 0."""
     root = np.sqrt(theta**2 - 1 + 0j)
     return np.stack([theta + root, theta - root])
 
@@ -120,19 +123,19 @@ class Path:
     time: float
     exponent: float  # of the error in δ, by the bound (h^q + τ²)/δ
 
-    def at(self, shrink: float, t_end: float, kept: int) -> tuple[int, float, list[int]]:
-        """M, τ and ``kept`` evenly spread levels, for a δ that is ``shrink`` times the first."""
-        stride = math.ceil(t_end / (self.tau * shrink**self.time) / kept)
-        levels = [stride * (i + 1) for i in range(kept)]
+    def at(self, shrink: float, t_end: float, outputs: int) -> tuple[int, float, list[int]]:
+        """M, τ and the evenly spread levels to save, for a δ that is ``shrink`` times the first."""
+        stride = math.ceil(t_end / (self.tau * shrink**self.time) / outputs)
+        levels = [stride * (i + 1) for i in range(outputs)]
         return round(self.size * shrink**-self.space), t_end / levels[-1], levels
 
 
 BOX_DELTAS = [1 / 16, 1 / 39, 1 / 81]  # Along h ~ δ^(1/4), M grows by 5/4 and 3/2.
 BOX_PATHS = {
-    "h_stated": Path(8, 1 / 4, 0.008, 1 / 2, exponent=0),
-    "h_coarser": Path(8, 0, 0.008, 0, exponent=-1),
-    "tau_stated": Path(12, 1 / 4, 0.05, 1 / 2, exponent=0),
-    "tau_coarser": Path(12, 1 / 4, 0.05, 1 / 4, exponent=-1 / 2),
+    "h_stated": Path(size=8, space=1 / 4, tau=0.008, time=1 / 2, exponent=0),
+    "h_coarser": Path(size=8, space=0, tau=0.008, time=0, exponent=-1),
+    "tau_stated": Path(size=12, space=1 / 4, tau=0.05, time=1 / 2, exponent=0),
+    "tau_coarser": Path(size=12, space=1 / 4, tau=0.05, time=1 / 4, exponent=-1 / 2),
 }
 
 

@@ -6,8 +6,9 @@ from nkge_verify.oracles.grid import Array, Box, mesh
 
 
 def smooth(box: Box, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """φ and γ of both signs, with a mean and no symmetry, so that no slip can hide in one."""
-    phi, gamma = np.full(shape, 0.15), np.full(shape, -0.1)
+    """φ and γ of both signs, with a mean and no symmetry, so that no symmetry can hide a bug."""
+    phi = np.full(shape, 0.15)
+    gamma = np.full(shape, -0.1)
     for axis, (x, (a, b)) in enumerate(zip(mesh(box, shape), box, strict=True)):
         angle = 2 * np.pi * (x - a) / (b - a) + axis
         phi += (0.8 * np.cos(angle + 0.3) + 0.1 * np.sin(2 * angle)) / len(shape)

@@ -9,6 +9,10 @@ import numpy as np
 
 from nkge_verify.oracles.grid import Array, Box, spacing
 
+NEWTON_ITERATIONS = 200
+# The correction after one of this relative size would be its square, which is below round-off.
+NEWTON_TOLERANCE = 1e-10
+
 
 def cyclic(size: int, before: float, centre: float, after: float) -> Array:
     """The matrix of the stencil before·u_{j−1} + centre·u_j + after·u_{j+1}."""
@@ -17,6 +21,7 @@ def cyclic(size: int, before: float, centre: float, after: float) -> Array:
 
 
 def average(size: int) -> Array:
+    """The paper's operator A."""
     return cyclic(size, 1, 10, 1) / 12
 
 
@@ -28,6 +33,7 @@ def along(matrix: Array, axis: int, shape: tuple[int, ...]) -> Array:
 
 
 def laplacian_matrix(box: Box, shape: tuple[int, ...], kind: str = "compact") -> Array:
+    """The sum over the axes of A⁻¹δ² if ``kind`` is "compact", and else of δ²."""
     total = np.zeros((math.prod(shape),) * 2)
     for axis, (m, h) in enumerate(zip(shape, spacing(box, shape), strict=True)):
         second = cyclic(m, 1, -2, 1) / h**2
@@ -68,7 +74,9 @@ class DenseScheme:
         return (second - first) / self.tau - self.tau / 2 * self.acceleration(first, curvature)
 
     def residual(self, new: Array, now: Array, old: Array, t: float) -> Array:
-        p, mean = self.p, (new + old) / 2
+        """By how much the levels uⁿ⁺¹, uⁿ and uⁿ⁻¹ miss the scheme at time t."""
+        p = self.p
+        mean = (new + old) / 2
         if self.implicit:
             nonlinear = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
         else:
@@ -81,19 +89,23 @@ class DenseScheme:
     def jacobian(self, new: Array, old: Array) -> Array:
         p = self.p
         slope = sum(i * new ** (i - 1) * old ** (p + 1 - i) for i in range(1, p + 2)) / (p + 2)
-        diagonal = self.inertia / self.tau**2 + 1 / 2 + self.implicit * self.coefficient * slope
+        if not self.implicit:
+            slope = np.zeros_like(new)
+        diagonal = self.inertia / self.tau**2 + 1 / 2 + self.coefficient * slope
         return np.diag(diagonal) - self.laplacian / 2
 
     def step(self, now: Array, old: Array, t: float, guess: Array | None = None) -> Array:
+        """uⁿ⁺¹, by Newton's method."""
         new = now if guess is None else guess
-        for _ in range(200):
+        for _ in range(NEWTON_ITERATIONS):
             move = np.linalg.solve(self.jacobian(new, old), self.residual(new, now, old, t))
             new = new - move
-            if np.abs(move).max() <= 1e-10 * np.abs(new).max():  # The next move is its square.
+            if np.abs(move).max() <= NEWTON_TOLERANCE * np.abs(new).max():
                 return new
         raise ArithmeticError("the dense oracle's Newton iteration did not converge")
 
     def levels(self, first: Array, second: Array, steps: int) -> Array:
+        """The levels 0 to ``steps``, from the first two."""
         levels = [first, second]
         for n in range(1, steps):
             levels.append(self.step(levels[-1], levels[-2], n * self.tau))

@@ -38,6 +38,7 @@ class Wave:
         return value, -self.omega * slope
 
     def on(self, shape: Sequence[int], t: float = 0.0) -> tuple[Array, Array]:
+        """u and u_t on a grid of this shape."""
         return self.at(mesh(self.box, shape), t)
 
 
@@ -58,9 +59,9 @@ def linear_mode(domain: Box) -> Wave:
 
 
 def cn_wave(domain: Box, eps: float, a: float = 1.0, moving: bool = True) -> Wave:
-    """p = 2: a·cn(z | m). At rest in space, it is the Duffing oscillator."""
+    """p = 2: a·cn(z | m). Unless ``moving``, it is constant in space: the Duffing oscillator."""
     m = (eps * a) ** 2 / (2 * (1 + (eps * a) ** 2))
-    kappa, squared = _kappa(domain, 4 * scipy.special.ellipk(m) * moving)
+    kappa, squared = _kappa(domain, 4 * scipy.special.ellipk(m) if moving else 0.0)
 
     def profile(z: Any, functions: Any) -> tuple[Any, Any]:
         sn, cn, dn = functions.jacobi(z, m)
@@ -72,7 +73,8 @@ def cn_wave(domain: Box, eps: float, a: float = 1.0, moving: bool = True) -> Wav
 def cn_squared_wave(domain: Box, eps: float, m: float = 0.3) -> Wave:
     """p = 1: b + a·cn²(z | m). Matching powers of cn² in s·U″ + U + εU² = 0 gives s, a and b."""
     s = 1 / (4 * math.sqrt(1 - m + m * m))
-    a, b = 6 * m * s / eps, (4 * s * (1 - 2 * m) - 1) / (2 * eps)
+    a = 6 * m * s / eps
+    b = (4 * s * (1 - 2 * m) - 1) / (2 * eps)
     kappa, squared = _kappa(domain, 2 * scipy.special.ellipk(m))
 
     def profile(z: Any, functions: Any) -> tuple[Any, Any]:

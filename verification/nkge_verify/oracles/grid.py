@@ -37,13 +37,15 @@ def error_norm(e: Array, box: Box, wrap: bool = True) -> float:
 
 def mismatch(value: Any, truth: Any) -> float:
     """The largest difference, relative to the largest true value. NaN in, NaN out."""
-    value, truth = np.asarray(value), np.asarray(truth)
+    value = np.asarray(value)
+    truth = np.asarray(truth)
     if value.shape != truth.shape:
         raise ValueError(f"got shape {value.shape} where {truth.shape} is right")
     return float(np.max(np.abs(value - truth)) / np.max(np.abs(truth)))
 
 
 def drift(values: Array) -> float:
+    """The largest relative change from the first value."""
     return float(np.max(np.abs(values / values[0] - 1)))
 
 

@@ -14,11 +14,13 @@ def precise_levels(
     coefficient: float,
     tau: float,
     implicit: bool,
-    keep: list[int],
+    save: list[int],
 ) -> Array:
-    """The levels numbered in ``keep``, rounded to doubles only at the end."""
+    """The levels numbered in ``save``, rounded to doubles only at the end."""
     with mpmath.workdps(30):
-        size, step, c = len(phi), mpmath.mpf(tau), mpmath.mpf(coefficient)
+        size = len(phi)
+        step = mpmath.mpf(tau)
+        c = mpmath.mpf(coefficient)
         sines = [mpmath.sinpi(mpmath.mpf(k) / size) ** 2 for k in range(size)]
         symbol = [4 * s / (1 - s / 3) * (size / mpmath.mpf(length)) ** 2 for s in sines]
 
@@ -39,14 +41,16 @@ def precise_levels(
         now = old + velocity * step + force * step**2 / 2
         # The scheme, solved for the sum uⁿ⁺¹ + uⁿ⁻¹.
         inverse = circulant([1 / (1 / step**2 + (1 + s) / 2) for s in symbol])
-        kept = []
-        for level in range(1, keep[-1] + 1):
-            if level in keep:
-                kept.append(now.astype(float))
+        # Each pass of the implicit iteration gains a factor τ², from an error of τ⁴.
+        passes = 2 if implicit else 0
+        saved = []
+        for level in range(1, save[-1] + 1):
+            if level in save:
+                saved.append(now.astype(float))
             inertia = now * (2 / step**2)
             new = apply(inverse, inertia - now ** (p + 1) * c) - old
-            for _ in range(2 * implicit):  # Each pass gains a factor τ², from an error of τ⁴.
+            for _ in range(passes):
                 mean = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
                 new = apply(inverse, inertia - mean * c) - old
             old, now = now, new
-    return np.array(kept)
+    return np.array(saved)

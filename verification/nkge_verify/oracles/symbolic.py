@@ -31,7 +31,8 @@ def _leading(expression: Any, small: Any, order: int) -> Any:
 def space_term() -> Any:
     """u″ − A⁻¹δ²u over h⁴. As A = 1 + O(h²), this is the leading term of Au″ − δ²u."""
     z = sp.Symbol("z")
-    u, curvature = _taylor(z), sp.diff(_taylor(z), z, 2)
+    u = _taylor(z)
+    curvature = sp.diff(_taylor(z), z, 2)
     second = (u.subs(z, h) - 2 * u.subs(z, 0) + u.subs(z, -h)) / h**2
     averaged = (curvature.subs(z, h) + 10 * curvature.subs(z, 0) + curvature.subs(z, -h)) / 12
     return _leading(averaged - second, h, 4)
@@ -40,7 +41,8 @@ def space_term() -> Any:
 @functools.cache
 def time_terms(p: int, implicit: bool) -> tuple[Any, Any, Any]:
     """Over τ²: the errors of δ_t²u, of the mean u^[n], and of the nonlinear term."""
-    new, old = _taylor(tau), _taylor(-tau)
+    new = _taylor(tau)
+    old = _taylor(-tau)
     second = _leading((new - 2 * J[0] + old) / tau**2 - J[2], tau, 2)
     mean = _leading((new + old) / 2 - J[0], tau, 2)
     if not implicit:
@@ -63,7 +65,9 @@ class Manufactured:
     """A chosen solution on unequal axes, and the forcing that makes it one."""
 
     def __init__(self, dims: int, p: int, coefficient: float, steady: bool = False) -> None:
-        self.box, self.p, self.coefficient = box(dims), p, coefficient
+        self.box = box(dims)
+        self.p = p
+        self.coefficient = coefficient
         self.x = sp.symbols("x y z")[:dims]
         angles = [2 * np.pi * x / (b - a) for x, (a, b) in zip(self.x, self.box, strict=True)]
         time = 0 if steady else t
