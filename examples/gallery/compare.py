@@ -73,7 +73,10 @@ SECONDS = "seconds to error 1e-4"
 
 
 def cell(quantity: str, row: Any) -> str:
+    """One figure of a profile, as the gallery's table shows it."""
     word = row.note.partition(":")[0]
+    if word == "not measurable":
+        return word
     if quantity == "energy drift":
         return word if word == "bounded" else f"{word}, {row.value:+.1g}"
     if word in ("spectral", "adaptive") and not quantity.endswith("exponent"):

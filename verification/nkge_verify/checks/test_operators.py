@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,7 @@ def test_operators_match_their_definitions(
     volume = math.prod(h)
     for axis, m in enumerate(shape):
         inverse = np.linalg.inv(dense.average(m))
-        on = {"axis": axis} if axis else {}  # Axis 0 is the default.
+        on: dict[str, Any] = {"axis": axis} if axis else {}  # Axis 0 is the default.
         pairs = {
             "forward difference": (
                 op.forward_difference(u, h, **on),
