@@ -14,7 +14,7 @@ from nkge.tuning import Tuning
 from nkge_verify.core.causes import RAISED
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.properties.files import mishaps
-from nkge_verify.properties.files.cases import EVERY_KEY, PLAIN, small_case
+from nkge_verify.properties.files.cases import PAPERS_KEYS, PLAIN, small_case
 from nkge_verify.properties.files.checking import WRONG, ForAll, scenario
 from nkge_verify.properties.files.folders import Folder
 from nkge_verify.properties.files.stored import CHECKPOINT, assert_close, edited_checkpoint
@@ -34,7 +34,7 @@ def test_failure_is_shrunk_and_shown_with_its_files():
         assert folder.load().options["points"] < 50
 
     record = Recorder()
-    ForAll(record, seed=0, shrink=True, effort=1)(holds, st.integers(2, 1000), count=50)
+    ForAll(record, seed="0", shrink=True, effort=1)(holds, st.integers(2, 1000), count=50)
     (row,) = record.rows
     assert (row["status"], row["cause"]) == ("fail", WRONG)
     assert "points = 50\\n" in row["example"]
@@ -48,7 +48,7 @@ def test_exception_is_told_from_a_wrong_result():
 
 def test_script_repeats_a_killed_run(tmp_path):
     folder = Folder(tmp_path)
-    EVERY_KEY.write(folder)
+    PAPERS_KEYS.write(folder)
     with Tuning(chunk_steps=1).applied():
         mishaps.kill(folder)
     folder.solve()
@@ -88,7 +88,7 @@ def test_other_values_are_not_close(value):
 
 
 def test_case_pickles():
-    assert pickle.loads(pickle.dumps(EVERY_KEY)) == EVERY_KEY
+    assert pickle.loads(pickle.dumps(PAPERS_KEYS)) == PAPERS_KEYS
 
 
 @pytest.mark.parametrize(

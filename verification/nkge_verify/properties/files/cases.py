@@ -1,5 +1,6 @@
 """A case as values. It can be written as a case file, or solved by the same call in Python."""
 
+import functools
 import json
 import math
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from nkge_verify.properties.files.folders import Folder, caught_warnings
 PROBLEM_KEYS = (
     *("phi", "gamma", "domain", "eps", "p"),
     *("form", "nonlinearity", "forcing", "phi_laplacian"),
+    *("potential", "speed", "boundary", "boundary_values", "exact"),
 )
 #: It is not ASCII, and Matplotlib must not take it for TeX.
 TITLE = "Größe ε → 0, for $^$ and 50%"
@@ -28,7 +30,7 @@ class Wave:
     amplitude: float
     wavenumbers: tuple[float, ...]
     phase: float = 0.5
-    frequency: float | None = None  # Only a forcing has one.
+    frequency: float | None = None  # None for data that does not depend on t
 
     def __call__(self, *coordinates: Any) -> Any:
         rates = self._rates().values()
@@ -61,7 +63,7 @@ class Spelling:
     line_end: str = "\n"
     #: If given, numbers are written as formulas in this constant, "eps" or "p".
     constant: str | None = None
-    #: Whether a line's domain and points are lists of one item, and equal counts are all listed.
+    #: Whether a line's domain is a list of one pair, and values that all axes share are repeated.
     lists_every_axis: bool = True
 
     def word(self, word: str) -> str:
@@ -81,7 +83,7 @@ class Truth(NamedTuple):
 
 @dataclass(frozen=True)
 class FileCase:
-    """The arguments of `nkge.Problem` and `nkge.solve`. ``domain`` and ``points`` list every axis."""
+    """The keys of a case file. ``domain``, ``points`` and ``boundary`` list every axis."""
 
     settings: dict[str, Any]
 
@@ -91,6 +93,10 @@ class FileCase:
     @property
     def steps(self) -> int:
         return round(self["t_end"] / self["tau"])
+
+    @property
+    def boundaries(self) -> tuple[str, ...]:
+        return self.settings.get("boundary", ("periodic",) * len(self["domain"]))
 
     def changed(self, **changes: Any) -> "FileCase":
         """The case with other values. None leaves a key out."""
@@ -119,8 +125,9 @@ class FileCase:
         if not spelling.lists_every_axis:
             if len(self["domain"]) == 1:
                 values["domain"] = self["domain"][0]
-            if len(set(self["points"])) == 1:
-                values["points"] = self["points"][0]
+            for key in ("points", "boundary"):
+                if len(set(values.get(key, ()))) == 1:
+                    values[key] = values[key][0]
         texts = {}
         for key, value in values.items():
             if isinstance(value, Sampled):
@@ -158,8 +165,10 @@ class FileCase:
 
     def _on_grid(self, wave: Wave) -> np.ndarray:
         axes = [
-            np.linspace(a, b, count, endpoint=False)
-            for (a, b), count in zip(self["domain"], self["points"], strict=True)
+            np.linspace(a, b, count, endpoint=boundary != "periodic")
+            for (a, b), count, boundary in zip(
+                self["domain"], self["points"], self.boundaries, strict=True
+            )
         ]
         return wave(*np.meshgrid(*axes, indexing="ij"))
 
@@ -193,8 +202,8 @@ PLAIN = FileCase(
     }
 )
 FORCING = Wave(0.05, 0.2, (1.0,), frequency=3.0)
-#: A case that sets every key, and none to its default.
-EVERY_KEY = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
+#: It sets every key of the paper's equation, and none to its default.
+PAPERS_KEYS = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
     phi=Sampled(PLAIN["phi"]),
     form="small-data",
     nonlinearity=0.25,
@@ -205,6 +214,47 @@ EVERY_KEY = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
     start="taylor",
     backend="fft",
 )
+#: It sets the keys of the general equation.
+GENERAL = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
+    phi=Sampled(Wave(0.5, 0.4, (1.0, 2.0))),
+    domain=((0.0, 2 * math.pi), (1.0, 4.0)),
+    gamma=0.1,
+    points=(5, 5),
+    potential="u^2 / 2 + eps * u^4 / p",
+    speed=1.5,
+    boundary=("neumann", "dirichlet"),
+    velocity=True,
+)
+MOVING_WAVE = Wave(0.5, 0.4, (0.0, 2.0), frequency=3.0)
+DRIVEN = GENERAL.changed(boundary_values=MOVING_WAVE)
+#: All its data follows from its exact solution.
+MANUFACTURED = GENERAL.changed(phi=None, gamma=None, exact=MOVING_WAVE, forcing="manufactured")
+#: Between them, these set every key.
+FULL_CASES = [PAPERS_KEYS, GENERAL, DRIVEN, MANUFACTURED]
+
+
+@functools.cache
+def gives_velocity(method: str) -> bool:
+    """A method declares this by having the code for it, and the solver refuses it otherwise."""
+    try:
+        plain_for(method, forced=False).changed(velocity=True).truth()
+    except ValueError:
+        return False
+    return True
+
+
+def general_for(method: str) -> FileCase:
+    """A case with as much of the general equation as the method declares."""
+    declared = nkge.METHODS[method]
+    case = plain_for(method, forced=False).changed(speed=0.5, velocity=gives_velocity(method))
+    dims = len(case["domain"])
+    if declared.takes_potential:
+        case = case.changed(potential=GENERAL["potential"])
+    if "dirichlet" in declared.boundaries:
+        case = case.changed(boundary=("dirichlet",) * dims)
+        if not declared.needs_smooth_reflection:
+            case = case.changed(boundary_values=Wave(0.5, 0.4, (1.0,) * dims, frequency=3.0))
+    return case
 
 
 def plain_for(method: str, *, forced: bool, axes: Callable[..., int] = min) -> FileCase:

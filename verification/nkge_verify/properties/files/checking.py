@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import hypothesis
 from hypothesis import strategies as st
 
 from nkge_verify.core.causes import RAISED
 from nkge_verify.core.recorder import Recorder
+from nkge_verify.properties import harness
+from nkge_verify.properties.agreement import WRONG, Mismatch
 from nkge_verify.properties.files.folders import Folder
 
 FAILURES = "failed examples"
-WRONG = "wrong result"
 
 
 @contextlib.contextmanager
@@ -49,7 +49,7 @@ class ForAll:
     """Tries a property on generated examples. The fixture `for_all` makes one for each check."""
 
     record: Recorder
-    seed: int
+    seed: str
     shrink: bool
     #: The tier's multiple of the quick tier's number of examples.
     effort: int
@@ -64,37 +64,24 @@ class ForAll:
         """Call ``holds`` with a new folder and one value of each strategy, ``examples`` first."""
         failures: list[tuple[Exception, Folder]] = []
 
-        @hypothesis.seed(self.seed)
-        @hypothesis.settings(self._settings(), max_examples=count * self.effort)
-        @hypothesis.given(st.tuples(*strategies))
-        def test(values: tuple[Any, ...]) -> None:
+        def in_a_folder(values: tuple[Any, ...]) -> float:
             with _scratch_folder() as folder:
                 try:
                     holds(folder, *values)
                 except Exception as error:
                     failures.append((error, folder))
-                    raise
+                    raise Mismatch(str(error), folder.script()) from error
+            return 0.0
 
-        for example in examples:
-            test = hypothesis.example(example)(test)
-        try:
-            test()
-        except Exception:
-            if not failures:  # A strategy itself has failed.
-                raise
-            _record_failure(self.record, *failures[-1])  # Hypothesis ends on the simplest.
+        search = harness.Search(in_a_folder, wanted=len(examples) + count * self.effort)
+        with contextlib.suppress(harness.Falsified):
+            for example in examples:
+                search.attempt(example)
+            for number in range(search.wanted):
+                if not search.is_over:
+                    seed = f"{self.seed} {number}"
+                    harness.one_round(st.tuples(*strategies), search.attempt, seed, self.shrink)
+        if failures:
+            _record_failure(self.record, *failures[-1])  # The last is the simplest.
         else:
             self.record.round_off(FAILURES, 0, 0)
-
-    def _settings(self) -> hypothesis.settings:
-        """Nothing may depend on the clock or on earlier runs."""
-        phases = [hypothesis.Phase.explicit, hypothesis.Phase.generate]
-        if self.shrink:
-            phases.append(hypothesis.Phase.shrink)
-        return hypothesis.settings(
-            phases=phases,
-            database=None,
-            deadline=None,
-            report_multiple_bugs=False,
-            suppress_health_check=list(hypothesis.HealthCheck),
-        )

@@ -1,14 +1,11 @@
-"""The fixture that runs these properties on generated examples."""
+"""In this folder, `for_all` gives each example a scratch folder."""
 
 import pytest
 
-from nkge_verify.core.recorder import Recorder
+from nkge_verify.properties import harness
 from nkge_verify.properties.files.checking import ForAll
-
-#: How many times more examples a tier tries than the quick one.
-EFFORT = {"quick": 1, "standard": 3, "full": 20}
 
 
 @pytest.fixture
-def for_all(record: Recorder, seed: int, shrink: bool, pytestconfig: pytest.Config) -> ForAll:
-    return ForAll(record, seed, shrink, EFFORT[pytestconfig.getoption("tier")])
+def for_all(for_all: harness.ForAll) -> ForAll:
+    return ForAll(for_all.record, for_all.seed, for_all.shrink, for_all.effort)

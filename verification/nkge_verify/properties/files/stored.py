@@ -3,9 +3,10 @@
 import contextlib
 import json
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
+import h5netcdf
 import h5py
 import numpy as np
 
@@ -49,6 +50,36 @@ def edited_checkpoint(folder: Folder, edit: str) -> Iterator[dict[str, Any]]:
         np.savez(stream, **content)
 
 
+class Stored(NamedTuple):
+    """A variable of a NetCDF file."""
+
+    dimensions: tuple[str, ...]
+    values: np.ndarray
+    attributes: dict[str, Any]
+
+
+def save_again(
+    folder: Folder, name: str, new_name: str, changes: dict[str, Callable[[Stored], Stored]]
+) -> None:
+    """Copy a solution file with lossless compression, and with changes to the variables named."""
+
+    def copy(old: Any, new: Any, changes: dict[str, Callable[[Stored], Stored]]) -> None:
+        new.attrs.update(old.attrs)
+        new.dimensions = {key: dimension.size for key, dimension in old.dimensions.items()}
+        for key, variable in old.variables.items():
+            stored = Stored(variable.dimensions, variable[:], dict(variable.attrs))
+            if key in changes:
+                stored = changes[key](stored)
+            written = new.create_variable(
+                key, stored.dimensions, data=stored.values, compression="gzip"
+            )
+            written.attrs.update(stored.attributes)
+
+    with h5netcdf.File(folder / name, "r") as old, h5netcdf.File(folder / new_name, "w") as new:
+        copy(old, new, changes)
+        copy(old["state"], new.create_group("state"), {})
+
+
 def assert_close(name: str, value: Any, truth: Any, tolerance: float = SAME_SCHEME) -> None:
     """The difference is measured against the largest true value."""
     shape, true_shape = np.shape(value), np.shape(truth)
@@ -71,6 +102,9 @@ def assert_holds(file: dict[str, Any], solution: nkge.Solution) -> None:
     assert file["axes"] == ["t", *coordinates], f"u has the axes {file['axes']}"
     for name in ("t", "u", "energy", "tau"):
         assert_close(name, file[name], getattr(solution, name))
+    assert ("u_t" in file) == (solution.u_t is not None), "u_t is in the file or the solution alone"
+    if solution.u_t is not None:
+        assert_close("u_t", file["u_t"], solution.u_t)
     for name, points in coordinates.items():
         assert_close(name, file[name], points)
     for name in ("steps", "backend"):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import nkge
 from nkge.tuning import Tuning
-from nkge_verify.properties.files.cases import FileCase, Sampled, Spelling, Wave
+from nkge_verify.properties.files.cases import FileCase, Sampled, Spelling, Wave, gives_velocity
 
 #: The least and the most points of an axis, by the number of axes. From 16, a line is compiled.
 POINTS = {1: (10, 40), 2: (4, 9), 3: (3, 5)}
@@ -22,6 +22,8 @@ OPTIONS = {
     "laplacian": (None, "central", "compact"),
     "start": (None, "taylor", "bounded", "compact"),
 }
+#: Both are even, as a spectral method needs at a Dirichlet wall.
+POTENTIALS = ("u^2 / 2 + eps * u^4 / p", "1 - cos(u)")
 
 spellings = st.builds(
     Spelling,
@@ -91,6 +93,8 @@ def file_cases(draw: st.DrawFn, method: str, steps: int | None = None) -> FileCa
         "tau": draw(st.sampled_from(TIME_STEPS)) * time_scale,
         "method": method,
         "backend": draw(st.sampled_from([None, "auto", "fft"])),
+        "speed": draw(st.sampled_from([None, 0.5, 1.25])),
+        "velocity": draw(st.sampled_from([None, gives_velocity(method), False])),
     }
     for option in declared.options:
         settings[option] = draw(st.sampled_from(OPTIONS[option]))
@@ -98,5 +102,15 @@ def file_cases(draw: st.DrawFn, method: str, steps: int | None = None) -> FileCa
         settings["phi_laplacian"] = draw(st.none() | initial_data(domain, 0.0))
     if declared.takes_forcing:
         settings["forcing"] = draw(waves(domain, 0.1, frequency=3 / time_scale) | st.none())
+    if declared.takes_potential and form in (None, "weak") and settings["nonlinearity"] is None:
+        settings["potential"] = draw(st.sampled_from([*POTENTIALS, None]))
+    if draw(st.booleans()):
+        boundary = tuple(draw(st.sampled_from(declared.boundaries)) for _ in range(dims))
+        settings["boundary"] = boundary
+        if declared.needs_smooth_reflection:
+            settings |= {"forcing": None, "p": p + p % 2}
+        elif "dirichlet" in boundary:
+            moving = waves(domain, 0.6, frequency=2 / time_scale)
+            settings["boundary_values"] = draw(moving | st.sampled_from([0.6, None]))
     steps = steps or draw(st.integers(1, 40))
     return FileCase({}).changed(**settings).lasting(steps, draw(output_steps(steps) | st.none()))

@@ -6,7 +6,16 @@ The checks run through these tables, and test_vocabulary.py fails if nkge has a 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from nkge_verify.properties.files.cases import EVERY_KEY, FORCING, PLAIN, Sampled
+from nkge_verify.properties.files.cases import (
+    FORCING,
+    FULL_CASES,
+    GENERAL,
+    MOVING_WAVE,
+    PAPERS_KEYS,
+    PLAIN,
+    FileCase,
+    Sampled,
+)
 
 #: A change this small is far above round-off, but is lost if a number is stored with few digits.
 NUDGE = 1 + 1e-10
@@ -14,26 +23,36 @@ _PHI = PLAIN["phi"]
 _GAMMA = PLAIN["gamma"]
 _END = PLAIN["domain"][0][1]
 
-#: Values that make `EVERY_KEY` another case. None leaves the key out.
+#: Values that make `case_with(key)` another case. None leaves the key out.
 OTHER_VALUES: dict[str, list[Any]] = {
     "phi": [Sampled(replace(_PHI, mean=_PHI.mean * NUDGE)), _GAMMA],
     "gamma": [replace(_GAMMA, phase=_GAMMA.phase * NUDGE), replace(_GAMMA, mean=-_GAMMA.mean)],
     "domain": [((0.0, _END * NUDGE),), ((-_END, 0.0),)],
-    "eps": [EVERY_KEY["eps"] * NUDGE],
+    "eps": [PAPERS_KEYS["eps"] * NUDGE],
     "p": [4],
     "form": ["oscillatory", None],
-    "nonlinearity": [EVERY_KEY["nonlinearity"] * NUDGE, 0.0, None],
+    "nonlinearity": [PAPERS_KEYS["nonlinearity"] * NUDGE, 0.0, None],
     "forcing": [replace(FORCING, frequency=-3.0), None],
     "phi_laplacian": [0.0, None],
-    "t_end": [2 * EVERY_KEY["t_end"]],
+    "t_end": [2 * PAPERS_KEYS["t_end"]],
     "points": [(17,)],
-    "tau": [EVERY_KEY["tau"] / 2, EVERY_KEY["tau"] * 2],
+    "tau": [PAPERS_KEYS["tau"] / 2, PAPERS_KEYS["tau"] * 2],
     "method": ["semi-implicit", None],
     "laplacian": ["compact", None],
     "start": ["bounded", None],
-    "t_eval": [EVERY_KEY.lasting(8, [0, 2, 5, 8])["t_eval"], None],
+    "t_eval": [PAPERS_KEYS.lasting(8, [0, 2, 5, 8])["t_eval"], None],
     "backend": ["auto", None],
+    "potential": ["u^2 / 2 + eps * u^4 * p", None],
+    "speed": [GENERAL["speed"] * NUDGE, None],
+    "boundary": [("dirichlet", "neumann"), ("neumann", "neumann"), None],
+    "velocity": [None],
+    "boundary_values": [replace(MOVING_WAVE, frequency=-3.0), 0.5, None],
+    "exact": [replace(MOVING_WAVE, frequency=-3.0), replace(MOVING_WAVE, mean=0.5 * NUDGE)],
 }
+
+
+def case_with(key: str) -> FileCase:
+    return next(case for case in FULL_CASES if key in case.settings)
 
 
 class Entry(NamedTuple):
@@ -55,6 +74,9 @@ STUDY = {
     "time_eps": Entry('["eps"]', [0.5]),
     "time_points": Entry("32", 32),
     "time_levels": Entry("5", 5),
+    "norm": Entry('"Max"', "max"),
+    "space_ratio": Entry('"p / 2"', 1.5),
+    "time_ratio": Entry("4", 4),
     "time_tau": Entry("0.25", 0.25),
 }
 

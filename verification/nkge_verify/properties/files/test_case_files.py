@@ -15,7 +15,9 @@ from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.tolerances import IDENTITY
 from nkge_verify.properties.files.cases import (
-    EVERY_KEY,
+    DRIVEN,
+    GENERAL,
+    PAPERS_KEYS,
     PLAINLY,
     TITLE,
     FileCase,
@@ -24,7 +26,7 @@ from nkge_verify.properties.files.cases import (
 )
 from nkge_verify.properties.files.checking import ForAll, scenario
 from nkge_verify.properties.files.folders import Folder, caught_warnings
-from nkge_verify.properties.files.stored import assert_close
+from nkge_verify.properties.files.stored import assert_close, assert_holds, read_solution
 from nkge_verify.properties.files.strategies import file_cases, spellings
 from nkge_verify.properties.files.tables import STUDY
 
@@ -49,12 +51,17 @@ def test_case_file_is_the_call_in_python(for_all: ForAll) -> None:
         for name in ("t", "u", "energy", "tau"):
             assert_close(name, getattr(solution, name), getattr(truth, name))
         assert_close("x", np.r_[solution.x], np.r_[truth.x])
+        assert (solution.u_t is None) == (truth.u_t is None)
         assert solution.stats["backend"] == truth.stats["backend"]
         assert loaded.title == TITLE
 
     any_case = st.sampled_from(list(nkge.METHODS)).flatmap(file_cases)
-    examples = [(EVERY_KEY, PLAINLY, False), (EVERY_KEY, Spelling("upper", constant="eps"), True)]
-    for_all(holds, any_case, spellings, st.booleans(), count=40, examples=examples)
+    examples = [
+        (DRIVEN, Spelling("title", constant="p"), True),
+        (PAPERS_KEYS, PLAINLY, False),
+        (PAPERS_KEYS, Spelling("upper", constant="eps"), True),
+    ]
+    for_all(holds, any_case, spellings, st.booleans(), count=30, examples=examples)
 
 
 @replaces("drawn_spacings_of_times")
@@ -128,6 +135,16 @@ def test_any_number_may_be_a_formula(times: str, record: Recorder) -> None:
         assert problem.forcing(1.0, 1.0) == 0.25
 
 
+def test_potential_needs_no_eps_and_p(record: Recorder) -> None:
+    case = GENERAL.changed(potential="u^2 / 2 + u^4", eps=None, p=None)
+    with scenario(record) as folder:
+        case.write(folder)
+        folder.solve()
+        assert_holds(read_solution(folder), case.truth().solution)
+        case.changed(potential=None).write(folder)
+        assert "eps" in folder.refusal()
+
+
 def test_case_file_may_take_a_mebibyte(record: Recorder) -> None:
     last_line = "\nmethod = 'ewi'"
     longest = (small_case() + "#").ljust(MIB - len(last_line)) + last_line
@@ -176,6 +193,10 @@ BAD_VALUES = {
     "tau": ['"x"', '"t"', '"1/0"', "true"],
     "p": ["2.5", "0", "1001"],
     "eps": ["2", "0"],
+    "speed": ["0", '"x"'],
+    "potential": ['"x * u"', "true"],
+    "boundary": ['"wall"', '["neumann", "neumann"]'],
+    "velocity": ["1", '"perhaps"'],
     "points": ["4.5", "4.001"],
     "t_eval": [
         "{}",

@@ -1,6 +1,7 @@
 """A checkpoint, or a run to continue, is used only if all that decides the solution is the same."""
 
 import shutil
+from collections.abc import Callable
 
 import h5py
 import numpy as np
@@ -13,7 +14,8 @@ from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.properties.files import mishaps
 from nkge_verify.properties.files.cases import (
-    EVERY_KEY,
+    GENERAL,
+    PAPERS_KEYS,
     PLAIN,
     TITLE,
     Sampled,
@@ -25,13 +27,15 @@ from nkge_verify.properties.files.folders import REFUSED, Folder
 from nkge_verify.properties.files.stored import (
     CHECKPOINT,
     DRAFT_FOLDER,
+    Stored,
     assert_holds,
     assert_same_bits,
     edited_checkpoint,
     edited_solution,
     read_solution,
+    save_again,
 )
-from nkge_verify.properties.files.tables import OTHER_VALUES
+from nkge_verify.properties.files.tables import OTHER_VALUES, case_with
 
 pytestmark = claim("case-files")
 CONTINUE = ("--continue", "earlier.nc")
@@ -43,14 +47,15 @@ ARRAY_KEYS = ("phi", "gamma", "phi_laplacian")
 @replaces("each_setting_changes_the_fingerprint")
 @cases(key=OTHER_VALUES)
 def test_changed_setting_is_refused(key: str, record: Recorder) -> None:
+    case = case_with(key)
     with scenario(record) as folder:
-        EVERY_KEY.lasting(4).write(folder)
+        case.lasting(4).write(folder)
         folder.solve(out="earlier.nc")
-        EVERY_KEY.write(folder)
+        case.write(folder)
         fingerprint = folder.load().fingerprint
         mishaps.interrupt(folder)
         for value in OTHER_VALUES[key]:
-            EVERY_KEY.changed(**{key: value}).write(folder)
+            case.changed(**{key: value}).write(folder)
             assert folder.load().fingerprint != fingerprint
             assert CHECKPOINT in folder.solve(status=REFUSED).output
             if key not in TIMES:
@@ -60,21 +65,22 @@ def test_changed_setting_is_refused(key: str, record: Recorder) -> None:
 
 @cases(key=[key for key, values in OTHER_VALUES.items() if None in values and key not in TIMES])
 def test_added_setting_is_refused(key: str, record: Recorder) -> None:
+    case = case_with(key)
     with scenario(record) as folder:
-        EVERY_KEY.lasting(4).changed(**{key: None}).write(folder)
+        case.lasting(4).changed(**{key: None}).write(folder)
         folder.solve(out="earlier.nc")
-        EVERY_KEY.write(folder)
+        case.write(folder)
         folder.solve(*CONTINUE, status=REFUSED)
 
 
 def test_spelling_title_study_and_workers_may_change(record: Recorder) -> None:
     with scenario(record) as folder:
-        EVERY_KEY.lasting(4, [2, 4]).write(folder)
+        PAPERS_KEYS.lasting(4, [2, 4]).write(folder)
         folder.solve(out="earlier.nc")
-        EVERY_KEY.write(folder)
+        PAPERS_KEYS.write(folder)
         fingerprint = folder.load().fingerprint
         mishaps.interrupt(folder)
-        EVERY_KEY.write(folder, Spelling("upper", line_end="\r\n"))
+        PAPERS_KEYS.write(folder, Spelling("upper", line_end="\r\n"))
         text = (folder / "case.toml").read_text("utf-8")
         text = text.replace(" * ", "*").replace(TITLE, "Another")
         folder.write("case.toml", text + "[study]\nlevels = 3\n")
@@ -82,7 +88,7 @@ def test_spelling_title_study_and_workers_may_change(record: Recorder) -> None:
         assert folder.load(eps=0.5).fingerprint != fingerprint
         folder.solve("--workers", "2")
         folder.solve(*CONTINUE, out="continued.nc")
-        truth = EVERY_KEY.truth().solution
+        truth = PAPERS_KEYS.truth().solution
         assert_holds(read_solution(folder), truth)
         assert_holds(read_solution(folder, "continued.nc"), truth)
 
@@ -196,7 +202,7 @@ def test_checkpoint_of_a_continued_run_needs_the_same_run(record: Recorder) -> N
 
 def test_checkpoint_of_the_first_format_is_resumed(record: Recorder) -> None:
     with scenario(record) as folder:
-        EVERY_KEY.write(folder)
+        PAPERS_KEYS.write(folder)
         folder.solve(out="unbroken.nc")
         unbroken = read_solution(folder, "unbroken.nc")
         mishaps.interrupt(folder)
@@ -247,6 +253,39 @@ def test_unsound_run_is_not_continued(fault: str, record: Recorder) -> None:
                 del file["state"]
         (case.changed(gamma=0.4) if "other-data" in fault else case).write(folder)
         folder.solve(*CONTINUE, status=REFUSED)
+
+
+#: What a program may do to a variable's dimensions and values as it saves the file again.
+#: The grid is square, so a transposed u has the same shape.
+SPOILING: dict[str, tuple[str, Callable[[Stored], Stored]]] = {
+    "single-precision": ("u", lambda u: u._replace(values=u.values.astype("float32"))),
+    "single-precision-energy": ("energy", lambda e: e._replace(values=e.values.astype("float32"))),
+    "rounded": ("u", lambda u: u._replace(values=u.values.round(9))),
+    "packed": ("u_t", lambda v: Stored(v.dimensions, 2 * v.values, {"scale_factor": 0.5})),
+    "transposed": ("u_t", lambda v: Stored(("t", "y", "x"), v.values.swapaxes(1, 2), {})),
+    "reversed-axis": ("y", lambda y: y._replace(values=y.values[::-1])),
+    "reversed-times": ("t", lambda t: t._replace(values=t.values[::-1])),
+    "shifted-times": ("t", lambda t: t._replace(values=t.values * 1.01)),
+    "with-gaps": ("u_t", lambda v: v._replace(values=v.values * np.nan)),
+}
+
+
+@cases(change=["compressed", *SPOILING])
+def test_file_saved_again_is_continued_only_if_whole(change: str, record: Recorder) -> None:
+    with scenario(record) as folder:
+        GENERAL.lasting(4, [0, 2, 4]).write(folder)
+        folder.solve(out="first.nc")
+        folder.note(f"Save first.nc again as earlier.nc: {change}.")
+        save_again(
+            folder, "first.nc", "earlier.nc", dict([SPOILING[change]] if change in SPOILING else [])
+        )
+        GENERAL.write(folder)
+        if change in SPOILING:
+            assert "earlier.nc" in folder.solve(*CONTINUE, status=REFUSED).output
+            assert "u.nc" not in folder.names()
+        else:
+            folder.solve(*CONTINUE)
+            assert_holds(read_solution(folder), GENERAL.truth().solution)
 
 
 def test_only_a_solution_file_is_continued(record: Recorder) -> None:

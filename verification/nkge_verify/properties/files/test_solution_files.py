@@ -19,7 +19,14 @@ from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.tolerances import MACHINE_EPSILON, SAME_SCHEME
 from nkge_verify.properties.files import mishaps
-from nkge_verify.properties.files.cases import EVERY_KEY, PLAIN, TITLE, FileCase, plain_for
+from nkge_verify.properties.files.cases import (
+    PAPERS_KEYS,
+    PLAIN,
+    TITLE,
+    FileCase,
+    general_for,
+    plain_for,
+)
 from nkge_verify.properties.files.checking import ForAll, scenario
 from nkge_verify.properties.files.folders import DONE, REFUSED, Folder
 from nkge_verify.properties.files.mishaps import CallCounter, Moment
@@ -46,11 +53,15 @@ def assert_describes(file: dict[str, Any], case: FileCase, problem: nkge.Problem
         "form": problem.form,
         "eps": problem.eps,
         "p": problem.p,
-        "nonlinearity": problem.coefficient,
+        "nonlinearity": problem.coefficient if problem.potential is None else None,
+        "potential": case.settings.get("potential", "").replace(" ", "") or None,
+        "speed": case.settings.get("speed"),
         "domain": np.ravel(case["domain"]).tolist(),
         "t_end": case["t_end"],
         "method": case["method"],
     }
+    if set(case.boundaries) != {"periodic"}:
+        expected["boundary"] = ", ".join(case.boundaries)
     start = "bounded" if problem.form == "oscillatory" else "compact"
     defaults = {"laplacian": "compact", "start": start}
     for option in nkge.METHODS[case["method"]].options:
@@ -101,6 +112,7 @@ def test_resumed_run_has_the_bits_of_an_unbroken_one(method: str, for_all: ForAl
     examples = [
         # Batches of outputs fall across the end of the buffer, and checkpoints within a repeat.
         (forced.lasting(STEPS, sorted([*range(STEPS), 6, 6])), small_batches, [kill] * 2),
+        (general_for(method).lasting(STEPS, range(0, STEPS, 2)), small_batches, [kill]),
         # Checkpoints fall before the first output and after the last, and the draft runs ahead.
         (
             unforced.lasting(STEPS, [7, 8]),
@@ -110,7 +122,7 @@ def test_resumed_run_has_the_bits_of_an_unbroken_one(method: str, for_all: ForAl
     ]
     some_stops = st.lists(stops, min_size=1, max_size=MOST_STOPS)
     strategies = (file_cases(method, STEPS), tunings(LONGEST_CHUNK), some_stops)
-    for_all(holds, *strategies, count=5, examples=examples)
+    for_all(holds, *strategies, count=4, examples=examples)
 
 
 @replaces("stopped_runs_lose_nothing")
@@ -135,12 +147,12 @@ def test_ctrl_c_within_a_step_loses_nothing(method: str, record: Recorder) -> No
 
 def test_summary_and_attributes_can_be_read(record: Recorder) -> None:
     with scenario(record) as folder:
-        EVERY_KEY.write(folder)
+        PAPERS_KEYS.write(folder)
         summary = folder.solve().output
         file = read_solution(folder)
-        truth = EVERY_KEY.truth()
+        truth = PAPERS_KEYS.truth()
         assert_holds(file, truth.solution)
-        assert_describes(file, EVERY_KEY, truth.problem)
+        assert_describes(file, PAPERS_KEYS, truth.problem)
         printed = np.array(re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", summary), float)
         for energy in file["energy"][[0, -1]]:  # To six digits at least
             assert np.isclose(printed, energy, rtol=1e-5).any(), f"{energy} is not in {summary}"
@@ -206,6 +218,7 @@ def test_continued_run_is_one_long_run(method: str, for_all: ForAll) -> None:
             Tuning(buffer_bytes=400),
             [Run(600, sorted([*sparse, 60])), Run(610, sorted([*sparse, 5, 5, 60, 60, 600, 610]))],
         ),
+        (general_for(method), Tuning(), [Run(5, [0, 2, 5]), Run(9, [0, 2, 2, 5, 7, 9])]),
         # The state has several axes, the form scales the time, and the first run lacks its own end.
         (
             plain_for(method, forced=True, axes=max).changed(form="oscillatory"),
@@ -217,13 +230,17 @@ def test_continued_run_is_one_long_run(method: str, for_all: ForAll) -> None:
         ),
     ]
     strategies = (file_cases(method), tunings(longest_chunk=2), run_sequences())
-    for_all(holds, *strategies, count=4, examples=examples)
+    for_all(holds, *strategies, count=3, examples=examples)
 
 
-@cases(method=nkge.METHODS)
-def test_file_without_state_is_continued_exactly_or_refused(method: str, record: Recorder) -> None:
+@cases(method=nkge.METHODS, equation=["papers", "general"])
+def test_file_without_state_is_continued_exactly_or_refused(
+    method: str, equation: str, record: Recorder
+) -> None:
     """The first release wrote such files. The paper's schemes can go on from their last two levels."""
     case = plain_for(method, forced=True).changed(form="small-data")
+    if equation == "general":
+        case = general_for(method)
     with scenario(record) as folder:
         case.lasting(5, [0, 2, 4, 5]).write(folder)
         folder.solve(out="earlier.nc")
@@ -275,7 +292,9 @@ def test_step_counts_pass_a_power_of_two(
     outputs = [0, *range(stop, 2 * PERIOD + 1)]
     forced = plain_for(method, forced=True)
     frequency = 2 * math.pi / (PERIOD * forced["tau"])
-    variants = [forced.changed(forcing=None)]
+    # Its walls stand still. Their motion would magnify the rounding of its phase by 1/τ².
+    general = general_for(method).changed(boundary_values=None)
+    variants = [general, forced.changed(forcing=None)]
     if "forcing" in forced.settings:
         forced = forced.changed(forcing=replace(forced["forcing"], frequency=frequency))
         variants += [forced, forced.changed(backend="fft")]

@@ -10,14 +10,14 @@ from collections.abc import Iterable
 import nkge
 from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.core.recorder import Recorder
-from nkge_verify.properties.files.cases import EVERY_KEY, PROBLEM_KEYS, small_case
+from nkge_verify.properties.files.cases import FULL_CASES, PROBLEM_KEYS, small_case
 from nkge_verify.properties.files.checking import scenario
 from nkge_verify.properties.files.folders import Folder, caught_warnings
 from nkge_verify.properties.files.functions import FUNCTIONS
 from nkge_verify.properties.files.tables import FLAGS, OTHER_VALUES, STUDY
 
 pytestmark = claim("case-files")
-VARIED_KEYS = EVERY_KEY.settings.keys() & OTHER_VALUES.keys()
+VARIED_KEYS = {key for case in FULL_CASES for key in case.settings if key in OTHER_VALUES}
 KEYS = {
     "problem": VARIED_KEYS & set(PROBLEM_KEYS),
     "solve": VARIED_KEYS - set(PROBLEM_KEYS),
@@ -55,7 +55,7 @@ def test_every_key_has_an_example(section: str, record: Recorder) -> None:
         candidates = words.difference(*KEYS.values())
         # A word that is no key is refused with that list again.
         keys = [word for word in candidates if not KEYS[section] <= words_for(word)]
-        assert_none(keys, "STUDY" if section == "study" else "EVERY_KEY and OTHER_VALUES")
+        assert_none(keys, "STUDY" if section == "study" else "FULL_CASES and OTHER_VALUES")
 
 
 def test_every_function_has_an_example(record: Recorder) -> None:
