@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
+from nkge_verify.oracles.formulas import expression_of
 from nkge_verify.oracles.grid import Array
 
 U = sympy.Symbol("u", real=True)
@@ -23,6 +24,18 @@ def as_function(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> Ca
 @dataclass(frozen=True)
 class SymbolicPotential:
     expression: sympy.Expr  # V, in the symbol `U`
+
+    @classmethod
+    def parse(cls, formula: str, eps: float, p: int) -> "SymbolicPotential":
+        """From a user's formula in u, eps and p. Raises `ValueError`."""
+        return cls(expression_of(formula, {"u": U, "eps": eps, "p": p}))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Is V free of the functions that have a kink or a jump?"""
+        kinks = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.Heaviside)
+        jumps = (sympy.sign, sympy.floor, sympy.ceiling, sympy.Mod)
+        return not self.expression.has(*kinks, *jumps)
 
     @property
     def formula(self) -> str:
