@@ -239,22 +239,21 @@ def memory_is_flat(method, shape, steps, forcing):
     """A run of eight times the steps has the same peak memory."""
     problem = nkge.Problem(0.1, 0.1, box(shape), forcing=forcing)
 
-    def peak(count, tau):
+    def peak(count):
         before = tracemalloc.get_traced_memory()[0]
         tracemalloc.reset_peak()
-        nkge.solve(problem, count * tau, shape, tau, method)
+        nkge.solve(problem, count * 0.01, shape, 0.01, method)
         return tracemalloc.get_traced_memory()[1] - before
 
-    allowed = 2**15  # Python's free lists and uncollected cycles vary by some thousands of bytes.
-    nkge.solve(problem, steps * 0.01, shape, 0.01, method)  # This compiles, and fills caches.
+    nkge.solve(problem, 0.02, shape, 0.01, method)  # This compiles, and fills caches.
     tracemalloc.start()
     try:
-        # A table of the interpreter's own may grow once. A leak shows at every step size.
-        for tau in (0.011, 0.013, 0.017):
-            short = peak(steps, tau)
-            growth = peak(8 * steps, tau) - short
-            if growth <= allowed:
-                return max(growth, 0) / allowed
+        short = peak(steps)
+        growth = peak(8 * steps) - short
     finally:
         tracemalloc.stop()
-    raise AssertionError(f"{7 * steps} more steps take {growth} more bytes")
+    allowed = (
+        MIB // 2
+    )  # Python keeps up to 2,000 freed tuples of each length, some 100 KiB a length.
+    assert growth <= allowed, f"{7 * steps} more steps take {growth} more bytes"
+    return max(growth, 0) / allowed

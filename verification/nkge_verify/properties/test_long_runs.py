@@ -85,16 +85,16 @@ def test_memory_does_not_grow_with_the_steps(method: str, for_all: ForAll) -> No
     declared = Method.named(method)
     forcing = Call(inputs.oscillating, Call(inputs.returning, 0.1), 1, 0)
     forcings = [None, forcing] if declared.takes_forcing else [None]
-    steps = 3 if method == "splitting" else 12  # Its step has eleven stages.
-    # A field takes 4 KiB, so a few that are kept will show. Chunks and tables are full from the start.
+    steps = 4 if method == "splitting" else 8  # Its step has eleven stages.
+    # A field takes 32 KiB, so one that is kept each step shows. Chunks and tables are full from the start.
     tuning = {"chunk_steps": 3, "batch_values": 256}
     calls = [
         Call(scenarios.memory_is_flat, method, shape, steps, each, tuning=tuning)
-        for shape in declared.among([(512,), (16, 32), (8, 8, 8)])[:2]
+        for shape in declared.among([(4096,), (64, 64), (16, 16, 16)])[:2]
         for each in forcings
     ]
     if method in reference.SCHEMES:  # The 1D kernel is fast enough to show a few bytes a step.
-        calls.append(Call(scenarios.memory_is_flat, method, (128,), 2**11, forcing))
+        calls.append(Call(scenarios.memory_is_flat, method, (64,), 2**12, forcing))
         calls.append(Call(scenarios.memory_is_flat, method, LINE, 2**14, None))
     for_all.listed(calls, assert_passes)
 
