@@ -49,7 +49,8 @@ ARRAY_KEYS = ("phi", "gamma", "phi_laplacian")
 def test_changed_setting_is_refused(key: str, record: Recorder) -> None:
     case = case_with(key)
     with scenario(record) as folder:
-        case.lasting(4).write(folder)
+        # It has no output at either end, where other data would show in u itself.
+        case.lasting(4, [2]).write(folder)
         folder.solve(out="earlier.nc")
         case.write(folder)
         fingerprint = folder.load().fingerprint
@@ -67,7 +68,7 @@ def test_changed_setting_is_refused(key: str, record: Recorder) -> None:
 def test_added_setting_is_refused(key: str, record: Recorder) -> None:
     case = case_with(key)
     with scenario(record) as folder:
-        case.lasting(4).changed(**{key: None}).write(folder)
+        case.lasting(4, [2]).changed(**{key: None}).write(folder)
         folder.solve(out="earlier.nc")
         case.write(folder)
         folder.solve(*CONTINUE, status=REFUSED)
