@@ -18,6 +18,7 @@ def check(
     command: str = "",
     scheme: str = "",
     start: str = "",
+    potential: str = "",
     only: Mapping[str, Any] | Iterable[str] = (),
     dims: int = 1,
     long_time: bool = False,
@@ -31,7 +32,8 @@ def check(
 ) -> "Results":
     """`nkge-verify check` as a call, on any function or on "FILE.py:FUNCTION".
 
-    ``scheme`` is --as, ``select`` is -k, and ``only`` is like ``{"p": 2, "M": "even"}``. Nothing is
+    ``scheme`` is --as, ``select`` is -k, and ``only`` is like ``{"p": 2, "M": "even"}``.
+    ``potential`` is V(u) as a formula, for a solver of u_tt − Δu + V′(u) = 0. Nothing is
     written unless ``out`` is given. The result has ``.verdict``, ``.results`` and ``.profile``, and is
     true if the solver passed. Failures and warnings are printed, so pytest shows them. Raises
     ``ValueError`` if the check cannot run.
@@ -51,6 +53,7 @@ def check(
         dims=dims,
         only=[only] if isinstance(only, str) else only,
         long_time=long_time,
+        potential=potential,
     )
     if callable(function) and not command:
         program = Program.of(function)

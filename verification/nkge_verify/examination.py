@@ -10,6 +10,7 @@ from typing import Any
 
 from nkge_verify import report
 from nkge_verify.checks.sweeps import follows_box_paths
+from nkge_verify.core.recorder import Recorder
 from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import baseline as baselines
 from nkge_verify.gate import judge
@@ -88,6 +89,7 @@ class Examination:
             )
         if self.baseline is not None:
             baselines.require_outside(self.baseline)
+        _require_usable_potential(self.declared)
 
     def gate_options(self) -> GateOptions:
         subject = {
@@ -128,6 +130,8 @@ class Examination:
     def left_out(self) -> list[str]:
         """A sentence on each part of the checks that the declared support rules out."""
         notes = self.declared.support.left_out()
+        if self.declared.potential:
+            notes += _notes_on_potential(self.declared)
         if self.declared.scheme and not follows_box_paths(self.declared):
             notes.append("Left out: the paper's meshing paths, which need p = 2 on any grid.")
         return notes
@@ -140,7 +144,7 @@ class Examination:
             run = judged(self.gate_options(), about, self.baseline)
             if (run.results.cause == contract.NESTED).any():
                 raise UsageError(nesting.REFUSAL)
-            _complete_profile(run)
+            _complete_profile(run, {} if self.select else _not_measurable(self.declared))
             self._add_notes(run, folder)
             if folder is not None:
                 report.write(run, folder, export=True)
@@ -187,9 +191,67 @@ def _advice_on_accept(run: Results, folder: Folder | None) -> list[str]:
     return [f"If these results are right, {keep_first}run: {command}"]
 
 
-def _complete_profile(run: Results) -> None:
-    """Add the figure that spans several checks, and put the figures in their order."""
-    rows = run.profile.to_dict("records")
+def _require_usable_potential(declared: Declaration) -> None:
+    """Refuse a `--potential` that is no formula, or for which the checks would not be valid."""
+    equation = declared.equation
+    if equation is None:
+        return
+    import nkge
+
+    option = f"--potential {declared.potential!r}"
+    try:
+        # nkge's own reader names what is wrong with a formula.
+        eps = equation.posed_eps(1.0)
+        nkge.Problem(0, 0, (0, 1), eps, declared.support.power, potential=declared.potential)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    try:
+        smooth = equation.is_smooth
+        bounded = smooth and declared.stays_bounded
+    except ValueError as error:
+        raise UsageError(f"{option} cannot be checked: {str(error).rstrip('.')}.") from None
+    if not smooth:
+        raise UsageError(
+            f"{option} may have a kink or a jump, at which a correct solver loses its order. "
+            "Check the solver on a smooth potential, without abs, min, max or conditions."
+        )
+    if declared.long_time and not bounded:
+        raise UsageError(f"{option} has no minimum, so long runs blow up; leave out --long-time.")
+
+
+def _notes_on_potential(declared: Declaration) -> list[str]:
+    assert declared.equation is not None
+    placement = declared.equation.placement(1.0, declared.support.power)
+    posed = (
+        f"The equation is u_tt − Δu + V′(u) = 0 with V = {declared.potential}. It was checked on "
+        f"data of amplitude up to about {placement.size:.2g} around u = {placement.centre:.4g}."
+    )
+    if placement.rate > 1:
+        posed += f" Times and lengths are given in units of {1 / placement.rate:.3g}."
+    left_out = "Left out: the exact waves and the errors up to t = 1/ε^p, which are the paper's."
+    if declared.stays_bounded:
+        return [posed, left_out]
+    return [posed, left_out, "Left out: all long runs, since V has no minimum."]
+
+
+def _not_measurable(declared: Declaration) -> dict[str, str]:
+    """The figures of the profile that no check measures for this equation, each with the reason."""
+    reasons = {}
+    if declared.potential:
+        reason = "the scaling with ε is that of the paper's equation"
+        reasons |= dict.fromkeys(("h exponent", "tau exponent"), reason)
+    if not declared.stays_bounded:
+        figures = ("largest amplification", "phase error", "largest stable tau/h", "energy drift")
+        reasons |= dict.fromkeys(figures, "V has no minimum about which solutions stay small")
+    return reasons
+
+
+def _complete_profile(run: Results, not_measurable: dict[str, str]) -> None:
+    """Add the figures that belong to no single check, and put all figures in their order."""
+    missing = Recorder()
+    for quantity, reason in not_measurable.items():
+        missing.not_measurable(quantity, reason)
+    rows = [*run.profile.to_dict("records"), *map(dict, missing.figures)]
     limits = run.results[run.results.quantity.str.startswith("distance of the limit")]
     if len(limits):
         worst = limits.loc[limits.value.fillna(math.inf).idxmax()]

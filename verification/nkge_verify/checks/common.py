@@ -31,6 +31,8 @@ def solve_case(
     case: Call, method: str, form: str = "weak", extra: dict[str, Any] | None = None, **options: Any
 ) -> nkge.Solution:
     """Solve a case in the given form. Its τ is the weak form's; ``extra`` goes to the problem."""
+    if case.potential is not None:
+        extra = {"potential": case.potential.formula} | (extra or {})
     problem = nkge.Problem(
         case.phi, case.gamma, case.domain, case.eps, case.p, form=form, **(extra or {})
     )

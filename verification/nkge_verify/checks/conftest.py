@@ -72,7 +72,7 @@ def outside_subject(pytestconfig: pytest.Config) -> Iterator[Subject | None]:
     if (outside := pytestconfig.stash[SETTINGS].subject) is None:
         yield None
         return
-    with Program(**outside["program"]).open(outside["timeout"]) as solver:
+    with Program(**outside["program"]).open(outside["timeout"], potential_built_in=True) as solver:
         yield Subject.of_outside(solver, Declaration.parse(**outside["declared"]))
 
 

@@ -54,7 +54,7 @@ class Sweep:
         supported = {
             "dims": range(1, declared.dims + 1),
             "parity": support.parities,
-            "p": support.powers,
+            "p": declared.powers,
         }
         axes = {
             name: supported.get(name, values)

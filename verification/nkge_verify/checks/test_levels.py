@@ -9,7 +9,8 @@ from nkge_verify.checks.sweeps import subjects
 from nkge_verify.core.marks import claim
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.measure.traits import tolerance
-from nkge_verify.oracles import data, ode
+from nkge_verify.measure.truth import true_solution
+from nkge_verify.oracles import data
 from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject
@@ -27,10 +28,10 @@ def plain_call(subject: Subject, shape: tuple[int, ...], tau: float, save: list[
     return Call(*data.smooth(box, shape), box, 0.8, support.power, tau * support.pace(), save)
 
 
-def reference(call: Call) -> Array:
+def reference(subject: Subject, call: Call) -> Array:
     times = [n * call.tau for n in call.save]
-    coefficient = call.eps**call.p
-    return ode.integrate(call.phi, call.gamma, call.domain, call.p, coefficient, times, 1e-10)[0]
+    start = call.phi, call.gamma
+    return true_solution(subject, start, call.domain, call.eps, call.p, times, tolerance=1e-10)
 
 
 @claim("saved-levels")
@@ -48,7 +49,7 @@ def test_saved_levels_are_at_their_times(
     shape = subject.support.shape(dims, parity, {1: 32, 2: 16, 3: 12}[dims])
     call = plain_call(subject, shape, 1e-3, [0, 1, 2, 3, 5, 11, 12, 19])
     levels = subject(call)
-    truth = reference(call)
+    truth = reference(subject, call)
     step = np.abs(truth[1] - truth[0]).max()
     record.round_off(
         "distance of level 0 from φ", mismatch(levels[0], call.phi), tolerance(subject)
@@ -89,8 +90,10 @@ def test_calls_do_not_affect_each_other(subject: Subject, record: Recorder) -> N
         "τ": replace(base, tau=base.tau / 2),
         "the domain": replace(base, domain=support.box(1, scale=2)),
     }
+    if subject.declared.potential:  # It need not respond to these at all.
+        del others["ε"], others["p"]
     first = subject(base)
-    truth = reference(base)
+    truth = reference(subject, base)
     for name, other in others.items():
         if (other.eps, other.p, other.tau, other.domain) != (
             base.eps,
@@ -99,7 +102,7 @@ def test_calls_do_not_affect_each_other(subject: Subject, record: Recorder) -> N
             base.domain,
         ):
             # The scheme's error, of about τ or h, is mostly the same in both runs.
-            error = mismatch(subject(other) - first, reference(other) - truth)
+            error = mismatch(subject(other) - first, reference(subject, other) - truth)
             record.round_off(f"error of the response to {name}", error, 0.25)
     record.round_off(
         "change of a repeated call", mismatch(subject(base), first), tolerance(subject)

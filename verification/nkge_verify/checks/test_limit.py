@@ -49,6 +49,9 @@ def tends_to_the_truth(subject: Subject, problem: Problem, parity: str, record: 
 
 
 def supports_wave(case: Any) -> bool:
+    """The exact waves are those of the paper's equation, each for one p."""
+    if case.declared.potential:
+        return False
     powers = case.declared.support.powers
     return WAVE_POWERS[case.wave] in powers and (case.dims == 1 or case.wave == "cn")
 
@@ -137,9 +140,15 @@ SETTINGS = {
 AXES = {"two_axes": 2, "three_axes": 3}
 
 
+def supports_setting(case: Any) -> bool:
+    if case.setting == "late":
+        return bool(case.declared.stays_bounded)
+    return bool(AXES.get(case.setting, 1) <= case.declared.dims)
+
+
 @claim("true-solution")
 @subjects(
-    Outside(keep=lambda c: AXES.get(c.setting, 1) <= c.declared.dims),
+    Outside(keep=supports_setting),
     method=METHODS,
     setting=SETTINGS,
     keep=lambda c: AXES.get(c.setting, 1) in nkge.METHODS[c.method].dimensions,
@@ -155,4 +164,7 @@ def test_limit_holds_in_every_setting(subject: Subject, setting: str, record: Re
     elif setting in ("late", *AXES) and 3 in support.powers:
         p = 3
     problem = SETTINGS[setting](subject, p)  # type: ignore[operator]
-    tends_to_the_truth(subject, problem, support.parities[0], record)
+    parity = support.parities[0]
+    if subject.declared.potential and setting in ("large_data", "two_axes"):
+        parity = support.parities[-1]  # No exact wave covers odd M then.
+    tends_to_the_truth(subject, problem, parity, record)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 import nkge
-from nkge_verify.checks.common import METHODS, SCHEMES, own_subject
+from nkge_verify.checks.common import METHODS, SCHEMES, solver
 from nkge_verify.checks.profiling import profiling
 from nkge_verify.checks.sweeps import Outside, subjects
 from nkge_verify.core.marks import cases, claim
@@ -21,7 +21,6 @@ from nkge_verify.measure.scalability import Scaling, scalability
 from nkge_verify.measure.traits import is_adaptive, is_spectral
 from nkge_verify.subjects.declaration import ADAPTIVE, SPECTRAL
 from nkge_verify.subjects.subject import Subject, unless_it_breaks_down
-from nkge_verify.subjects.support import Support
 
 every_method = functools.partial(
     subjects,
@@ -63,7 +62,7 @@ def longest_wave_error(subject: Subject) -> float:
 
 
 @claim("dispersion")
-@every_method()
+@every_method(Outside(when=lambda declared: declared.stays_bounded))
 def test_modes_have_their_frequencies(subject: Subject, record: Recorder, show: Recorder) -> None:
     error = longest_wave_error(subject)
     record.round_off("error of the longest wave in a quarter period", error, LONGEST_WAVE)
@@ -148,10 +147,13 @@ def show_trends(subject: Subject, show: Recorder) -> list[trend.Trend]:
         reason = f"on {worst.label} the solver gives no finite answer up to t = 1/ε^p"
         show.not_measurable(DRIFT, f"{reason}, at τ = {worst.tau:.2g}")
         return runs
+    final_time = f"{1 / trend.STRENGTH:g}"
+    if not subject.declared.potential:
+        final_time = f"1/ε^p = {final_time}"
     what = f"changes by {worst.change:+.2g} of itself, with max|u| = {worst.peak:.4g}, up to"
     note = (
         f"{worst.kind}: on {worst.label} it {what} "
-        f"t = 1/ε^p = {1 / trend.STRENGTH:g}, at M = {subject.support.size(32)} and "
+        f"t = {final_time}, at M = {subject.support.size(32)} and "
         f"τ = {worst.tau:.2g}"
     )
     show.profile(DRIFT, worst.change, worst.uncertainty, note)
@@ -170,7 +172,7 @@ def test_energy_has_no_trend(subject: Subject, record: Recorder, show: Recorder)
 
 
 @claim("true-solution")
-@subjects(Outside(when=lambda declared: not declared.long_time))
+@subjects(Outside(when=lambda declared: declared.stays_bounded and not declared.long_time))
 def test_energy_holds_before_any_trend(subject: Subject, record: Recorder) -> None:
     """Without --long-time the trend is shown, and not judged."""
     with profiling(record, DRIFT):
@@ -198,7 +200,7 @@ def show_exponent(
 
 
 @claim("long-time-error")
-@every_method()
+@every_method(Outside(when=lambda declared: not declared.potential))
 def test_error_stays_explained_for_long(subject: Subject, record: Recorder, show: Recorder) -> None:
     """Up to t = 1/ε^p, the error is no more than refining h and τ accounts for."""
     found = scalability(subject)
@@ -224,20 +226,25 @@ def test_time_to_a_given_error(subject: Subject, record: Recorder) -> None:
     record.round_off("smallest error reached", min(errors), SHORT_RUN_ERROR)
 
     with profiling(record, SECONDS):
-        show_work(record, SECONDS, "this solver", subject, subject.support)
+        show_work(record, SECONDS, "this solver", subject)
     for method in METHODS:
         label = f"nkge {method}"
         quantity = f"{SECONDS}, {label}"
         try:
-            show_work(record, quantity, label, own_subject(method), subject.support)
+            show_work(record, quantity, label, on_the_same_problem(method, subject))
         except (nkge.SolverError, nkge.StabilityWarning, ValueError) as error:
             record.not_measurable(quantity, str(error))
 
 
-def show_work(
-    show: Recorder, quantity: str, label: str, subject: Subject, support: Support
-) -> None:
-    found = work.work(subject, support)
+def on_the_same_problem(method: str, subject: Subject) -> Subject:
+    """One of nkge's methods, on the subject's equation and grids."""
+    equation = subject.declared.equation
+    own = solver(method)
+    return Subject(equation.scaled(own) if equation else own, subject.declared)
+
+
+def show_work(show: Recorder, quantity: str, label: str, subject: Subject) -> None:
+    found = work.work(subject)
     show.series("work", label, found.seconds, found.errors)
     note = f"error {found.errors[-1]:.1e} with M = {found.size} and {found.steps} steps"
     if found.errors[-1] <= work.TARGET:

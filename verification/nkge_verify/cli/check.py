@@ -33,6 +33,9 @@ def check(
         str, Option("--as", metavar="semi-implicit|implicit", help="One of the paper's schemes.")
     ] = "",
     start: Annotated[str, Option(metavar="compact|taylor", help="The first step, with --as.")] = "",
+    potential: Annotated[
+        str, Option(metavar="FORMULA", help="V(u), if the equation is u_tt − Δu + V′(u) = 0.")
+    ] = "",
     only: Annotated[
         list[str] | None,
         Option(metavar="KEY=VALUE", help="What the solver supports: p, eps, dims, length or M."),
@@ -60,7 +63,7 @@ def check(
 
     with plain_errors():
         program = Program.parse(function, command)
-        declared = Declaration.parse(scheme, orders, start, dims, only or [], long_time)
+        declared = Declaration.parse(scheme, orders, start, dims, only or [], long_time, potential)
         examination = Examination(
             program, declared, timeout, select.strip(), seed, workers, baseline, title
         )

@@ -11,7 +11,7 @@ import numpy as np
 from nkge_verify.measure.orders import extrapolate
 from nkge_verify.measure.sequences import RefinementSequence
 from nkge_verify.measure.traits import tolerance
-from nkge_verify.oracles import ode
+from nkge_verify.measure.truth import true_solution
 from nkge_verify.oracles.grid import Array, Box, low_modes
 from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject, unless_it_breaks_down
@@ -77,15 +77,13 @@ class Problem:
         """A uniform solution is one number, so it is compared at several times."""
         return [self.t_end * k / 4 for k in ((1, 2, 3, 4) if self.uniform else (4,))]
 
-    def truth(self) -> Array:
+    def truth(self, subject: Subject) -> Array:
         dims = len(self.domain)
         shape = (5 if self.uniform else {1: 64, 2: 40, 3: 24}[dims],) * dims
         if self.exact:
             return _compared([self.exact(shape, t)[0] for t in self.times])
         start = self.start(shape)
-        return _compared(
-            ode.integrate(*start, self.domain, self.p, self.eps**self.p, self.times)[0]
-        )
+        return _compared(true_solution(subject, start, self.domain, self.eps, self.p, self.times))
 
 
 def _compared(levels: Array | list[Array]) -> Array:
@@ -187,7 +185,7 @@ def _calls(subject: Subject, problem: Problem, parity: str, divisor: int) -> dic
 
 def _refine(subject: Subject, problem: Problem, parity: str, divisor: int) -> Limit:
     """Refine until the limit is the true solution, or is firmly another."""
-    truth = problem.truth()
+    truth = problem.truth(subject)
     dims = len(problem.domain)
     duration = max(1.0, problem.t_end)
     found = Limit(tolerance(subject) * duration, LARGEST_UNCERTAINTY[dims] * duration)

@@ -32,6 +32,8 @@ OVERFLOW = 1e100
 LASTING = 0.5
 # A recurrence that misses a mode by less than this share gives |ξ| well within `GROWTH`.
 MISFIT = 1e-5
+# Below this m², the mean mode hardly moves, and its double root 1 cannot be fitted.
+MASSLESS = 1e-4
 # A step counts as stable while no mode grows by more than this share. Schemes that grow at any step,
 # as Heun's, then get a small limit in place of none.
 GROWTH = 1e-4
@@ -70,7 +72,8 @@ class Modes:
         return float(np.max(np.abs(self.roots[self.lasting]), initial=0.0))
 
     def phase_error(self, roots: Array) -> Array:
-        return np.abs(np.angle(roots)) / self.exact_phase - 1
+        with np.errstate(divide="ignore", invalid="ignore"):  # Without a mass, the mean has ω = 0.
+            return np.abs(np.angle(roots)) / self.exact_phase - 1
 
 
 class Fit(NamedTuple):
@@ -100,11 +103,17 @@ def _linear_call(subject: Subject, phi: Array, ratio: float) -> Call:
     domain = support.box(1)
     ((a, b),) = domain
     eps = 1e-10 ** (1 / support.power)
-    if support.eps:
-        # ε is then posed by scaling the data, which must stay above the solver's absolute tolerances.
+    if subject.scales_data:
+        # The data must then stay above the solver's absolute tolerances.
         eps = max(eps, 1e-4)
     tau = ratio * (b - a) / len(phi)
     return Call(phi, 0 * phi, domain, eps, support.power, tau, range(STEPS + 1))
+
+
+def _exact_phase(subject: Subject, call: Call, kh: Array | float, ratio: float) -> Array:
+    """ωτ, where ω² = m² + k²."""
+    mass = math.sqrt(subject.mass_squared(call.eps, call.p))
+    return np.hypot(mass * call.tau, kh * ratio)
 
 
 def _all_modes(subject: Subject, size: int, ratio: float) -> Call:
@@ -119,7 +128,7 @@ def longest_wave_error(subject: Subject, size: int, ratio: float) -> float:
     size = subject.support.size(size)
     kh = 2 * np.pi / size
     call = _linear_call(subject, np.cos(kh * np.arange(size)), ratio)
-    angles = np.hypot(call.tau, kh * ratio) * np.array(call.save)
+    angles = _exact_phase(subject, call, kh, ratio) * np.array(call.save)
     angles = angles[angles <= np.pi / 2]
     levels = subject(replace(call, save=range(len(angles))))
     amplitudes = np.fft.rfft(levels)[:, 1] / np.fft.rfft(call.phi)[1]
@@ -138,9 +147,12 @@ def modes(subject: Subject, size: int, ratio: float, patience: float | None = No
     fits = [_fit(series) for series in second_half]
     lasting = np.abs(second_half).max(axis=1) > LASTING
     kh = 2 * np.pi * np.arange(len(spectra)) / len(call.phi)
+    if subject.mass_squared(call.eps, call.p) < MASSLESS:
+        fits[0] = Fit(complex(math.nan), 0.0)
+        lasting[0] = False
     return Modes(
         kh,
-        exact_phase=np.hypot(call.tau, kh * ratio),
+        exact_phase=_exact_phase(subject, call, kh, ratio),
         roots=np.array([fit.larger_root for fit in fits]),
         earlier_roots=np.array([_fit(series).larger_root for series in middle_half]),
         lasting=lasting,
@@ -155,7 +167,7 @@ def _norm_growth(subject: Subject, size: int, ratio: float, steps: int, patience
     """
     call = _all_modes(subject, size, ratio)
     # Data that are scaled to pose ε are small already.
-    phi = call.phi if subject.support.eps else SMALL_DATA * call.phi
+    phi = call.phi if subject.scales_data else SMALL_DATA * call.phi
     levels = subject.attempt(replace(call, phi=phi, save=range(steps + 1)), patience)
     if levels is None or np.abs(levels).max() > OVERFLOW:
         return math.inf

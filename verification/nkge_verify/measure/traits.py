@@ -65,6 +65,8 @@ def tolerance(subject: Subject) -> float:
     """The error for each unit of time that refinement need not remove from this subject."""
     if not is_adaptive(subject):
         return EXACT
+    if subject.declared.potential:
+        return ADAPTIVE_ERROR
     # Its own tolerance shows on u″ + u = 0, unless it takes the linear part exactly.
     support = subject.support
     ones = np.ones(support.size(12))

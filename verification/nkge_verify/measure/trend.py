@@ -55,14 +55,16 @@ def _call(subject: Subject, label: str, divisor: int, t_end: float) -> Call:
     size = support.size(32)
     p = support.power
     x = mesh(domain, [size])[0] * 2 * math.pi / length
+    eps = STRENGTH ** (1 / p)
     if label == PAPER:  # (4.1), with a nonlinear term no stronger than at p = 2
         phi = 3 ** min(1, 2 / p) / (2 + np.cos(x))
         gamma = np.sin(x)
     else:
+        frequency = math.hypot(math.sqrt(subject.mass_squared(eps, p)), 4 * math.pi / length)
         phi = np.cos(2 * x) / 2
-        gamma = math.hypot(1, 4 * math.pi / length) * np.sin(2 * x) / 2
+        gamma = frequency * np.sin(2 * x) / 2
     steps = divisor * math.ceil(t_end / min(length / size / 4, 0.05))
-    return Call(phi, gamma, domain, STRENGTH ** (1 / p), p, t_end / steps, range(steps + 1))
+    return Call(phi, gamma, domain, eps, p, t_end / steps, range(steps + 1))
 
 
 def _trend(subject: Subject, label: str, divisor: int, t_end: float) -> Trend:
@@ -75,7 +77,11 @@ def _trend(subject: Subject, label: str, divisor: int, t_end: float) -> Trend:
     u = levels[2:-2]
     velocity = (8 * (levels[3:-1] - levels[1:-3]) - (levels[4:] - levels[:-4])) / (12 * call.tau)
     states = zip(u[::every], velocity[::every], strict=True)
-    energy = np.array([ode.energy(*state, call.domain, call.p, STRENGTH) for state in states])
+    potential = subject.potential(call.eps, call.p)
+    value = potential.value if potential else None
+    energy = np.array(
+        [ode.energy(*state, call.domain, call.p, STRENGTH, value=value) for state in states]
+    )
     curve = energy / energy[0] - 1
     # Means over four quarters, under a window that leaves nothing of a fast oscillation.
     means = [

@@ -5,7 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from nkge_verify.oracles import data, ode
+from nkge_verify.measure.truth import true_solution
+from nkge_verify.oracles import data
 from nkge_verify.oracles.grid import Array, mismatch, resample
 from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject
@@ -51,14 +52,14 @@ def _call(support: Support, size: int, steps: int, t_end: float = T_END) -> Call
 
 
 @functools.cache
-def _truth(support: Support, t_end: float) -> Array:
-    call = _call(support, 48, 1, t_end)
-    problem = call.phi, call.gamma, call.domain, call.p, EPS**call.p
-    return ode.integrate(*problem, [call.tau], tolerance=1e-9)[0][0]
+def _truth(subject: Subject, t_end: float) -> Array:
+    call = _call(subject.support, 48, 1, t_end)
+    start = call.phi, call.gamma
+    return true_solution(subject, start, call.domain, EPS, call.p, [call.tau], tolerance=1e-9)[0]
 
 
-def _error(levels: Array, support: Support, t_end: float = T_END) -> float:
-    return mismatch(levels[0], resample(_truth(support, t_end), levels[0].shape))
+def _error(levels: Array, subject: Subject, t_end: float = T_END) -> float:
+    return mismatch(levels[0], resample(_truth(subject, t_end), levels[0].shape))
 
 
 def short_run_error(subject: Subject, size: int) -> float:
@@ -66,16 +67,17 @@ def short_run_error(subject: Subject, size: int) -> float:
     support = subject.support
     size = support.size(size)
     t_end = T_END / 4
-    return _error(subject(_call(support, size, size, t_end)), support, t_end)
+    return _error(subject(_call(support, size, size, t_end)), subject, t_end)
 
 
-def work(subject: Subject, support: Support) -> Work:
+def work(subject: Subject) -> Work:
     """Refine τ alone, or h with it, whichever gains more, until the error is `TARGET`."""
+    support = subject.support
     growth = 2 if support.doubles else 1.5
 
     def run(size: int, steps: int) -> Trial:
         levels = subject.attempt(_call(support, size, steps), PATIENCE_SECONDS)
-        return Trial(size, steps, math.inf if levels is None else _error(levels, support))
+        return Trial(size, steps, math.inf if levels is None else _error(levels, subject))
 
     def seconds(trial: Trial) -> float:
         return subject.timed(_call(support, trial.size, trial.steps))[1]

@@ -1,7 +1,7 @@
 """The equation as a system of ODEs, Fourier in space, handed to SciPy's DOP853."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -19,13 +19,18 @@ def integrate(
     coefficient: float,
     times: Sequence[float],
     tolerance: float = TOLERANCE,
+    derivative: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Array]:
-    """u and u_t of the weak form at ``times``."""
+    """u and u_t of the weak form at ``times``. ``derivative`` is V′, if V is not the paper's."""
     symbol = 1 + wavenumbers_squared(box, phi.shape)
+
+    def nonlinear(u: Array) -> Array:
+        """V′(u) − u. The term u is in the symbol."""
+        return coefficient * u ** (p + 1) if derivative is None else derivative(u) - u
 
     def rate(t: float, state: Array) -> Array:
         u, velocity = state.reshape(2, *phi.shape)
-        force = -np.fft.ifftn(symbol * np.fft.fftn(u)).real - coefficient * u ** (p + 1)
+        force = -np.fft.ifftn(symbol * np.fft.fftn(u)).real - nonlinear(u)
         return np.ravel([velocity, force])
 
     start = np.ravel([phi, gamma])
@@ -35,9 +40,22 @@ def integrate(
 
 
 def energy(
-    u: Array, velocity: Array, box: Box, p: int, coefficient: float, signed: bool = True
+    u: Array,
+    velocity: Array,
+    box: Box,
+    p: int,
+    coefficient: float,
+    signed: bool = True,
+    value: Callable[[Array], Array] | None = None,
 ) -> float:
-    """The integral (1.2), by the trapezoidal rule; with |u|^(p+2) unless ``signed``."""
-    potential = 2 * coefficient / (p + 2) * (u if signed else np.abs(u)) ** (p + 2)
-    density = velocity**2 - u * spectral_laplacian(u, box) + u**2 + potential
+    """The integral (1.2), by the trapezoidal rule; with |u|^(p+2) unless ``signed``.
+
+    ``value`` is V, if that is not the paper's.
+    """
+    density = velocity**2 - u * spectral_laplacian(u, box)
+    if value is None:
+        nonlinear = 2 * coefficient / (p + 2) * (u if signed else np.abs(u)) ** (p + 2)
+        density = density + u**2 + nonlinear
+    else:
+        density = density + 2 * value(u)
     return float(math.prod(spacing(box, u.shape)) * density.sum())

@@ -1,11 +1,15 @@
 """What is claimed of a solver: its scheme or its orders, and what it supports."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from nkge_verify.core.storage import UsageError
 from nkge_verify.subjects.support import MOST_DIMS, Support
+
+if TYPE_CHECKING:
+    from nkge_verify.subjects.posing import Equation
 
 #: The paper's two schemes, which both have these orders in space and time.
 SCHEMES = ("semi-implicit", "implicit")
@@ -32,6 +36,28 @@ class Declaration:
     dims: int = 1  # The most axes that a check uses
     support: Support = field(default_factory=Support)
     long_time: bool = False  # Is steady growth or decay of the energy a failure?
+    potential: str = ""  # V as a formula, if the equation is not the paper's
+
+    @property
+    def equation(self) -> "Equation | None":
+        """None for the paper's equation."""
+        if not self.potential:
+            return None
+        from nkge_verify.subjects.posing import Equation  # It loads SymPy.
+
+        return Equation(self.potential, self.support)
+
+    @property
+    def powers(self) -> Sequence[int]:
+        """The powers p to check. One will do for a potential that does not depend on p."""
+        if self.equation and not self.equation.depends_on_p:
+            return [self.support.power]
+        return self.support.powers
+
+    @property
+    def stays_bounded(self) -> bool:
+        """Do small solutions of the equation stay small, so that long runs can be checked?"""
+        return self.equation is None or self.equation.has_a_well
 
     @classmethod
     def parse(
@@ -42,12 +68,23 @@ class Declaration:
         dims: int = 1,
         only: Iterable[str] = (),
         long_time: bool = False,
+        potential: str = "",
     ) -> "Declaration":
         """From the options as the user wrote them. Raises `UsageError`."""
         if scheme and orders:
             raise UsageError("Give either --as semi-implicit|implicit or --orders SPACE,TIME.")
         if scheme and scheme not in SCHEMES:
             raise UsageError(f"--as {scheme} is not known; give {' or '.join(SCHEMES)}.")
+        if not isinstance(potential, str):
+            raise UsageError(
+                f"potential is a {type(potential).__name__}; give V as a formula, such as "
+                '"1 - cos(u)". The true solution is derived from its text.'
+            )
+        if scheme and potential:
+            raise UsageError(
+                f"--as {scheme} holds a solver to the paper's scheme for the paper's equation. "
+                "With --potential, give --orders 4,2 in its place."
+            )
         if start and not scheme:
             raise UsageError(f"--start {start} needs --as. With --orders any first step will do.")
         if start and start not in STARTS:
@@ -66,6 +103,7 @@ class Declaration:
             dims=max(support.dims, default=dims),
             support=support,
             long_time=long_time,
+            potential=potential,
         )
 
     def arguments(self) -> dict[str, object]:
@@ -77,6 +115,7 @@ class Declaration:
             "dims": self.dims,
             "only": self.support.entries(),
             "long_time": self.long_time,
+            "potential": self.potential,
         }
 
     def words(self) -> list[str]:
@@ -88,6 +127,8 @@ class Declaration:
             if given[name]:
                 words += [flag, str(given[name])]
         words += self.support.words()
+        if self.potential:
+            words.append(f"--potential={self.potential}")  # One word, as it may start with a minus.
         if self.long_time:
             words.append("--long-time")
         return words

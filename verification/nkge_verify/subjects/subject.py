@@ -17,6 +17,7 @@ from nkge_verify.subjects.contract import (
     SolverFault,
 )
 from nkge_verify.subjects.declaration import Declaration
+from nkge_verify.subjects.equation import Potential
 from nkge_verify.subjects.outside import OutsideSolver
 from nkge_verify.subjects.support import Support
 
@@ -47,7 +48,10 @@ class Subject:
 
     @classmethod
     def of_outside(cls, solver: OutsideSolver, declared: Declaration) -> "Subject":
-        return cls(declared.support.fitted(solver), declared, solver)
+        fitted = declared.support.fitted(solver)
+        if declared.equation:
+            fitted = declared.equation.scaled(fitted)
+        return cls(fitted, declared, solver)
 
     def __call__(self, call: Call) -> Array:
         return self.solver(call)
@@ -59,6 +63,21 @@ class Subject:
     @property
     def support(self) -> Support:
         return self.declared.support
+
+    @property
+    def scales_data(self) -> bool:
+        """Is a small ε posed by making the data small?"""
+        return bool(self.support.eps or self.declared.potential)
+
+    def potential(self, eps: float, p: int) -> Potential | None:
+        """The potential of the equation that the checks see; None for the paper's."""
+        equation = self.declared.equation
+        return equation.placement(eps, p).scaled_potential(eps) if equation else None
+
+    def mass_squared(self, eps: float, p: int) -> float:
+        """That potential's second derivative at 0."""
+        equation = self.declared.equation
+        return equation.placement(eps, p).mass_squared if equation else 1.0
 
     def timed(self, call: Call) -> tuple[Array, float]:
         """The levels, and the seconds that the solver itself took."""

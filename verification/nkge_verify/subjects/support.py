@@ -145,7 +145,7 @@ class Support:
         """The supported box nearest to ``wanted``."""
         if not self.length:
             return wanted
-        return [(0.0, _nearest(self.length, b - a)) for a, b in wanted]
+        return [(0.0, nearest(self.length, b - a)) for a, b in wanted]
 
     def pace(self, scale: float = 1.0, most: float = 1.0) -> float:
         """The length of `box` over the usual length, but no more than ``most``.
@@ -166,7 +166,7 @@ class Support:
 
         def fitted_solver(call: Call) -> Array:
             rescale = self.eps and not call.extensions
-            eps = _nearest(self.eps, call.eps) if rescale else call.eps
+            eps = nearest(self.eps, call.eps) if rescale else call.eps
             factor = call.eps / eps if rescale else 1.0
             scaled = replace(call, phi=factor * call.phi, gamma=factor * call.gamma, eps=eps)
             levels = solver(self._with_added_axes(scaled))
@@ -213,6 +213,6 @@ def _in_words(value: str | float) -> str:
     return f"{value:g}"
 
 
-def _nearest(values: Sequence[float], wanted: float) -> float:
+def nearest(values: Sequence[float], wanted: float) -> float:
     """The value whose ratio to ``wanted`` is nearest to 1."""
     return min(values, key=lambda value: abs(math.log(value / wanted)))
