@@ -10,25 +10,28 @@ from nkge_verify.oracles.reference.driver import (
     SCHEMES,
     STARTS,
     Solution,
-    SolverError,
     solve,
 )
+from nkge_verify.oracles.reference.equation import SolverError
 from nkge_verify.oracles.reference.functions import (
     amplification_factors,
     discrete_energy,
     stability_limit,
 )
-from nkge_verify.oracles.reference.problem import FORMS, Problem
+from nkge_verify.oracles.reference.potentials import Potential
+from nkge_verify.oracles.reference.problem import BOUNDARIES, FORMS, Problem
 from nkge_verify.oracles.reference.rounding import Undecided, random_roundings
 from nkge_verify.oracles.reference.warning_classes import OptionalWarning
 
 __all__ = [
+    "BOUNDARIES",
     "FORMS",
     "LAPLACIANS",
     "METHODS",
     "SCHEMES",
     "STARTS",
     "OptionalWarning",
+    "Potential",
     "Problem",
     "Solution",
     "SolverError",

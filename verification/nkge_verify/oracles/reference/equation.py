@@ -1,66 +1,83 @@
-"""The weak form on a grid: its Laplacians, its force and its energies."""
+"""The weak form at wave speed 1 on a grid: its force and its energies."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.reference import rounding
+from nkge_verify.oracles.reference.problem import Problem
+from nkge_verify.oracles.reference.walls import Walls
 
 
-def eigenvalues(shape: Sequence[int], h: Sequence[float], kind: str) -> Array:
-    """Of −Δ, in the order of ``fftn``."""
-    total = np.zeros(shape)
-    for index, m, spacing in zip(np.indices(shape, sparse=True), shape, h, strict=True):
-        angle = 2 * np.pi * np.minimum(index, m - index) / m
-        second = angle**2 if kind == "spectral" else (2 * np.sin(angle / 2)) ** 2
-        average = (10 + 2 * np.cos(angle)) / 12 if kind == "compact" else 1
-        total += rounding.each(second / average / spacing**2)
-    return total
+class SolverError(RuntimeError):
+    """The run fails at ``time``. Only an implicit step with no solution has a residual."""
+
+    def __init__(self, time: float, residual: float | None = None) -> None:
+        super().__init__(f"no solution at t={time:.6g}")
+        self.time = time
+        self.residual = residual
 
 
-def multiply(factors: Array, u: Array) -> Array:
-    """Multiply each Fourier mode by its factor; the factors are even in the wavenumber."""
-    half = factors[..., : u.shape[-1] // 2 + 1]
-    if u.ndim == 1 and u.size < 256:  # NumPy's calls are cheaper, but it keeps no plans.
-        return np.fft.irfft(half * np.fft.rfft(u), u.size)
-    return scipy.fft.irfftn(half * scipy.fft.rfftn(u), u.shape)
-
-
-def power(u: Array, n: int) -> Array:
-    """uⁿ. The library's power is many times slower for a negative base."""
-    return np.copysign(np.abs(u) ** n, u if n % 2 else 1)
-
-
-@dataclass
 class Equation:
-    """u_tt + S·u + u + c·u^(p+1) = f(t), where S has the eigenvalues ``symbol``."""
+    """u_tt + (m² + S)·u + N(u) = f, where S is −Δ of some ``kind``, with the eigenvalues ``symbol``.
 
-    h: Sequence[float]
-    symbol: Array
-    p: int
-    c: float
-    tau: float
-    f: Callable[[float], Array | float] = lambda t: 0.0
+    A field holds the unknowns, unless it is called whole. ``tau`` is given in the form's own time.
+    """
 
-    def force(self, u: Array, t: float) -> Array:
-        return rounding.field(self.f(t) - self.c * power(u, self.p + 1))
+    def __init__(self, problem: Problem, points: Any, kind: str, tau: float) -> None:
+        self.problem = problem
+        self.grid = problem.grid(points)
+        self.kind = kind
+        self.tau = rounding.each(tau / problem.time_scale)
+        self.potential = problem.weak_potential()
+        self.mass_squared = self.potential.mass_squared
+        self.symbol = self.grid.eigenvalues(kind)
+        self.multiply = self.grid.multiply
+        self.walls = Walls(self.grid, kind, self.tau, self.g, self.derivative)
 
-    def potential(self, u: Array) -> float:
-        if rounding.overflows(u, self.p + 2, self.c):
-            return math.inf
-        top = 2 * self.c / (self.p + 2) * power(u, self.p + 2)
-        terms = [u * multiply(self.symbol, u), u**2, top]
-        return math.prod(self.h) * sum(rounding.each(term.sum()) for term in terms)
+    def derivative(self, u: Array) -> Array:
+        """V′."""
+        return self.mass_squared * u + self.potential.nonlinear(u)
 
-    def energy(self, u: Array, velocity: Array) -> float:
+    def g(self, n: int) -> Array:
+        """The Dirichlet values at level n, on the whole grid."""
+        own_time = rounding.each(n * self.tau * self.problem.time_scale)
+        return self.grid.sample(self.problem.boundary_values, own_time) / self.problem.field_scale
+
+    def whole(self, u: Array, n: int) -> Array:
+        return self.walls.whole(u, self.g(n)) if self.grid.walled else u
+
+    def f(self, t: float, with_walls: bool = True) -> Array | float:
+        """The forcing. For a difference scheme it includes what the walls add to the Laplacian."""
+        problem = self.problem
+        has_wall_terms = with_walls and self.grid.walled and self.kind != "spectral"
+        if problem.forcing is None and not has_wall_terms:
+            return 0.0
+        own_time = rounding.each(t * problem.time_scale)
+        f = self.grid.sample(problem.forcing or 0, own_time) / problem.field_scale
+        if not np.isfinite(f).all():
+            raise SolverError(t * problem.time_scale)
+        wall_terms = self.walls.source(round(t / self.tau), f) if has_wall_terms else 0
+        return f[self.grid.unknowns] + wall_terms
+
+    def force(self, u: Array, t: float, with_walls: bool = True) -> Array:
+        """f − N(u)."""
+        return rounding.field(self.f(t, with_walls) - self.potential.nonlinear(u))
+
+    def energy(self, whole: Array, velocity: Array) -> float:
         """(1.2)."""
-        return math.prod(self.h) * np.sum(velocity**2) + self.potential(u)
+        grid = self.grid
+        if grid.walled and self.kind != "spectral":
+            gradient = self.walls.gradient_energy(whole)
+        else:
+            u = whole[grid.unknowns]
+            gradient = grid.integral(u * self.multiply(self.symbol, u))
+        potential = sum(grid.integral(term) for term in self.potential.terms(whole))
+        return grid.integral(velocity**2) + gradient + 2 * potential
 
-    def two_level_energy(self, u: Array, step: Array) -> float:
-        """Lemma 2.5's Eⁿ, of the levels u and u + step."""
-        velocity = step / self.tau
-        return (self.energy(u, velocity) + self.energy(rounding.field(u + step), velocity)) / 2
+    def two_level_energy(self, whole: Array, increment: Array) -> float:
+        """Lemma 2.5's Eⁿ, of a whole level and its whole increment."""
+        velocity = increment / self.tau
+        later = rounding.field(whole + increment)
+        return (self.energy(whole, velocity) + self.energy(later, velocity)) / 2

@@ -7,20 +7,22 @@ import numpy as np
 
 from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.reference import rounding
-from nkge_verify.oracles.reference.equation import Equation, eigenvalues
-from nkge_verify.oracles.reference.problem import Grid, Problem
+from nkge_verify.oracles.reference.equation import Equation
+from nkge_verify.oracles.reference.problem import Problem
 
 
 def discrete_energy(
     problem: Problem, u: Any, u_next: Any, tau: float, laplacian: str = "compact"
 ) -> float:
-    grid, scale = Grid(problem.domain, np.shape(u)), problem.field_scale
-    symbol = eigenvalues(grid.shape, grid.h, laplacian)
-    eq = Equation(grid.h, symbol, problem.p, problem.coefficient, tau / problem.time_scale)
-    now, later = grid.sample(u), grid.sample(u_next)
-    if not math.isfinite(energy := eq.two_level_energy(now / scale, (later - now) / scale)):
+    equation = Equation(problem, np.shape(u), laplacian, tau)
+    now = equation.grid.sample(u)
+    later = equation.grid.sample(u_next)
+    energy = equation.two_level_energy(
+        now / problem.field_scale, (later - now) / problem.field_scale
+    )
+    if not math.isfinite(energy):
         raise rounding.Undecided
-    return float(scale**2 * energy)
+    return float(problem.energy_scale(equation.grid) * energy)
 
 
 def amplification_factors(
@@ -33,9 +35,9 @@ def amplification_factors(
     laplacian: str = "compact",
 ) -> Array:
     """The roots of ξ² − 2θξ + 1 = 0, with θ as in Lemma 2.4."""
-    grid, square = Grid(problem.domain, points), (tau / problem.time_scale) ** 2
-    linear = square * (1 + eigenvalues(grid.shape, grid.h, laplacian))
-    frozen = rounding.each(square * problem.coefficient * sigma)
+    equation = Equation(problem, points, laplacian, tau)
+    linear = equation.tau**2 * (equation.mass_squared + equation.symbol)
+    frozen = rounding.each(equation.tau**2 * equation.potential.frozen_term_up_to(sigma, problem.p))
     theta = 2 / (2 + linear + frozen) if method == "implicit" else (2 - frozen) / (2 + linear)
     theta = rounding.each(theta)
     root = np.sqrt(theta**2 - 1 + 0j)
@@ -43,7 +45,12 @@ def amplification_factors(
 
 
 def stability_limit(problem: Problem, sigma: float, method: str = "semi-implicit") -> float:
-    excess = rounding.each(problem.coefficient * sigma) - 1
-    if method == "implicit" or excess <= 0:
-        return math.inf
-    return problem.time_scale * 2 / math.sqrt(excess)
+    potential = problem.weak_potential()
+    frozen = potential.frozen_term_up_to(sigma, problem.p)
+    return problem.time_scale * step_limit(method, frozen, potential.mass_squared)
+
+
+def step_limit(method: str, frozen: float, mass_squared: float) -> float:
+    """In the weak form's time, with N(u) replaced by ``frozen``·u."""
+    excess = rounding.each(frozen) - mass_squared
+    return 2 / math.sqrt(excess) if method == "semi-implicit" and excess > 0 else math.inf

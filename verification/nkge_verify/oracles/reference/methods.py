@@ -1,76 +1,132 @@
-"""The four methods. Each yields, level by level, the field and a function for its energy."""
+"""The four methods. Each yields its time levels, one after another."""
 
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.reference import rounding
-from nkge_verify.oracles.reference.equation import Equation, multiply
+from nkge_verify.oracles.reference.equation import Equation
 from nkge_verify.oracles.reference.implicit import NoSolution, Step
 
-Levels = Iterator[tuple[Array, Callable[[], float]]]
 # SRKN₁₁ᵇ of Blanes and Moan (2002), Table 3: the first five of each symmetric sequence.
-B = [0.0414649985182624, 0.198128671918067, -0.0400061921041533, 0.0752539843015807]
-B += [-0.0115113874206879]
-A = [0.123229775946271, 0.290553797799558, -0.127049212625417, -0.246331761062075]
-A += [0.357208872795928]
+KICKS = [0.0414649985182624, 0.198128671918067, -0.0400061921041533, 0.0752539843015807]
+KICKS += [-0.0115113874206879]
+FLOWS = [0.123229775946271, 0.290553797799558, -0.127049212625417, -0.246331761062075]
+FLOWS += [0.357208872795928]
 
 
-def differences(eq: Equation, u: Array, step: Array, solved: list[Step] | None) -> Levels:
-    """(2.4), or (2.3) if there is a list for its ``solved`` steps. ``step`` is uⁿ⁺¹ − uⁿ."""
-    stiffness = 1 / eq.tau**2 + (1 + eq.symbol) / 2
-    restoring, inverse = -(1 + eq.symbol) / stiffness, 1 / stiffness
+class Level(NamedTuple):
+    """The whole field, and functions for what is costly and needed only at output times."""
+
+    u: Array
+    energy: Callable[[], float]
+    velocity: Callable[[], Array]
+
+
+Levels = Iterator[Level]
+
+
+def differences(eq: Equation, u: Array, increment: Array, solved: list[Step] | None) -> Levels:
+    """(2.4), or (2.3) if there is a list for its ``solved`` steps. ``increment`` is uⁿ⁺¹ − uⁿ."""
+    linear = eq.mass_squared + eq.symbol
+    stiffness = 1 / eq.tau**2 + linear / 2
+
+    def second_difference(u: Array, load: Array) -> Array:
+        """uⁿ⁺¹ − 2uⁿ + uⁿ⁻¹, with ``load`` for f − N."""
+        return eq.multiply(-linear / stiffness, u) + eq.multiply(1 / stiffness, load)
+
+    def energy(n: int, u: Array, increment: Array) -> float:
+        if eq.grid.walled:
+            increment = eq.walls.whole(increment, eq.g(n + 1) - eq.g(n))
+        return eq.two_level_energy(eq.whole(u, n), increment)
+
+    def velocity(n: int, u: Array, increment: Array) -> Array:
+        """The central difference that the semi-implicit scheme would give."""
+        central = increment - second_difference(u, eq.force(u, n * eq.tau)) / 2
+        return eq.walls.whole(central, (eq.g(n + 1) - eq.g(n - 1)) / 2) / eq.tau
+
+    def undecided() -> Array:
+        raise rounding.Undecided
+
     for n in itertools.count(1):
-        yield u, partial(eq.two_level_energy, u, step)
-        u = rounding.field(u + step)
-        load = eq.force(u, n * eq.tau) if solved is None else eq.f(n * eq.tau) + 0 * u
-        change = multiply(restoring, u) + multiply(inverse, load)
-        if solved is not None:
-            solved.append(Step(eq, u, step, stiffness, change))
+        state = n - 1, u, increment
+        yield Level(eq.whole(u, n - 1), partial(energy, *state), partial(velocity, *state))
+        u = rounding.field(u + increment)
+        if solved is None:
+            change = second_difference(u, eq.force(u, n * eq.tau))
+        else:
+            linear_change = second_difference(u, eq.f(n * eq.tau) + np.zeros_like(u))
+            solved.append(Step(eq, u, increment, stiffness, linear_change))
             try:
                 change = solved[-1].root()
             except NoSolution:  # This level stands, and its energy uses the one before.
-                yield u, partial(eq.two_level_energy, u, -step)
+                if callable(eq.problem.boundary_values):
+                    raise rounding.Undecided from None
+                yield Level(eq.whole(u, n), partial(energy, n, u, -increment), undecided)
                 raise
-        step = rounding.field(step + change)
+        increment = rounding.field(increment + change)
+
+
+def _spectral_level(eq: Equation, u: Array, velocity: Array) -> Level:
+    """A spectral method takes only Dirichlet values of 0."""
+    whole = eq.whole(u, 0)
+    return Level(whole, partial(eq.energy, whole, velocity), partial(eq.whole, velocity, 0))
+
+
+def _sine_over(omega: Array, t: float) -> Array:
+    """sin(ωt)/ω, which is t for ω = 0."""
+    return np.where(omega > 0, np.sin(omega * t) / omega, t)
 
 
 def ewi(eq: Equation, phi: Array, gamma: Array) -> Levels:
     """Gautschi's rule: the force of level n is held for one step, forwards and backwards."""
-    omega = np.sqrt(1 + eq.symbol)
-    sine, versine = np.sin(omega * eq.tau), 2 * np.sin(omega * eq.tau / 2) ** 2
-    u, velocity = phi, gamma
+    omega = np.sqrt(eq.mass_squared + eq.symbol)
+    sine = _sine_over(omega, eq.tau)
+    versine = 2 * _sine_over(omega, eq.tau / 2) ** 2  # (1 − cos ωτ)/ω²
+    u = phi
+    velocity = gamma
     for n in itertools.count():
-        yield u, partial(eq.energy, u, velocity)
+        yield _spectral_level(eq, u, velocity)
         force = eq.force(u, n * eq.tau)
-        bend = multiply(versine / omega**2, force) - multiply(versine, u)
-        push = multiply(sine / omega, force) - multiply(sine * omega, u)
+        moved_by_force = eq.multiply(versine, force) - eq.multiply(versine * omega**2, u)
+        impulse = eq.multiply(sine, force) - eq.multiply(sine * omega**2, u)
         if n == 0:
-            step = multiply(sine / omega, gamma) + bend
-            earlier, velocity = gamma, multiply(1 - versine, gamma) + push
+            increment = eq.multiply(sine, gamma) + moved_by_force
+            earlier_velocity = gamma
+            new_velocity = eq.multiply(1 - versine * omega**2, gamma) + impulse
         else:
-            step = step + 2 * bend
-            earlier, velocity = velocity, earlier + 2 * push
-        u, step, velocity = map(rounding.field, (u + step, step, velocity))
+            increment = rounding.field(increment + 2 * moved_by_force)
+            new_velocity = earlier_velocity + 2 * impulse
+            earlier_velocity = velocity
+        velocity = rounding.field(new_velocity)
+        u = rounding.field(u + increment)
 
 
 def splitting(eq: Equation, phi: Array, gamma: Array) -> Levels:
     """Kicks by the force, between exact flows of the linear equation."""
-    kicks = [*B, 0.5 - sum(B), 0.5 - sum(B), *reversed(B)]
-    flows = [*A, 1 - 2 * sum(A), *reversed(A)]
-    omega = np.sqrt(1 + eq.symbol)
-    turns = {flow: np.exp(-1j * omega * flow * eq.tau) for flow in set(flows)}
-    u, velocity = phi, gamma
+    kicks = [*KICKS, 0.5 - sum(KICKS), 0.5 - sum(KICKS), *reversed(KICKS)]
+    flows = [*FLOWS, 1 - 2 * sum(FLOWS), *reversed(FLOWS)]
+    omega = np.sqrt(eq.mass_squared + eq.symbol)
+    cosines = {flow: np.cos(omega * flow * eq.tau) for flow in set(flows)}
+    sines = {flow: _sine_over(omega, flow * eq.tau) for flow in set(flows)}
+    grid = eq.grid
+    u = phi
+    velocity = gamma
     for n in itertools.count():
-        yield u, partial(eq.energy, u, velocity)
-        # The linear flow turns z = û + i·v̂/ω, and u is the real part of its inverse transform.
-        z, t = np.fft.fftn(u) + 1j * np.fft.fftn(velocity) / omega, n * eq.tau
+        yield _spectral_level(eq, u, velocity)
+        t = n * eq.tau
+        u_modes = grid.to_modes(u)
+        velocity_modes = grid.to_modes(velocity)
         for kick, flow in itertools.zip_longest(kicks, flows):
-            z = z + 1j * kick * eq.tau * np.fft.fftn(eq.force(u, t)) / omega
+            velocity_modes = velocity_modes + kick * eq.tau * grid.to_modes(eq.force(u, t))
             if flow:
-                z, t = rounding.field(z * turns[flow]), t + flow * eq.tau
-                u = rounding.field(np.fft.ifftn(z).real)
-        velocity = rounding.field(np.fft.ifftn(omega * z).imag)
+                moved = cosines[flow] * u_modes + sines[flow] * velocity_modes
+                velocity_modes = cosines[flow] * velocity_modes - omega**2 * sines[flow] * u_modes
+                u_modes = rounding.field(moved)
+                u = rounding.field(grid.from_modes(u_modes).real)
+                t += flow * eq.tau
+        velocity = rounding.field(grid.from_modes(velocity_modes).real)

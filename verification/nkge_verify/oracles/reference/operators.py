@@ -6,8 +6,15 @@ from typing import Any
 import numpy as np
 
 from nkge_verify.oracles.grid import Array
+from nkge_verify.oracles.matrices import DenseAxis
 from nkge_verify.oracles.reference import rounding
-from nkge_verify.oracles.reference.equation import eigenvalues, multiply
+from nkge_verify.oracles.reference.grid import (
+    along,
+    axis_eigenvalues,
+    dense_axes,
+    mode_angles,
+    wall_modes,
+)
 
 __all__ = [
     "average",
@@ -28,58 +35,100 @@ def _field(u: Any) -> Array:
     return rounding.field(np.array(u, dtype=float))
 
 
-def _spacing(h: Any, u: Any) -> list[float]:
-    return [float(each) for each in np.broadcast_to(h, np.ndim(u))]
+def _axes(u: Any, h: Any, boundary: Any) -> list[DenseAxis]:
+    spacings = [float(each) for each in np.broadcast_to(h, np.ndim(u))]
+    return dense_axes(boundary, np.shape(u), spacings)
 
 
-def _stencil(u: Any, axis: int, before: float, centre: float, after: float) -> Array:
-    u = _field(u)
-    j = np.arange(u.shape[axis])
-    return before * u.take(j - 1, axis) + centre * u + after * u.take(j + 1, axis, mode="wrap")
+def _stencil(u: Any, axis: int, boundary: Any, before: float, centre: float, after: float) -> Array:
+    """Past a Neumann wall u is mirrored, and past a Dirichlet wall mirrored about the wall's value."""
+    kind = _axes(u, 1, boundary)[axis].boundary
+    lines = np.moveaxis(_field(u), axis, -1)
+    widths = [(0, 0)] * (lines.ndim - 1) + [(1, 1)]
+    if kind == "periodic":
+        padded = np.pad(lines, widths, "wrap")
+    else:
+        padded = np.pad(
+            lines, widths, "reflect", reflect_type="even" if kind == "neumann" else "odd"
+        )
+    return np.moveaxis(
+        before * padded[..., :-2] + centre * lines + after * padded[..., 2:], -1, axis
+    )
 
 
-def forward_difference(u: Any, h: Any, axis: int = 0) -> Array:
-    return _stencil(u, axis, 0, -1, 1) / _spacing(h, u)[axis]
+def _on_modes(
+    u: Array, index: int, axis: DenseAxis, factors: Array, on_straight_line: float
+) -> Array:
+    """Multiply the modes along one axis. The line between two Dirichlet walls has its own factor."""
+    lines = np.moveaxis(u, index, -1)
+    if axis.boundary == "periodic":
+        return np.moveaxis(np.fft.ifft(factors * np.fft.fft(lines)).real, -1, index)
+    straight = np.zeros_like(lines)
+    if axis.boundary == "dirichlet":
+        straight = np.linspace(lines[..., 0], lines[..., -1], axis.points, axis=-1)
+    modes, inverse = wall_modes(axis.boundary, axis.cells)
+    result = on_straight_line * straight
+    rest = (lines - straight)[..., axis.unknowns]
+    result[..., axis.unknowns] += along(modes * factors @ inverse, rest, rest.ndim - 1)
+    return np.moveaxis(result, -1, index)
 
 
-def backward_difference(u: Any, h: Any, axis: int = 0) -> Array:
-    return _stencil(u, axis, -1, 1, 0) / _spacing(h, u)[axis]
+def forward_difference(u: Any, h: Any, axis: int = 0, *, boundary: Any = "periodic") -> Array:
+    return _stencil(u, axis, boundary, 0, -1, 1) / _axes(u, h, boundary)[axis].h
 
 
-def second_difference(u: Any, h: Any, axis: int = 0) -> Array:
-    return _stencil(u, axis, 1, -2, 1) / _spacing(h, u)[axis] ** 2
+def backward_difference(u: Any, h: Any, axis: int = 0, *, boundary: Any = "periodic") -> Array:
+    return _stencil(u, axis, boundary, -1, 1, 0) / _axes(u, h, boundary)[axis].h
 
 
-def average(u: Any, axis: int = 0) -> Array:
-    return _stencil(u, axis, 1, 10, 1) / 12
+def second_difference(u: Any, h: Any, axis: int = 0, *, boundary: Any = "periodic") -> Array:
+    return _stencil(u, axis, boundary, 1, -2, 1) / _axes(u, h, boundary)[axis].h ** 2
 
 
-def inverse_average(u: Any, axis: int = 0) -> Array:
-    shape = np.shape(u)
-    angle = 2 * np.pi * np.indices(shape)[axis] / shape[axis]
-    return multiply(12 / (10 + 2 * np.cos(angle)), _field(u))
+def average(u: Any, axis: int = 0, *, boundary: Any = "periodic") -> Array:
+    return _stencil(u, axis, boundary, 1, 10, 1) / 12
 
 
-def laplacian(u: Any, h: Any, kind: str = "compact") -> Array:
-    return -multiply(eigenvalues(np.shape(u), _spacing(h, u), kind), _field(u))
+def inverse_average(u: Any, axis: int = 0, *, boundary: Any = "periodic") -> Array:
+    dense = _axes(u, 1, boundary)[axis]
+    factors = 12 / (10 + 2 * np.cos(mode_angles(dense)))
+    return _on_modes(_field(u), axis, dense, factors, on_straight_line=1)
 
 
-def inner(u: Any, v: Any, h: Any) -> float:
-    return math.prod(_spacing(h, u)) * float(np.sum(_field(u) * _field(v)))
+def laplacian(u: Any, h: Any, kind: str = "compact", *, boundary: Any = "periodic") -> Array:
+    total = np.zeros(np.shape(u))
+    for index, axis in enumerate(_axes(u, h, boundary)):
+        total -= _on_modes(_field(u), index, axis, axis_eigenvalues(axis, kind), on_straight_line=0)
+    return total
 
 
-def l2_norm(u: Any, h: Any) -> float:
-    return math.sqrt(inner(u, u, h))
+def _integral(values: Array, weights: list[Array]) -> float:
+    return float(np.sum(math.prod(np.ix_(*weights)) * values))
 
 
-def star_norm(u: Any, h: Any, axis: int = 0) -> float:
-    return math.sqrt(inner(inverse_average(u, axis), u, h))
+def inner(u: Any, v: Any, h: Any, *, boundary: Any = "periodic") -> float:
+    return _integral(_field(u) * _field(v), [axis.weights for axis in _axes(u, h, boundary)])
+
+
+def l2_norm(u: Any, h: Any, *, boundary: Any = "periodic") -> float:
+    return math.sqrt(inner(u, u, h, boundary=boundary))
+
+
+def star_norm(u: Any, h: Any, axis: int = 0, *, boundary: Any = "periodic") -> float:
+    return math.sqrt(inner(inverse_average(u, axis, boundary=boundary), u, h, boundary=boundary))
 
 
 def max_norm(u: Any) -> float:
     return float(np.abs(_field(u)).max())
 
 
-def h1_norm(u: Any, h: Any) -> float:
-    parts = [u, *(forward_difference(u, h, axis) for axis in range(np.ndim(u)))]
-    return math.sqrt(sum(inner(part, part, h) for part in parts))
+def h1_norm(u: Any, h: Any, *, boundary: Any = "periodic") -> float:
+    """δ⁺u has one value in each cell."""
+    axes = _axes(u, h, boundary)
+    square = inner(u, u, h, boundary=boundary)
+    for index, axis in enumerate(axes):
+        slopes = forward_difference(u, h, index, boundary=boundary).take(range(axis.cells), index)
+        weights = [each.weights for each in axes]
+        weights[index] = np.full(axis.cells, axis.h)
+        square += _integral(slopes**2, weights)
+    return math.sqrt(square)

@@ -1,15 +1,13 @@
-"""The problem, its three forms, and its data on a grid."""
+"""The problem, and the scales of its three forms."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
-
-from nkge_verify.oracles.grid import Array
-from nkge_verify.oracles.reference import rounding
+from nkge_verify.oracles.reference.grid import Grid
+from nkge_verify.oracles.reference.potentials import Potential, Power, from_formula
 
 FORMS = ("weak", "small-data", "oscillatory")
+BOUNDARIES = ("periodic", "neumann", "dirichlet")
 
 
 @dataclass
@@ -26,33 +24,30 @@ class Problem:
     nonlinearity: float | None = None
     forcing: Any = None
     phi_laplacian: Any = None
+    potential: Any = None
+    speed: float = 1.0
+    boundary: Any = "periodic"
+    boundary_values: Any = 0.0
 
     def __post_init__(self) -> None:
         self.eps = float(self.eps)
         self.p = int(self.p)
+        self.speed = float(self.speed)
         eps_to_p = self.eps**self.p
         self.coefficient = eps_to_p if self.nonlinearity is None else float(self.nonlinearity)
         self.time_scale = eps_to_p if self.form == "oscillatory" else 1.0
         self.field_scale = self.eps if self.form == "small-data" else 1.0
 
+    def grid(self, points: Any) -> Grid:
+        return Grid(self.domain, points, self.boundary, self.speed)
 
-class Grid:
-    """A periodic grid, which leaves out the right end of each axis."""
+    def weak_potential(self) -> Power | Potential:
+        if self.potential is None:
+            return Power(self.p, self.coefficient)
+        if isinstance(self.potential, str):
+            return from_formula(self.potential, self.eps, self.p)
+        return self.potential
 
-    def __init__(self, domain: Any, points: Any) -> None:
-        self.box = np.array(domain, dtype=float).reshape(-1, 2)
-        self.shape = tuple(int(m) for m in np.broadcast_to(points, len(self.box)))
-        self.h = [(b - a) / m for (a, b), m in zip(self.box, self.shape, strict=True)]
-        self.axes = [
-            rounding.each(a + h * np.arange(m))
-            for (a, _), h, m in zip(self.box, self.h, self.shape, strict=True)
-        ]
-        self.mesh = np.meshgrid(*self.axes, indexing="ij")
-        for coordinate in self.mesh:  # The user's functions must not change these.
-            coordinate.setflags(write=False)
-
-    def sample(self, data: Any, *time: float, mesh: Sequence[Array] = ()) -> Array:
-        """The values of a function, an array or a number on this grid, or on another mesh."""
-        mesh = mesh or self.mesh
-        values = data(*mesh, *time) if callable(data) else data
-        return rounding.field(np.zeros(mesh[0].shape) + np.asarray(values, dtype=float))
+    def energy_scale(self, grid: Grid) -> float:
+        """The form's own energy over that of the weak form at wave speed 1."""
+        return self.field_scale**2 * self.speed ** len(grid.shape)

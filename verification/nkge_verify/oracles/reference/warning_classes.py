@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nkge_verify.oracles.grid import Array
-from nkge_verify.oracles.reference.problem import Grid
+from nkge_verify.oracles.reference.grid import Grid
 
 # The manual counts a jump from this share of the data's range. Near it, either answer is right.
 VISIBLE_JUMP = 1e-3
@@ -45,11 +45,17 @@ def warn(category: type[Warning], surely: bool = True) -> None:
     warnings.warn(category.__name__, category if surely else OptionalWarning, stacklevel=2)
 
 
-def warn_of_jumps(grid: Grid, data: Any, values: Array) -> None:
-    """Warn once for each axis along which the data is not periodic."""
+def warn_of_boundaries(grid: Grid, data: Any, values: Array) -> None:
+    """Warn once for each axis along which the data is not periodic.
+
+    Whether data contradicts a wall is left open here. The `interface` family has clear cases of that.
+    """
     visible = VISIBLE_JUMP * np.ptp(values)
     rounding = ROUNDING * max(1, np.abs(values).max())
     for axis, (_, end) in enumerate(grid.box):
+        if axis in grid.walled:
+            warn(BoundaryWarning, surely=False)
+            continue
         first = values.take([0], axis)
         if callable(data):
             face = [x.take([0], axis) for x in grid.mesh]

@@ -1,0 +1,134 @@
+"""The paper's potential, and any other. N(u) = V′(u) − m²u is the nonlinear term."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nkge_verify.oracles.grid import Array
+from nkge_verify.oracles.reference import rounding
+
+# V″ is the imaginary part of V′(u + i·step)/step, which has no cancellation.
+COMPLEX_STEP = 1e-30
+# Between levels closer than this, the quotient for the discrete gradient loses digits.
+CLOSE = 0.1
+# There Gauss's rule on [0, 1] is exact to round-off, unless a singularity is much closer still.
+GAUSS_POINTS = 30
+# Above this, the order in which a solver forms V or V′ may decide whether it overflows.
+LARGEST_VALUE = 1e100
+# The manual takes the largest V″ of an interval over so many evenly spaced values.
+CURVATURE_SAMPLES = 4097
+
+_nodes, _weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+
+
+def power(u: Array, n: int) -> Array:
+    """uⁿ. The library's power is many times slower for a negative base."""
+    return np.copysign(np.abs(u) ** n, u if n % 2 else 1)
+
+
+@dataclass
+class Power:
+    """V = u²/2 + c·u^(p+2)/(p + 2)."""
+
+    p: int
+    c: float
+    mass_squared = 1.0
+
+    def nonlinear(self, u: Array) -> Array:
+        return self.c * power(u, self.p + 1)
+
+    def terms(self, u: Array) -> list[Array]:
+        """Parts of V whose sum may cancel."""
+        if rounding.overflows(u, self.p + 2, self.c):
+            return [np.full_like(u, math.inf)]
+        return [u**2 / 2, self.c / (self.p + 2) * power(u, self.p + 2)]
+
+    def mean_nonlinear(self, new: Array, old: Array) -> tuple[Array, Array]:
+        """The mean of N between two levels, and its slope in the new one, by Horner's rule."""
+        value = np.ones_like(new)
+        slope = np.zeros_like(new)
+        power_of_old = np.ones_like(new)
+        for _ in range(self.p + 1):
+            power_of_old = power_of_old * old
+            slope = slope * new + value
+            value = value * new + power_of_old
+        return self.c / (self.p + 2) * value, self.c / (self.p + 2) * slope
+
+    def fails_at(self, u: Array) -> bool:
+        return rounding.overflows(u, self.p + 1, self.c)
+
+    def frozen_term(self, u: Array) -> float:
+        """The factor on u that stands for N in von Neumann's analysis."""
+        return self.frozen_term_up_to(np.abs(u).max() ** self.p, self.p)
+
+    def frozen_term_up_to(self, sigma: float, p: int) -> float:
+        """The same, for any field with max|u|^p = σ."""
+        return self.c * sigma
+
+
+@dataclass
+class Potential:
+    """V and V′ as NumPy functions. The derivative must be analytic."""
+
+    value: Callable[[Array], Array]
+    derivative: Callable[[Array], Array]
+
+    def curvature(self, u: Array) -> Array:
+        return np.imag(self.derivative(u + 1j * COMPLEX_STEP)) / COMPLEX_STEP
+
+    @property
+    def mass_squared(self) -> float:
+        return max(float(self.curvature(np.zeros(1))[0]), 0.0)
+
+    def nonlinear(self, u: Array) -> Array:
+        """It is NaN where V is not defined, even if V′ is."""
+        self._require_moderate(u)
+        return _as_evaluated(self.derivative(u)) - self.mass_squared * u + 0 * self.value(u)
+
+    def terms(self, u: Array) -> list[Array]:
+        return [_as_evaluated(self.value(u))]
+
+    def mean_nonlinear(self, new: Array, old: Array) -> tuple[Array, Array]:
+        """The mean of N between two levels, and its slope in the new one."""
+        shares = (1 + _nodes) / 2
+        between = old[..., None] + (new - old)[..., None] * shares
+        rise = self.value(new) - self.value(old)
+        by_gauss = self.derivative(between) @ _weights / 2
+        mean = np.where(np.abs(new - old) < CLOSE, by_gauss, rise / (new - old)) + 0 * rise
+        slope = (shares * self.curvature(between)) @ _weights / 2
+        return _as_evaluated(mean) - self.mass_squared * (
+            new + old
+        ) / 2, slope - self.mass_squared / 2
+
+    def fails_at(self, u: Array) -> bool:
+        self._require_moderate(u)
+        return not np.isfinite(self.value(u)).all()
+
+    def frozen_term(self, u: Array) -> float:
+        return float(self.curvature(u).max()) - self.mass_squared
+
+    def frozen_term_up_to(self, sigma: float, p: int) -> float:
+        return self.frozen_term(sigma ** (1 / p) * np.linspace(-1, 1, CURVATURE_SAMPLES))
+
+    def _require_moderate(self, u: Array) -> None:
+        if (np.abs(u) > LARGEST_VALUE).any() or (np.abs(self.value(u)) > LARGEST_VALUE).any():
+            raise rounding.Undecided
+
+
+def _as_evaluated(values: Array) -> Array:
+    """A formula such as 1 − cos u is uncertain by a rounding of 1, however small its value is."""
+    return rounding.each(values) + (rounding.each(np.ones_like(values)) - 1)
+
+
+@functools.cache
+def from_formula(formula: str, eps: float, p: int) -> Potential:
+    """SymPy derives V′. The formulas are the suite's own."""
+    import sympy
+
+    from nkge_verify.oracles.potentials import SymbolicPotential, U
+
+    symbolic = SymbolicPotential(sympy.sympify(formula, locals={"u": U, "eps": eps, "p": p}))
+    return Potential(symbolic.function(0), symbolic.function(1))
