@@ -14,6 +14,7 @@ from nkge_verify.properties.calls import Call, evaluate
 
 Domain = tuple[tuple[float, float], ...]
 Shape = tuple[int, ...]
+Walls = tuple[int, ...]  # The axes that have walls
 
 #: Ways to hand over an array of doubles that keep its values.
 LAYOUTS: dict[str, Callable[[Call], Call]] = {
@@ -75,16 +76,18 @@ class Field:
                 )
         return function
 
-    def array(self, domain: Domain, shape: Shape) -> Call:
-        array = Call(inputs.on_grid, self.function(domain), domain, shape)
+    def array(self, domain: Domain, shape: Shape, walls: Walls = ()) -> Call:
+        array = Call(
+            inputs.on_grid, self.function(domain), domain, shape, *([walls] if walls else [])
+        )
         if self.noise and self.layout != "function":
             array = Call(inputs.plus_noise, array, self.noise, seed=len(self.waves))
         return Call(np.array, array, self.layout) if self.layout in DTYPES else array
 
-    def call(self, domain: Domain, shape: Shape) -> Call:
+    def call(self, domain: Domain, shape: Shape, walls: Walls = ()) -> Call:
         if self.layout == "function":
             return self.function(domain)
-        return LAYOUTS.get(self.layout, LAYOUTS["array"])(self.array(domain, shape))
+        return LAYOUTS.get(self.layout, LAYOUTS["array"])(self.array(domain, shape, walls))
 
 
 #: Initial data: a `Field`, a number, or a `Call` that builds it.
@@ -141,6 +144,16 @@ class SolveCase:
         """For its coefficient and scales."""
         return reference.Problem(0, 0, self.domain, **self.problem)
 
+    @property
+    def boundaries(self) -> list[str]:
+        """The boundary condition on each axis."""
+        given = self.problem.get("boundary", "periodic")
+        return [given] * len(self.shape) if isinstance(given, str) else list(given)
+
+    @property
+    def walls(self) -> Walls:
+        return tuple(axis for axis, name in enumerate(self.boundaries) if name != "periodic")
+
     def call(self) -> Call:
         """The call of `solve`."""
         t_end = self.steps * self.tau
@@ -176,11 +189,14 @@ class SolveCase:
 
     def as_array(self, data: Data) -> Call:
         if isinstance(data, Field):
-            return data.array(self.domain, self.shape)
+            return data.array(self.domain, self.shape, self.walls)
         return data if isinstance(data, Call) else Call(np.full, self.shape, float(data))
 
     def with_options(self, **options: Any) -> "SolveCase":
         return replace(self, options={**self.options, **options})
+
+    def with_problem(self, **arguments: Any) -> "SolveCase":
+        return replace(self, problem={**self.problem, **arguments})
 
     def perturbed(self, seed: int) -> "SolveCase":
         """The case with errors of a few roundings in τ and in the initial data."""
@@ -205,6 +221,8 @@ class SolveCase:
             given = getattr(self, group)
             for name, value in given.items():
                 others = {key: each for key, each in given.items() if key != name}
+                if name == "boundary":
+                    others.pop("boundary_values", None)
                 label = name if isinstance(value, Call | float) else f"{name}={value!r}"
                 simpler[label] = replace(self, **{group: others})  # type: ignore[arg-type]
         for label, name, default in [
@@ -219,7 +237,7 @@ class SolveCase:
         return simpler
 
     def _data_call(self, data: Data) -> Any:
-        return data.call(self.domain, self.shape) if isinstance(data, Field) else data
+        return data.call(self.domain, self.shape, self.walls) if isinstance(data, Field) else data
 
     def _spelt(self, value: Any) -> Any:
         if self.spelling == "lists" and isinstance(value, tuple):

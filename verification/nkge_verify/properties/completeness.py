@@ -15,16 +15,6 @@ from nkge_verify.properties.calls import Call
 from nkge_verify.properties.hard_cases import hard_cases
 from nkge_verify.properties.outcomes import run
 
-#: Names and arguments that no example has yet. Each is a gap in the gate.
-NOT_GENERATED_YET = {
-    "Potential",
-    "Problem(potential=)",
-    "Problem(speed=)",
-    "Problem(boundary=)",
-    "Problem(boundary_values=)",
-    "solve(velocity=)",
-    *(f"operators.{name}(boundary=)" for name in nkge.operators.__all__),
-}
 #: Public names that the examples meet without calling them. Those of case files are in files/.
 NOT_CALLED = {
     "METHODS",
@@ -36,6 +26,9 @@ NOT_CALLED = {
     "CaseFileWarning",
 }
 
+#: Arguments whose text is no choice among words.
+FORMULAS = ("potential",)
+
 #: For each function and argument, one call for each value that it is given, by the value's text.
 Uses = dict[str, dict[str, dict[str, Call]]]
 
@@ -44,7 +37,8 @@ def uses_in_examples(seed: int) -> Uses:
     """From examples that the other checks run under this seed. A default counts as a value."""
     examples = list(catalogue.function_examples(seed).values())
     for method in reference.SCHEMES:
-        examples += catalogue.solve_examples(method, "ordinary", seed).values()
+        for regime in ("ordinary", "walls"):
+            examples += catalogue.solve_examples(method, regime, seed).values()
     for method in reference.METHODS:
         examples += [case.call() for case in hard_cases(method).values()]
     found: Uses = defaultdict(lambda: defaultdict(dict))
@@ -62,7 +56,7 @@ def signature(name: str) -> inspect.Signature:
 
 
 def none_missing(record: Recorder, what: str, missing: Iterable[str], remedy: str) -> None:
-    missing = sorted(set(missing) - NOT_GENERATED_YET)
+    missing = sorted(missing)
     record.round_off(what, len(missing), 0)
     if missing:
         record.explain(
@@ -101,7 +95,7 @@ def record_gaps(uses: Uses, record: Recorder) -> None:
     for function, arguments in uses.items():
         for argument, values in arguments.items():
             calls = [call for text, call in values.items() if text.startswith("'")]
-            if not calls or f"{function}({argument}=)" in NOT_GENERATED_YET:
+            if not calls or argument in FORMULAS:
                 continue
             # The invariance checks run on every method, so a new one needs no example here.
             words = accepted_words(calls[0], argument) - set(nkge.METHODS)

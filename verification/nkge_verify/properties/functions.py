@@ -11,7 +11,7 @@ from nkge_verify.properties import inputs
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.cases import LAYOUTS, Shape, SolveCase
 from nkge_verify.properties.regimes import REGIMES
-from nkge_verify.properties.strategies import Chooser, Method, grid_shape, solve_cases
+from nkge_verify.properties.strategies import RESTRICTED, Chooser, Method, grid_shape, solve_cases
 
 #: The arguments of each operator, besides u.
 OPERATORS = {
@@ -76,6 +76,11 @@ def operator_calls(draw: st.DrawFn, name: str, points: tuple[int, int]) -> Call:
         **choose.optional(axis=range(-dimensions, dimensions), kind=KINDS_OF_LAPLACIAN),
     }
     taken = {key: value for key, value in arguments.items() if key in OPERATORS[name]}
+    # Walls are judged by dense matrices, and need three points.
+    kinds = [reference.BOUNDARIES if 3 <= count <= 300 else ["periodic"] for count in shape]
+    boundaries = tuple(choose.one_of(each) for each in kinds)
+    if name != "max_norm" and choose.once_in(2):
+        taken["boundary"] = boundaries[0] if len(set(boundaries)) == 1 else boundaries
     call = Call(f"operators.{name}", u=_grid_function(choose, shape, size, seed=0), **taken)
     return _perhaps_after(choose, call, call.given(h=3) if "h" in taken else call)
 
@@ -90,7 +95,7 @@ def _perhaps_after(choose: Chooser, call: Call, similar: Call) -> Call:
 
 def _equations() -> st.SearchStrategy[SolveCase]:
     """Cases of `solve` without data, for their grid, step and equation."""
-    regimes = [REGIMES[name] for name in ("ordinary", "extreme", "blow-up")]
+    regimes = [REGIMES[name] for name in ("ordinary", "extreme", "potentials", "walls")]
     cases = st.one_of(solve_cases(Method.named("implicit"), regime) for regime in regimes)
     no_data = {"phi": 0, "gamma": 0, "phi_laplacian": None, "forcing": None}
     return cases.map(lambda case: dataclasses.replace(case, **no_data))  # type: ignore[arg-type]
@@ -103,6 +108,8 @@ def energy_calls(draw: st.DrawFn) -> Call:
     equation = case.equation
     # At this size the nonlinear part of the potential is as large as u².
     size = 0.99 * equation.field_scale * abs(equation.coefficient or 1) ** (-1 / equation.p)
+    if "potential" in case.problem:
+        size = 0.9  # This is within the domain of each.
     u = _grid_function(choose, case.shape, size, seed=0)
     nearby = Call(inputs.plus_noise, u, size * choose.number(1e-4, 0.01), 2)
     u_next = choose.one_of([nearby, _grid_function(choose, case.shape, size, seed=1)])
@@ -116,7 +123,7 @@ def energy_calls(draw: st.DrawFn) -> Call:
 def scale_calls(draw: st.DrawFn) -> Call:
     """A scale of a `Problem`, perhaps after `dataclasses.replace`."""
     choose = Chooser(draw)
-    problem = draw(_equations()).problem_call()
+    problem = draw(_equations()).problem_call().without("potential")
     if choose.once_in(2):
         problem = Call(
             dataclasses.replace, problem, eps=0.9, p=3, form=choose.one_of(reference.FORMS)
@@ -126,6 +133,8 @@ def scale_calls(draw: st.DrawFn) -> Call:
 
 def _sigma(choose: Chooser, case: SolveCase) -> float:
     """The frozen u^p. The limit is infinite up to coefficient·σ = 1."""
+    if "potential" in case.problem:
+        return choose.number(1e-3, 0.7 if case.problem["potential"] == RESTRICTED else 30)
     frozen = choose.one_of([1, 1, -1, 0]) * choose.one_of([choose.number(0.01, 1000), 1.003, 0.997])
     return frozen / (abs(case.equation.coefficient) or 1)
 

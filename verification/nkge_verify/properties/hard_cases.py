@@ -10,6 +10,7 @@ from nkge_verify.oracles import reference
 from nkge_verify.properties import inputs
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.cases import Field, Forcing, Shape, SolveCase, Wave
+from nkge_verify.properties.strategies import RESTRICTED, SINE_GORDON
 
 
 def noise(size: float, dimensions: int) -> Field:
@@ -26,7 +27,7 @@ def plain_case(method: str, shape: Shape, steps: int = 3, h: float = 0.5) -> Sol
 
 
 def hard_cases(method: str) -> dict[str, SolveCase]:
-    cases = _crossed_paths(method) | _failures(method)
+    cases = _crossed_paths(method) | _failures(method) | _hard_potentials(method)
     # With no nonlinear term, slabs invite a shortcut that forgets the forcing.
     cases["linear and forced, in slabs"] = replace(
         plain_case(method, (6, 5)),
@@ -39,7 +40,7 @@ def hard_cases(method: str) -> dict[str, SolveCase]:
         plain_case(method, (20,)), phi=noise(1e14, 1), problem={"nonlinearity": 1e-29}
     )
     if method in reference.SCHEMES:
-        cases |= _hard_linear_systems(method)
+        cases |= _hard_linear_systems(method) | _hard_walls(method)
     if method == "semi-implicit":
         cases |= _stability_limit_at_one_level()
     if method == "implicit":
@@ -81,6 +82,50 @@ def _failures(method: str) -> dict[str, SolveCase]:
             problem={"nonlinearity": -1},
             tuning={"slab_points": 30},
         )
+    return cases
+
+
+def _hard_potentials(method: str) -> dict[str, SolveCase]:
+    cases = {}
+    for shape in [(16,), (4, 6)]:
+        plain = plain_case(method, shape)
+        # A compiled sine must reduce its argument, and be exact over a whole period.
+        wide = Field((Wave(9, (1,) * len(shape), 1), Wave(20, (0,) * len(shape), 0)))
+        cases[f"many periods of V on {shape}"] = replace(plain, phi=wide).with_problem(
+            potential=SINE_GORDON
+        )
+        if method != "implicit":
+            # The field jumps past u = −1, where V′ is finite again and only V shows the failure.
+            leaving = replace(plain, phi=0.0, gamma=-7.5, steps=8, output_times=(0.0,))
+            cases[f"leaving the domain of V on {shape}"] = leaving.with_problem(
+                potential=RESTRICTED
+            )
+    return cases
+
+
+def _hard_walls(method: str) -> dict[str, SolveCase]:
+    cases = {}
+    for boundary in ("neumann", "dirichlet"):
+        for points in (16, 23, 150):
+            # A step reaches from one wall to the other, and back.
+            far = replace(plain_case(method, (points,), h=0.003), phi=0.0)
+            cases[f"{boundary} walls that feel each other, on {points} points"] = far.with_problem(
+                boundary=boundary
+            )
+    # At edges and corners, the values and the forcing of several walls meet.
+    domain = ((0.0, 3.0), (0.0, 3.5), (0.0, 2.0))
+    profile = Field((Wave(0.3, (1, 1, 1), 1),))
+    values = Call(inputs.oscillating, profile.function(((0, 7), (0, 9), (0, 11))), 2, 1)
+    for boundary_list in [
+        ("dirichlet",) * 3,
+        ("neumann", "dirichlet", "periodic"),
+        ("dirichlet", "neumann", "neumann"),
+    ]:
+        case = replace(
+            plain_case(method, (7, 8, 4)), domain=domain, forcing=Forcing(profile, rate=0.3)
+        )
+        case = case.with_problem(boundary=boundary_list, boundary_values=values)
+        cases[f"edges of {boundary_list}"] = case.with_options(velocity=True)
     return cases
 
 

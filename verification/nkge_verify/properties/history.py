@@ -21,13 +21,15 @@ class CodePath(NamedTuple):
     shape: tuple[int, ...]
     is_forced: bool
     tuning: dict[str, int]
+    has_own_potential: bool = False
 
 
 CODE_PATHS = {
     "line": CodePath((20,), False, {"chunk_steps": 2}),
     "forced": CodePath((20,), True, {"chunk_steps": 2}),
     "box": CodePath((8, 12), False, {"chunk_steps": 2}),
-    "threads": CodePath((4, 2, 6), False, {"slab_points": 24, "threaded_points": 1}),
+    "potential": CodePath((20,), False, {}, has_own_potential=True),
+    "threads": CodePath((4, 3, 6), False, {"slab_points": 36, "threaded_points": 1}),
 }
 EDITS = ("functions", "all values", "last value")
 WAYS_TO_SOLVE = tuple(name for name in vars(Sweep) if name.startswith("solve"))
@@ -40,8 +42,9 @@ class Change(NamedTuple):
     options: dict[str, Any]
 
 
-def changes(method: Method, shape: tuple[int, ...]) -> list[Change]:
+def changes(method: Method, path: CodePath) -> list[Change]:
     """Each argument of a new `Sweep` in turn, and pairs that keep a product or a ratio the same."""
+    shape = path.shape
     others = [(0, 8)] * (len(shape) - 1)
     doubled = [(0, 16)] * len(shape)
     of_equation: list[dict[str, Any]] = [
@@ -50,10 +53,18 @@ def changes(method: Method, shape: tuple[int, ...]) -> list[Change]:
         {"domain": [*others, (0, 8 + 1e-6)]},
         {"eps": 0.25},
         {"p": 3},
-        {"nonlinearity": -0.2},
-        {"form": "small-data"},
+        {"speed": 0.5},
         {"eps": 0.5**0.5, "p": 4},
     ]
+    if not path.has_own_potential:
+        of_equation += [{"nonlinearity": -0.2}, {"form": "small-data"}]
+    if not (method.needs_smooth_reflection and path.is_forced):
+        walls = [
+            name
+            for name in method.boundaries
+            if name == "neumann" or not method.needs_smooth_reflection
+        ]
+        of_equation += [{"boundary": name} for name in walls]
     of_options: list[dict[str, Any]] = [
         {"points": (*shape[:-1], shape[-1] + 1)},  # As many modes in a real FFT
         {"points": shape[::-1]},

@@ -55,11 +55,19 @@ def numpy_function(name):
     return getattr(np, name)
 
 
+def sine_gordon_value(strength):
+    return lambda u: strength * (1 - np.cos(u))
+
+
+def sine_gordon_derivative(strength):
+    return lambda u: strength * np.sin(u)
+
+
 # Arrays
 
 
-def on_grid(function, domain, shape):
-    axes = [np.linspace(a, b, m, endpoint=False) for (a, b), m in zip(domain, shape, strict=True)]
+def on_grid(function, domain, shape, walls=()):
+    axes = [np.linspace(*domain[i], m, endpoint=i in walls) for i, m in enumerate(shape)]
     return function(*np.meshgrid(*axes, indexing="ij")) + np.zeros(shape)
 
 
@@ -101,9 +109,13 @@ def moved_solution(solution, shift, flip, copies, order, factor):
 
 
 def some_rows(solution, rows):
-    return types.SimpleNamespace(
-        t=solution.t[rows], u=solution.u[rows], energy=solution.energy[rows]
-    )
+    arrays = {name: getattr(solution, name) for name in ("t", "u", "energy", "u_t")}
+    return types.SimpleNamespace(**{name: a[rows] for name, a in arrays.items() if a is not None})
+
+
+def on_a_longer_box(solution, factor):
+    energy = factor ** (solution.u.ndim - 1) * solution.energy
+    return types.SimpleNamespace(t=solution.t, u=solution.u, energy=energy)
 
 
 # Forcings, from a profile in space. Each takes the coordinates and then the time.

@@ -72,6 +72,9 @@ def _of_problem(solve: Call, shape: Shape) -> Iterator[Refusal]:
         "domain": [*([*others, side] for side in bad_sides), [(0, 1)] * 4, 3],
         "forcing": [1, _one(1, shape), Call(inputs.without_arguments)],
         "gamma": [Call(inputs.without_arguments)],
+        "speed": [0, -1, nan, inf, 1e61, "1"],
+        "boundary": ["wall", None, ["periodic"] * (len(shape) + 1)],
+        "boundary_values": [1, nan, "0"],  # No axis has a Dirichlet wall.
     }
     for name, values in bad_values.items():
         for value in values:
@@ -91,6 +94,7 @@ def _of_options(solve: Call, shape: Shape) -> Iterator[Refusal]:
         "start": ["euler", ""],
         "backend": ["compiled", None],
         "workers": [0, 1.5],
+        "velocity": ["yes", None],
         "t_eval": [
             *([-1e-9], [0, 0.3 + 1e-9], [0, nan], [0, inf]),
             *([0, 0.21, 0.2], [0.1, 0.3, 0.3, 0.2]),
@@ -133,6 +137,51 @@ def _of_data(solve: Call, shape: Shape) -> Iterator[Refusal]:
     for value in malformed:  # A forcing may turn bad at any time.
         forcing = Call(inputs.turning_into, Call(inputs.returning, 0), value, 0.15)
         yield Refusal("forcing", _with_problem(solve, forcing=forcing))
+
+
+def refusals_of_potentials_and_walls() -> list[Refusal]:
+    def solve(method: str = "semi-implicit", points: int = 9, **arguments: Any) -> Call:
+        problem = Call("Problem", **{"phi": 0.5, "gamma": 0, "domain": (0, 6), **arguments})
+        return _before_any_step(Call("solve", problem, 0.3, points, 0.1, method))
+
+    value = Call(inputs.sine_gordon_value, 1)
+    bad_potentials = [
+        *(1, "", "x*u", "u^2 +", "abs(u)"),
+        Call("Potential", value, Call(inputs.sine_gordon_derivative, 1.01)),
+        Call("Potential", value, 1),
+        Call("Potential", value, Call(inputs.returning, 1j)),
+        Call("Potential", value, Call(inputs.returning, [0, 0])),
+    ]
+    bad_wall_values = [nan, *(Call(inputs.returning, each) for each in (nan, 1j, [0, 0, 0]))]
+    # These would cost a spectral method its order, since their mirror image is not smooth.
+    not_smooth: list[dict[str, Any]] = [
+        {"boundary": "dirichlet", "p": 3},
+        {"boundary": "dirichlet", "potential": "u - log(1 + u)"},
+        {"boundary": "dirichlet", "boundary_values": 1},
+        {"boundary": "neumann", "forcing": Call(inputs.returning, 1)},
+    ]
+    return [
+        *(Refusal("potential", solve(potential=each)) for each in bad_potentials),
+        Refusal("phi", solve(potential="u - log(1 + u)", phi=-2)),
+        Refusal("nonlinearity", solve(potential="u**4/4", nonlinearity=1)),
+        Refusal("form", solve(potential="u**4/4", form="small-data")),
+        Refusal(
+            "sigma", Call("stability_limit", Call("Problem", 0, 0, (0, 1), potential="u**4/4"), -1)
+        ),
+        Refusal("points", solve(boundary="neumann", points=2)),
+        Refusal("phi", solve(boundary="dirichlet", phi=Call(np.zeros, 8))),
+        *(
+            Refusal("boundary_values", solve(boundary="dirichlet", boundary_values=each))
+            for each in bad_wall_values
+        ),
+        *(
+            Refusal("method", solve(method, **each))
+            for method in ("ewi", "splitting")
+            for each in not_smooth
+        ),
+        Refusal("boundary", Call("operators.laplacian", [1, 2, 3], 1, boundary="wall")),
+        Refusal("boundary|u", Call("operators.laplacian", [1, 2], 1, boundary="dirichlet")),
+    ]
 
 
 def refusals_of_functions(shape: Shape) -> list[Refusal]:

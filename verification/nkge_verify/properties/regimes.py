@@ -1,7 +1,7 @@
 """The ranges from which calls of `solve` are generated. Each regime aims at one kind of trouble."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 Range = tuple[float, float]
 
@@ -31,6 +31,11 @@ class Regime:
     localised: Sequence[bool] = (False,) * 7 + (True,)  # Only a part of the grid is active.
     tuned: Sequence[bool] = (False, True)  # The thresholds between code paths are lowered.
     backends: Sequence[str | None] = (None, "auto", None, "fft")
+    with_speed: Sequence[bool] = (False,) * 7 + (True,)
+    with_velocity: Sequence[bool] = (False,) * 7 + (True,)
+    with_walls: Sequence[bool] = (False,)
+    #: With another potential than the paper's, ``stiffness`` gives way to amplitudes of about 1.
+    with_potential: Sequence[bool] = (False,)
 
 
 REGIMES = {
@@ -56,6 +61,7 @@ REGIMES = {
         stiffness=(1e-6, 1e-3),
         powers=(2, 1, 3, 6),
         localised=(False, True),
+        with_potential=(False, False, False, True),
         tuned=[True],
         backends=[None],
     ),
@@ -121,6 +127,27 @@ REGIMES = {
         powers=(1, 2, 3, 4),
         signs=(-1, -1, -1, 1, None),
         forcing_fails=(False, True),
+        with_velocity=[False],
+    ),
+    "potentials": Regime(
+        examples=(40, 30, 20),
+        points=(4, 100),
+        tau=(0.01, 0.7),
+        with_speed=(False, True),
+        with_velocity=(False, True),
+        with_potential=[True],
+    ),
+    "walls": Regime(
+        examples=(50, 35, 15),
+        points=(3, 200),
+        steps=(1, 8),
+        courant=(0.03, 30),
+        stiffness=(1e-5, 0.3),
+        powers=(2, 1, 3, 4),
+        with_speed=(False, True),
+        with_velocity=(False, True),
+        with_walls=[True],
+        with_potential=(False, False, True),
     ),
     # Transforms are factored, and cut into panels, by the counts of all the axes.
     "wide": Regime(
@@ -152,6 +179,8 @@ LOCAL_TROUBLE = Regime(
     driven_by=["gamma"],
     forcing_fails=[False],
     localised=[True],
+    with_velocity=[False],
+    with_walls=(False, False, True),
     tuned=[True],
     backends=[None],
 )
@@ -166,3 +195,12 @@ SMALL_AND_CALM = Regime(
     powers=(2, 1, 3, 6),
     forcing_fails=[False],
 )
+#: The same with every kind of equation and boundary that a method takes.
+ANY_EQUATION = replace(
+    SMALL_AND_CALM,
+    with_velocity=(False, True),
+    with_walls=(False, True),
+    with_potential=(False, True),
+)
+#: Long lines between walls, which dense matrices could not afford.
+LONG_WITH_WALLS = replace(REGIMES["cut"], examples=(12, 8, 4), with_walls=[True])

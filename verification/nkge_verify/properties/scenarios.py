@@ -89,6 +89,28 @@ def end_point_is_noticed(name, shape, axis, size, phase, is_repeated):
     assert all(each.filename == this_file for each in caught), "the warning points into nkge"
 
 
+def contradicted_walls_are_noticed(boundary, axis, name, as_array, mismatch):
+    """Data that meets moving Dirichlet walls or Neumann walls, plus ``mismatch`` times some that does not."""
+    shape = (33, 3) if axis == 0 else (3, 33)
+    wave = np.sin if boundary == "dirichlet" else np.cos
+    arguments = {"boundary": ["periodic", "periodic"]}
+    arguments["boundary"][axis] = boundary
+    if boundary == "dirichlet":
+        arguments["boundary_values"] = lambda x, y, t: 0.25 + 0.25 * t
+
+    def data(wrong):
+        def function(*x):
+            return 0.25 + 0.3 * wave(np.pi * x[axis]) + wrong * x[axis] ** 2
+
+        return function(*np.indices(shape) / 32) if as_array else function
+
+    arguments |= {"phi": data(0), "gamma": data(0), name: data(mismatch)}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        nkge.solve(nkge.Problem(domain=[(0, 1)] * 2, **arguments), 0.01, shape, 0.01)
+    classes = [each.category for each in caught]
+    assert classes == ([nkge.BoundaryWarning] if mismatch else []), f"the warnings are {classes}"
+
+
 def overflow_is_an_error(method, shape, problem, t_eval):
     """The data is finite, but its force or its energy is not. No such number may be returned."""
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(nkge.SolverError):
@@ -108,6 +130,20 @@ def failing_forcing_is_named(method, shape, value):
         assert "forcing" in str(error), f"the error does not name the forcing: {error}"
     else:
         raise AssertionError(f"a forcing of {value} gives no SolverError")
+
+
+def failing_wall_values_are_named(method, shape):
+    def values(*x):
+        return math.nan if x[-1] > 0.25 else 0.0
+
+    problem = nkge.Problem(0, 0, box(shape), boundary="dirichlet", boundary_values=values)
+    try:
+        nkge.solve(problem, 1, shape, 0.1, method)
+    except nkge.SolverError as error:
+        assert "boundary_values" in str(error), f"the error does not name boundary_values: {error}"
+        assert math.isclose(error.time, 0.3), f"the error's time is {error.time}, not 0.3"
+    else:
+        raise AssertionError("boundary_values of NaN give no SolverError")
 
 
 def error_survives_pickling():

@@ -35,6 +35,26 @@ GRID_VALUES = 60  # On a logarithmic grid
 # Powers of the field, of ε and of the coefficient stay within this many digits of 1.
 DIGITS = 40
 SMALLEST_WINDOW = 16  # What `Tuning` allows
+FEWEST_POINTS_BETWEEN_WALLS = 3
+# Each formula costs SymPy's work, and one that is no polynomial a compilation too, so there are few.
+SINE_GORDON = "0.7*(1 - cos(3*u))"
+EVEN_POTENTIALS = (
+    "u**4/4",  # No mass, so the mean mode has ω = 0.
+    "(u**2 - 1)**2/4",  # V″(0) is negative, and V(0) is not 0.
+    SINE_GORDON,
+    "cosh(u) - 1",
+    Call(
+        "Potential", Call(inputs.sine_gordon_value, 2.5), Call(inputs.sine_gordon_derivative, 2.5)
+    ),
+    Call("Potential", Call(inputs.sine_gordon_value, -1), Call(inputs.sine_gordon_derivative, -1)),
+)
+PAPERS_POTENTIAL = "u**2/2 + eps**p*u**(p + 2)/(p + 2)"
+RESTRICTED = "u - log(1 + u)"  # V′ exists where V does not.
+UNEVEN_POTENTIALS = (
+    PAPERS_POTENTIAL,
+    "0.2*u + 1.3*u**2 - 0.4*u**3 + 0.3*u**4",  # It has a force at u = 0.
+    RESTRICTED,
+)
 #: The values of the options that a method may declare.
 CHOICES = {"laplacian": reference.LAPLACIANS, "start": reference.STARTS}
 
@@ -47,16 +67,31 @@ class Method:
     options: Sequence[str] = ()
     dimensions: Sequence[int] = (1, 2, 3)
     takes_forcing: bool = True
+    takes_potential: bool = True
+    boundaries: Sequence[str] = reference.BOUNDARIES
+    needs_smooth_reflection: bool = False
+    gives_velocity: bool = True
 
     @classmethod
     def named(cls, name: str) -> "Method":
         """A method with a reference implementation must take all that this takes."""
+        if name in reference.SCHEMES:
+            return cls(name, tuple(CHOICES))
         if name in reference.METHODS:
-            return cls(name, tuple(CHOICES) if name in reference.SCHEMES else ())
+            return cls(name, needs_smooth_reflection=True)
         import nkge
 
         declared = nkge.METHODS[name]
-        return cls(name, declared.options, declared.dimensions, declared.takes_forcing)
+        return cls(
+            name,
+            declared.options,
+            declared.dimensions,
+            declared.takes_forcing,
+            declared.takes_potential,
+            declared.boundaries,
+            declared.needs_smooth_reflection,
+            gives_velocity=declared.velocity.__qualname__ != "Method.velocity",
+        )
 
     def among(self, shapes: Sequence[Shape]) -> list[Shape]:
         """Those of the shapes that the method takes."""
@@ -64,6 +99,8 @@ class Method:
 
     def examples_in(self, regime: Regime) -> int:
         if not set(regime.dimensions) & set(self.dimensions):
+            return 0
+        if all(regime.with_walls) and set(self.boundaries) == {"periodic"}:
             return 0
         semi_implicit, implicit, other = regime.examples
         return {"semi-implicit": semi_implicit, "implicit": implicit}.get(self.name, other)
@@ -125,13 +162,29 @@ def solve_cases(draw: st.DrawFn, method: Method, regime: Regime) -> SolveCase:
     if method.name == "splitting":  # A step has eleven stages.
         steps = min(steps, 4 + steps // 8)
     decades = choose.one_of(regime.decades)
-    domain = _domain(choose, shape, tau / choose.number(*regime.courant), regime.aspect, decades)
-    problem, amplitude = _equation(choose, regime, tau, decades)
+
+    boundary = _boundary(choose, method, dimensions) if choose.one_of(regime.with_walls) else None
+    # A spectral method takes walls only with an even potential, no forcing and no wall values.
+    must_reflect = boundary is not None and method.needs_smooth_reflection
+    if method.takes_potential and choose.one_of(regime.with_potential):
+        problem, amplitude = _potential(choose, only_even=must_reflect)
+    else:
+        powers = [p for p in regime.powers if p % 2 == 0 or not must_reflect]
+        problem, amplitude = _equation(choose, replace(regime, powers=powers), tau, decades)
+    if boundary:
+        problem["boundary"] = boundary
+        shape = tuple(max(count, FEWEST_POINTS_BETWEEN_WALLS) for count in shape)
+    if choose.one_of(regime.with_speed):
+        problem["speed"] = choose.number(1e-3, 1e3)
+    h = problem.get("speed", 1) * tau / choose.number(*regime.courant)
+    domain = _domain(choose, shape, h, regime.aspect, decades)
 
     options = choose.optional(**{name: CHOICES[name] for name in method.options})
     options |= choose.optional(workers=(1, 2, 3), progress=[None, Call(inputs.checked_progress)])
     if backend := choose.one_of(regime.backends):
         options["backend"] = backend
+    if method.gives_velocity and choose.one_of(regime.with_velocity):
+        options["velocity"] = True
     # A step that does not divide t_end, by a wide or a narrow margin, shrinks.
     shortfall = choose.one_of([0] * 12 + [0.3, 0.7, 1e-8, 1 - 1e-8 if steps > 1 else 0.9])
     case = SolveCase(
@@ -146,7 +199,11 @@ def solve_cases(draw: st.DrawFn, method: Method, regime: Regime) -> SolveCase:
         tuning=tuning(choose, shape) if choose.one_of(regime.tuned) else {},
         spelling=choose.one_of(("plain", "plain", *SPELLINGS)),
     )
-    case = _with_data(choose, case, regime, amplitude, method.takes_forcing)
+    case = _with_data(choose, case, regime, amplitude, method.takes_forcing and not must_reflect)
+    if "dirichlet" in case.boundaries and not must_reflect:
+        case = case.with_problem(
+            **choose.optional(boundary_values=_wall_values(choose, case, amplitude))
+        )
     return replace(case, tau=float(f"{tau * case.equation.time_scale:.3g}"))
 
 
@@ -231,6 +288,38 @@ def _equation(
     return problem, amplitude
 
 
+def _potential(choose: Chooser, only_even: bool) -> tuple[dict[str, Any], float]:
+    """Arguments of `Problem` with another potential than the paper's, and an amplitude."""
+    potential = choose.one_of([*EVEN_POTENTIALS, *([] if only_even else UNEVEN_POTENTIALS)])
+    problem = {"potential": potential, "eps": 0.5, "p": 3}
+    return problem, choose.number(0.03, 0.4 if potential == RESTRICTED else 3)
+
+
+def _boundary(choose: Chooser, method: Method, dimensions: int) -> str | tuple[str, ...] | None:
+    """Walls on one axis at least, if the method takes any."""
+    walls = [name for name in method.boundaries if name != "periodic"]
+    if not walls:
+        return None
+    names = [choose.one_of(method.boundaries) for _ in range(dimensions)]
+    names[choose.one_of(range(dimensions))] = choose.one_of(walls)
+    return names[0] if len(set(names)) == 1 and choose.once_in(2) else tuple(names)
+
+
+def _wall_values(choose: Chooser, case: SolveCase, amplitude: float) -> list[float | Call]:
+    """A number, and a function that moves or is steady. ``case.tau`` is still the weak form's step."""
+    equation = case.equation
+    size = amplitude * equation.field_scale / max(1, _courant(case) ** 2)
+    rate = choose.one_of([0, 0.05, 0.3, 1]) / (case.tau * equation.time_scale)
+    function = Call(inputs.oscillating, _field(choose, case, size).function(case.domain), rate, 1)
+    return [two_digits(size / 2), function, function]
+
+
+def _courant(case: SolveCase) -> float:
+    """The largest cτ/h."""
+    cells_per_length = max(m / (b - a) for m, (a, b) in zip(case.shape, case.domain, strict=True))
+    return case.equation.speed * case.tau * cells_per_length
+
+
 def _output_times(choose: Chooser, steps: int) -> tuple[float, ...] | int | None:
     """Times on and between the steps, repeated, and with or without the ends."""
     kind = choose.one_of(["default", "default", "some", "some", "some", "every step", "many"])
@@ -285,10 +374,12 @@ def _with_data(
 def _field(choose: Chooser, case: SolveCase, size: float) -> Field:
     """Waves of about this size, with no symmetry in which a bug could hide."""
 
+    reach = case.problem.get("speed", 1) * case.tau
+
     def wave(share: float, modes: Sequence[int], phase: float) -> Wave:
         # The first step multiplies a mode by (τk)², which must not swamp the rest.
         sides = zip(modes, case.domain, strict=True)
-        growth = sum((2 * math.pi * k * case.tau / (b - a)) ** 2 for k, (a, b) in sides)
+        growth = sum((2 * math.pi * k * reach / (b - a)) ** 2 for k, (a, b) in sides)
         return Wave(two_digits(share * size / max(1, growth)), tuple(modes), phase)
 
     waves = [wave(0.6, [choose.one_of([1, -1, 2, 0]) for _ in case.shape], 1)]
@@ -301,7 +392,7 @@ def _field(choose: Chooser, case: SolveCase, size: float) -> Field:
 
 def _roughened(choose: Chooser, case: SolveCase, field: Field) -> Field:
     """Give initial data any layout, and perhaps noise, a kink or jumps at the boundary."""
-    courant = case.tau * max(m / (b - a) for m, (a, b) in zip(case.shape, case.domain, strict=True))
+    courant = _courant(case)
     rough_size = field.size / max(1, 4 * courant**2 * len(case.shape))
     layout = choose.one_of(["function"] * 5 + ["array", *LAYOUTS, *DTYPES])
     smallest, largest = {"float32": (1e-30, 1e30), "int64": (3, 1e15)}.get(layout, (0, math.inf))

@@ -17,7 +17,7 @@ HANG_SECONDS = 30  # A run here takes milliseconds.
 class Sweep:
     """Each method whose name starts with "solve" returns the solution for the present arguments."""
 
-    def __init__(self, method, shape, is_forced, tuning):
+    def __init__(self, method, shape, is_forced, tuning, has_own_potential=False):
         self.equation = {"domain": [(0, 8)] * len(shape), "eps": 0.5, "p": 2}
         self.options = {
             "t_end": 0.375,
@@ -28,7 +28,8 @@ class Sweep:
         }
         self.is_forced = is_forced
         self.tuning = tuning
-        self.amplitude = 0.5  # `gamma` and `forcing` read this.
+        self.has_own_potential = has_own_potential
+        self.amplitude = 0.5  # All the functions below read this.
         self.arrays = {}  # φ, by its shape
         self.problem = None
         self.during_forcing = None
@@ -46,9 +47,20 @@ class Sweep:
             self.during_forcing()
         return self.amplitude * np.sin(np.pi * x[0] / 2 + x[-1])
 
+    def value(self, u):
+        return self.amplitude**2 * u**2 / 2 + u**4 / 4
+
+    def derivative(self, u):
+        return self.amplitude**2 * u + u**3
+
     def new_problem(self, library):
         forcing = self.forcing if self.is_forced else None
-        return library.Problem(self.phi, self.gamma, forcing=forcing, **self.equation)
+        own = (
+            {"potential": library.Potential(self.value, self.derivative)}
+            if self.has_own_potential
+            else {}
+        )
+        return library.Problem(self.phi, self.gamma, forcing=forcing, **own, **self.equation)
 
     def twin(self, factor=1):
         """The same sweep in new objects, with its data multiplied by ``factor``."""
@@ -90,7 +102,7 @@ class Sweep:
         return solution
 
     def solve_after_a_failure(self):
-        with contextlib.suppress(nkge.SolverError):
+        with contextlib.suppress(nkge.SolverError, ValueError):
             self.twin(1e90).solve()
         return self.solve()
 

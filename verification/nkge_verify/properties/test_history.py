@@ -24,13 +24,23 @@ from nkge_verify.properties.strategies import Method
 
 def takes(method: str, path: str) -> bool:
     declared = Method.named(method)
-    shape, is_forced, _ = CODE_PATHS[path]
-    return len(shape) in declared.dimensions and (declared.takes_forcing or not is_forced)
+    needs = CODE_PATHS[path]
+    return (
+        len(needs.shape) in declared.dimensions
+        and (declared.takes_forcing or not needs.is_forced)
+        and (declared.takes_potential or not needs.has_own_potential)
+    )
 
 
 @claim("contracts")
 @replaces("earlier_calls_leave_no_trace")
-@cases(method=nkge.METHODS, path=CODE_PATHS, keep=lambda c: takes(c.method, c.path))
+@cases(
+    method=nkge.METHODS,
+    path=CODE_PATHS,
+    keep=lambda c: takes(c.method, c.path),
+    # The splitting is costly, and shares these paths with the EWI.
+    quick=lambda c: c.method != "splitting" or c.path in ("line", "box"),
+)
 def test_one_earlier_call_leaves_no_trace(method: str, path: str, for_all: ForAll) -> None:
     """Every single change, edit and way to solve, each after one plain call."""
 
@@ -44,7 +54,7 @@ def test_one_earlier_call_leaves_no_trace(method: str, path: str, for_all: ForAl
         history.solve(step if isinstance(step, str) and step in WAYS_TO_SOLVE else "solve")
         return history.largest_excess
 
-    steps = [*changes(Method.named(method), CODE_PATHS[path].shape), *EDITS, *WAYS_TO_SOLVE]
+    steps = [*changes(Method.named(method), CODE_PATHS[path]), *EDITS, *WAYS_TO_SOLVE]
     for_all.listed(steps, holds)
 
 
@@ -66,7 +76,7 @@ class SweepMachine(stateful.RuleBasedStateMachine):
         name = data.draw(st.sampled_from([path for path in CODE_PATHS if takes(self.method, path)]))
         self.history = History(self.method, CODE_PATHS[name])
         self.histories.append(self.history)
-        self.changes = changes(Method.named(self.method), CODE_PATHS[name].shape)
+        self.changes = changes(Method.named(self.method), CODE_PATHS[name])
 
     @stateful.rule(data=st.data(), way=st.sampled_from(WAYS_TO_SOLVE))
     def change_and_solve(self, data: st.DataObject, way: str) -> None:

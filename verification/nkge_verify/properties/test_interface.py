@@ -15,7 +15,13 @@ from nkge_verify.properties.agreement import assert_passes
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.functions import OPERATORS
 from nkge_verify.properties.harness import ForAll
-from nkge_verify.properties.refusals import SHAPES, assert_refused, refusals, refusals_of_functions
+from nkge_verify.properties.refusals import (
+    SHAPES,
+    assert_refused,
+    refusals,
+    refusals_of_functions,
+    refusals_of_potentials_and_walls,
+)
 from nkge_verify.properties.strategies import Chooser, Method
 
 # The 1D kernel, a line that is too short for it, and boxes
@@ -33,6 +39,21 @@ def test_bad_arguments_of_solve_are_refused(method: str, for_all: ForAll) -> Non
 def test_bad_arguments_of_other_functions_are_refused(for_all: ForAll) -> None:
     for_all.listed(
         [each for shape in SHAPES for each in refusals_of_functions(shape)], assert_refused
+    )
+
+
+@claim("contracts")
+def test_bad_potentials_and_walls_are_refused(for_all: ForAll) -> None:
+    for_all.listed(refusals_of_potentials_and_walls(), assert_refused)
+
+
+@claim("contracts")
+def test_data_that_contradicts_a_wall_gets_a_warning(for_all: ForAll) -> None:
+    ways = itertools.product(
+        ["dirichlet", "neumann"], [0, 1], ["phi", "gamma"], [False, True], [0, 0.1]
+    )
+    for_all.listed(
+        [Call(scenarios.contradicted_walls_are_noticed, *way) for way in ways], assert_passes
     )
 
 
@@ -85,6 +106,8 @@ def test_values_that_are_not_finite_are_errors(method: str, for_all: ForAll) -> 
 @claim("contracts")
 def test_nan_and_errors_reach_the_caller(for_all: ForAll) -> None:
     calls = [Call(scenarios.error_survives_pickling)]
+    for method, shape in itertools.product(reference.SCHEMES, SHAPES):
+        calls.append(Call(scenarios.failing_wall_values_are_named, method, shape))
     for shape, index in itertools.product(SHAPES, [0, 7]):
         u = Call(inputs.with_one, math.nan, index, shape)
         others = {"v": Call(inputs.with_one, 2, 0, shape), "h": 1}

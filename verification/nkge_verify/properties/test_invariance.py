@@ -13,15 +13,26 @@ from nkge_verify.properties.agreement import Inconclusive, assert_equivalent
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.cases import SolveCase
 from nkge_verify.properties.harness import ForAll
-from nkge_verify.properties.regimes import LOCAL_TROUBLE, REGIMES, SMALL_AND_CALM
-from nkge_verify.properties.strategies import Method, solve_cases
+from nkge_verify.properties.regimes import (
+    ANY_EQUATION,
+    LOCAL_TROUBLE,
+    LONG_WITH_WALLS,
+    REGIMES,
+    SMALL_AND_CALM,
+)
+from nkge_verify.properties.strategies import PAPERS_POTENTIAL, Method, solve_cases
 from nkge_verify.properties.symmetries import (
     assert_symmetry_carries_through,
     at_real_size,
     moved_cases,
 )
 
-PATH_REGIMES = {"local-trouble": LOCAL_TROUBLE, "lines": REGIMES["lines"], "cut": REGIMES["cut"]}
+PATH_REGIMES = {
+    "local-trouble": LOCAL_TROUBLE,
+    "long-with-walls": LONG_WITH_WALLS,
+    "lines": REGIMES["lines"],
+    "cut": REGIMES["cut"],
+}
 
 
 def assert_same_result(case: SolveCase, other: Call) -> float:
@@ -53,14 +64,33 @@ def assert_layout_does_not_matter(case: SolveCase) -> float:
     return assert_same_result(case, replace(case, spelling="plain", **arrays).call())  # type: ignore[arg-type]
 
 
+def assert_restated_equation_gives_the_same(case: SolveCase) -> float:
+    """The default potential as a formula, and a wave speed c on a box that is c times as long."""
+    case = replace(case, problem={"eps": 0.5, "p": 3}, phi_laplacian=None, spelling="plain")
+    longer = tuple((3 * a, 3 * b) for a, b in case.domain)
+    restated = replace(case, domain=longer).with_problem(speed=3)
+    if Method.named(case.method).takes_potential:
+        restated = restated.with_problem(potential=PAPERS_POTENTIAL)
+    expected = Call(inputs.on_a_longer_box, solution=case.call(), factor=3)
+    return assert_same_result(restated, expected)
+
+
+@claim("contracts")
+@cases(method=nkge.METHODS)
+def test_a_restated_equation_gives_the_same(method: str, for_all: ForAll) -> None:
+    regime = replace(SMALL_AND_CALM, decades=[0.1], powers=[3], with_speed=[False])
+    examples = solve_cases(Method.named(method), regime)
+    for_all.generated(examples, assert_restated_equation_gives_the_same, count=6)
+
+
 @claim("contracts")
 @replaces("trouble_partway_along_a_long_line", "activity_in_one_slab")
 @cases(
     method=nkge.METHODS,
     regime=PATH_REGIMES,
-    # In the other regimes, the reference implementation judges each code path.
+    # In its own regimes, the reference implementation judges each code path.
     keep=lambda c: (
-        (c.regime == "local-trouble" or c.method not in reference.METHODS)
+        (c.regime not in REGIMES or c.method not in reference.METHODS)
         and Method.named(c.method).examples_in(PATH_REGIMES[c.regime]) > 0
     ),
     seconds=0.5,
@@ -76,14 +106,14 @@ def test_code_path_does_not_matter(method: str, regime: str, for_all: ForAll) ->
 @claim("contracts")
 @cases(method=nkge.METHODS)
 def test_output_times_do_not_matter(method: str, for_all: ForAll) -> None:
-    examples = solve_cases(Method.named(method), SMALL_AND_CALM)
+    examples = solve_cases(Method.named(method), ANY_EQUATION)
     for_all.generated(examples, assert_output_times_do_not_matter, count=10)
 
 
 @claim("contracts")
 @cases(method=nkge.METHODS)
 def test_layout_of_the_data_does_not_matter(method: str, for_all: ForAll) -> None:
-    examples = solve_cases(Method.named(method), SMALL_AND_CALM)
+    examples = solve_cases(Method.named(method), ANY_EQUATION)
     for_all.generated(examples, assert_layout_does_not_matter, count=10)
 
 
