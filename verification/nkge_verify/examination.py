@@ -236,7 +236,7 @@ def _notes_on_potential(declared: Declaration) -> list[str]:
 
 def _not_measurable(declared: Declaration) -> dict[str, str]:
     """The figures of the profile that no check measures for this equation, each with the reason."""
-    reasons = {}
+    reasons: dict[str, str] = {}
     if declared.potential:
         reason = "the scaling with ε is that of the paper's equation"
         reasons |= dict.fromkeys(("h exponent", "tau exponent"), reason)
