@@ -28,6 +28,7 @@ FILE_FAMILIES = (
     "formulas",
     "data_files",
     "case_files",
+    "exact_cases",
     "identity",
     "guards",
     "solution_files",

@@ -37,6 +37,7 @@ _FAMILIES = (
     "formulas",
     "data_files",
     "case_files",
+    "exact_cases",
     "solution_files",
     "identity",
     "guards",

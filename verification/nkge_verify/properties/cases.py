@@ -225,13 +225,14 @@ class SolveCase:
                     others.pop("boundary_values", None)
                 label = name if isinstance(value, Call | float) else f"{name}={value!r}"
                 simpler[label] = replace(self, **{group: others})  # type: ignore[arg-type]
-        for label, name, default in [
+        defaults: list[tuple[str, str, Any]] = [
             ("a forcing", "forcing", None),
             ("phi_laplacian", "phi_laplacian", None),
             ("t_eval", "output_times", None),
             ("the code paths of large grids", "tuning", {}),
             (f"numbers written as {self.spelling!r}", "spelling", "plain"),
-        ]:
+        ]
+        for label, name, default in defaults:
             if getattr(self, name) != default:
                 simpler[label] = replace(self, **{name: default})  # type: ignore[arg-type]
         return simpler

@@ -40,7 +40,7 @@ def solve_examples(method: str, regime: str, seed: int, effort: int = 1) -> dict
 
 def function_examples(seed: int, effort: int = 1) -> dict[str, Call]:
     """Those that test_functions.py begins with, under this seed."""
-    named = {}
+    named: dict[str, Call] = {}
     for function, (strategy, count) in FUNCTION_CALLS.items():
         calls = sample(strategy, effort * count, f"{seed} {function}")
         named |= {f"{function}: example {n}": call for n, call in enumerate(calls, 1)}

@@ -96,7 +96,7 @@ def _perhaps_after(choose: Chooser, call: Call, similar: Call) -> Call:
 def _equations() -> st.SearchStrategy[SolveCase]:
     """Cases of `solve` without data, for their grid, step and equation."""
     regimes = [REGIMES[name] for name in ("ordinary", "extreme", "potentials", "walls")]
-    cases = st.one_of(solve_cases(Method.named("implicit"), regime) for regime in regimes)
+    cases = st.one_of([solve_cases(Method.named("implicit"), regime) for regime in regimes])
     no_data = {"phi": 0, "gamma": 0, "phi_laplacian": None, "forcing": None}
     return cases.map(lambda case: dataclasses.replace(case, **no_data))  # type: ignore[arg-type]
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -161,7 +162,8 @@ def _stability_limit_at_one_level() -> dict[str, SolveCase]:
         peak = share * limit
         beside = (1 / tau**2 + 1 / 2) * peak
         forcing = Call(inputs.stepwise, (0, beside, peak**3 - 2 * peak / tau**2, beside), tau)
-        for shape, output_times in [((17,), 42), ((17,), (0.4,)), ((4, 3), (0.4,))]:
+        for shape, has_many_outputs in [((17,), True), ((17,), False), ((4, 3), False)]:
+            output_times = 42 if has_many_outputs else (0.4,)
             case = replace(plain_case("semi-implicit", shape, steps=5), tau=tau, phi=0.0)
             case = replace(case, gamma=peak / 1000, forcing=forcing, output_times=output_times)
             cases[f"{share} of the limit on {shape}, with t_eval {output_times}"] = case
@@ -206,7 +208,7 @@ def unusual_calls(method: str) -> dict[str, Call]:
     cosine = Call(np.cos, x)
     problem = Call("Problem", phi=cosine, gamma=Call(inputs.numpy_function, "sin"), domain=domain)
     solve = Call("solve", problem=problem, t_end=0.3, points=points, tau=0.1, method=method)
-    problems = {
+    problems: dict[str, dict[str, Any]] = {
         "zero data": {"phi": 0, "gamma": 0},
         "booleans": {"phi": Call(np.greater, x, 2)},
         "a function that returns its argument": {
@@ -225,7 +227,7 @@ def unusual_calls(method: str) -> dict[str, Call]:
         "the longest axis": {"phi": 0.5, "gamma": 1, "domain": (0, 1e60)},
         "a function that writes to its argument": {"forcing": Call(inputs.scribbling)},
     }
-    options = {
+    options: dict[str, dict[str, Any]] = {
         "one output time, as a number": {"t_eval": 0},
         "time 0 twice": {"t_eval": [0, 0]},
         "a rounding past t_end": {"t_eval": [3 * 0.1]},

@@ -76,7 +76,7 @@ def values_of(result: Any) -> dict[str, Any]:
     """Take a solution apart into its arrays and numbers."""
     if not hasattr(result, "u"):
         return {"": result}
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in vars(result).items():
         if isinstance(value, tuple):
             values |= {f".{name}[{axis}]": each for axis, each in enumerate(value)}

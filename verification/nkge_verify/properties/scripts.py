@@ -68,14 +68,15 @@ class Writer:
     def _name_of(self, function: Any) -> str:
         if isinstance(function, str):
             return f"nkge.{function}"
+        name = function.__name__
         module = getattr(function, "__module__", "numpy")
         if module.startswith("nkge_verify."):
             self._define(function)
-        elif getattr(np, function.__name__, None) is function:
-            return f"np.{function.__name__}"
+        elif getattr(np, name, None) is function:
+            return f"np.{name}"
         elif module != "builtins":
-            self.imports.add(f"from {module} import {function.__name__}")
-        return function.__name__
+            self.imports.add(f"from {module} import {name}")
+        return name
 
     def _define(self, helper: Any) -> None:
         """Copy in a helper's source, and whatever it uses from its module."""
@@ -85,7 +86,7 @@ class Writer:
         self.helpers[helper.__name__] = source
         known = vars(inspect.getmodule(helper))
         for name in sorted(set(_names_in(compile(source, "<helper>", "exec"))) & set(known)):
-            used = known[name]
+            used: Any = known[name]
             if inspect.ismodule(used):
                 alias = "" if name == used.__name__ else f" as {name}"
                 self.imports.add(f"import {used.__name__}{alias}")

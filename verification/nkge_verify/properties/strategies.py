@@ -246,7 +246,7 @@ def tuning(choose: Chooser, shape: Shape) -> dict[str, int]:
 
 def _domain(choose: Chooser, shape: Shape, h: float, aspect: float, decades: float) -> Domain:
     alike = choose.one_of(["spacing", "length", "neither", "neither", "neither"])
-    domain = []
+    domain: list[tuple[float, float]] = []
     for count in shape:
         length = h * (shape[0] if alike == "length" else count)
         if alike == "neither":

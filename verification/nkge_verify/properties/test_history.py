@@ -1,5 +1,7 @@
 """A call leaves no trace: the next gives what it would give as the first."""
 
+from typing import Any
+
 import hypothesis
 from hypothesis import stateful
 from hypothesis import strategies as st
@@ -102,7 +104,8 @@ def test_no_sequence_of_calls_leaves_a_trace(method: str, for_all: ForAll) -> No
     def holds(seed: str) -> float:
         histories: list[History] = []
         failures: list[Mismatch] = []
-        machine = hypothesis.seed(seed)(lambda: SweepMachine(method, histories, failures))
+        # Hypothesis documents that any function which returns a machine will do.
+        machine: Any = hypothesis.seed(seed)(lambda: SweepMachine(method, histories, failures))
         stateful.run_state_machine_as_test(machine, settings=settings(5, stateful_step_count=6))
         if failures:
             raise failures[0]

@@ -1,7 +1,6 @@
 """A grid with any boundaries. Walls use dense matrices, and periodic axes the FFT."""
 
 import functools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -81,7 +80,7 @@ class Grid:
         #: Indexes the points at which a method finds u: all but those on Dirichlet walls.
         self.unknowns = tuple(axis.unknowns for axis in self.axes)
         #: Of the trapezoidal rule, at every point.
-        self.weights = math.prod(np.ix_(*(axis.weights for axis in self.axes)))
+        self.weights = functools.reduce(np.multiply.outer, [axis.weights for axis in self.axes])
 
     def sample(self, data: Any, *time: float, mesh: Sequence[Array] = ()) -> Array:
         """The values of a function, an array or a number on this grid, or on another mesh."""
@@ -91,7 +90,7 @@ class Grid:
 
     def eigenvalues(self, kind: str) -> Array:
         """Of −Δ, for each mode."""
-        return sum(np.ix_(*(axis_eigenvalues(axis, kind) for axis in self.axes)))
+        return functools.reduce(np.add.outer, [axis_eigenvalues(axis, kind) for axis in self.axes])
 
     def to_modes(self, u: Array) -> Array:
         for i in self.walled:
