@@ -52,9 +52,23 @@ REGIMES = {
         powers=(2, 1, 3, 4, 7),
         backends=[None],
     ),
-    # Lines that are cut into windows, and grids that are cut into slabs for several threads.
+    # Lines that are stepped in overlapping windows.
+    "windows": Regime(
+        examples=(24, 16, 0),
+        dimensions=[1],
+        points=(1200, 4000),
+        steps=(3, 20),
+        tau=(0.003, 0.2),
+        courant=(0.03, 1.5),
+        stiffness=(1e-6, 1e-3),
+        powers=(2, 1, 3),
+        localised=(False, False, True),
+        tuned=[True],
+        backends=[None],
+    ),
+    # Grids that are cut into slabs for several threads, and more lines.
     "cut": Regime(
-        examples=(25, 20, 8),
+        examples=(16, 12, 8),
         points=(700, 3000),
         steps=(2, 12),
         courant=(0.03, 1),
@@ -169,7 +183,7 @@ REGIMES = {
 LOCAL_TROUBLE = Regime(
     examples=(12, 12, 4),
     dimensions=(1, 1, 2, 3),
-    points=(900, 2000),
+    points=(1200, 2500),
     steps=(2, 14),
     tau=(0.05, 0.3),
     courant=(0.1, 0.5),

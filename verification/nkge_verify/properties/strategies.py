@@ -34,7 +34,8 @@ T = TypeVar("T")
 GRID_VALUES = 60  # On a logarithmic grid
 # Powers of the field, of ε and of the coefficient stay within this many digits of 1.
 DIGITS = 40
-SMALLEST_WINDOW = 16  # What `Tuning` allows
+# A window must be 24 times the reach of a step, which is 17 points or more for the compact scheme.
+SHORTEST_CUT_LINE = 500
 FEWEST_POINTS_BETWEEN_WALLS = 3
 # Each formula costs SymPy's work, and one that is no polynomial a compilation too, so there are few.
 SINE_GORDON = "0.7*(1 - cos(3*u))"
@@ -237,10 +238,10 @@ def tuning(choose: Chooser, shape: Shape) -> dict[str, int]:
     if len(shape) > 1:
         thresholds["slab_points"] = max(1, points // choose.one_of([2, 3, 5, 11]))
         return thresholds | choose.optional(threaded_points=(1, 1))
-    if points > 20 * SMALLEST_WINDOW and not choose.once_in(4):
+    if points > SHORTEST_CUT_LINE and not choose.once_in(6):
         window = int(points * choose.one_of([0.5, 0.35, 0.7, 0.95]))
         thresholds |= {"window_points": window, "long_line_points": window, "batch_values": window}
-        return thresholds | choose.optional(window_steps=(1, 2, 5))
+        return thresholds | choose.optional(window_steps=(3, 4, 7))
     return thresholds | {"batch_values": points * choose.one_of([1, 2, 3, 7])}
 
 
