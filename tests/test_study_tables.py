@@ -217,5 +217,5 @@ def test_program_gets_the_figures_of_the_same_scheme_in_nkge(
 def test_outside_solver_is_refused_what_it_cannot_see(verify, case_file, tmp_path):
     case = case_file(("p = 2", 'p = 2\nforcing = "t"'))
     result = verify("study", case, "--command", sys.executable, "--out", tmp_path / "out")
-    assert result.exit_code == 2 and "cannot see the case's forcing" in result.output
+    assert result.exit_code == 2 and "sets forcing" in " ".join(result.output.split())
     assert not (tmp_path / "out").exists()

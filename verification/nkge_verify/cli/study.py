@@ -32,6 +32,10 @@ def study(
         float | None,
         Option(min=0.1, max=1e6, metavar="SECONDS", help="Per call of such a solver."),
     ] = None,
+    norm: Annotated[
+        str | None,
+        Option(help="h1 (the default), l2, max, energy, or hs:S for the Sobolev order S."),
+    ] = None,
 ) -> None:
     """Refine h and τ on your own problem, and estimate its error."""
     from nkge_verify.study.command import main, prepare
@@ -40,6 +44,6 @@ def study(
 
     with plain_errors():
         outside = Outside(Program.parse(solver, command), timeout) if solver or command else None
-        request = prepare(case_file, eps or [], tolerance, levels, tables, outside)
-        passed = main(request, case_file, out, scheduler, workers)
+        setup = prepare(case_file, eps or [], tolerance, levels, tables, outside, norm)
+        passed = main(setup, case_file, out, scheduler, workers)
     raise typer.Exit(0 if passed else 1)

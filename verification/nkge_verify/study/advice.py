@@ -155,7 +155,7 @@ def _cheapest(accuracy: Accuracy, budget: float) -> Mesh:
 
     This is the paper's bound, with the constants (which hold its 1/ε^p) read off the sequences.
     """
-    axes = len(accuracy.plan.box)
+    axes = len(accuracy.plan.domain.box)
     space = accuracy.space
     time = accuracy.time
     q = space.order
@@ -170,7 +170,7 @@ def _cheapest(accuracy: Accuracy, budget: float) -> Mesh:
     else:
         pairs = zip(space.meshes, space.distances, strict=False)
         mesh = next((m for m, distance in pairs if distance <= share * budget), space.meshes[-1])
-    return Mesh(tuple(max(m, FEWEST_POINTS) for m in mesh.points), steps)
+    return mesh.with_points(max(m, FEWEST_POINTS) for m in mesh.points).with_steps(steps)
 
 
 def _mesh_for(sequence: Convergence, budget: float) -> tuple[Mesh, float]:
@@ -213,8 +213,8 @@ def _refined(accuracy: Accuracy, advice: Advice, best: reference.Reference, stor
             in_space, in_time = store.norms(trajectories, weights, mesh.points).max(axis=1)
     if math.isinf(in_space + in_time):
         # An outside scheme may be explicit, and the case's own τ/h is known to be stable.
-        finer = max(np.divide(mesh.points, plan.base.points)) if plan.outside else 0
-        return Mesh(mesh.points, max(2 * mesh.steps, plan.base.scaled(time=finer).steps))
+        finer = mesh.times_finer(plan.base) if plan.outside else 0
+        return mesh.with_steps(max(2 * mesh.steps, plan.base.scaled(time=finer).steps))
 
     budget = advice.tolerance * (AIM * advice.error / advice.index) - best.uncertainty
     # The sequences' constants do not hold for a mesh that steps over a feature of the data.
@@ -241,7 +241,7 @@ def _hitting(accuracy: Accuracy, mesh: Mesh, tolerance: float) -> Mesh:
     cheap = min(HITTING_STEPS, HITTING_WORK // math.prod(mesh.points))
     most = max(cheap, HITTING_FACTOR * max(mesh.steps, len(shares)), plan.base.steps)
     if denominator := fewest_hitting(shares, most):
-        return Mesh(mesh.points, rounded_up(mesh.steps, denominator))
+        return mesh.with_steps(rounded_up(mesh.steps, denominator))
     least = max(mesh.steps, len(shares))
     # No affordable count hits them all. Take the first that misses each by too little to matter.
     # ``travel`` is how far the solution can move in the whole time.
@@ -252,5 +252,5 @@ def _hitting(accuracy: Accuracy, mesh: Mesh, tolerance: float) -> Mesh:
         counts = counts[gaps * travel <= (1 - AIM) * tolerance]
         if not counts.size:  # Then take the count that misses least.
             nearby = range(least, 2 * least)[: 1 + min(HITTING_STEPS, HITTING_WORK // len(shares))]
-            return Mesh(mesh.points, min(nearby, key=lambda steps: miss(shares, steps)))
-    return Mesh(mesh.points, int(counts[0]))
+            return mesh.with_steps(min(nearby, key=lambda steps: miss(shares, steps)))
+    return mesh.with_steps(int(counts[0]))

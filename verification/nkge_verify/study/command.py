@@ -1,6 +1,7 @@
 """`nkge-verify study`, from its options to its files."""
 
 import contextlib
+import json
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 import nkge
 from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.report import terminal
-from nkge_verify.study import advice, output, pools, ready, sequences, stored, tables
+from nkge_verify.study import advice, norms, output, pools, ready, sequences, stored, tables
 from nkge_verify.study.plan import MESH_COUNTS, Plan
 from nkge_verify.study.result import StudyResult
 from nkge_verify.study.store import SolveFailed, Store
@@ -42,6 +43,7 @@ def prepare(
     levels: int | None = None,
     with_tables: bool = False,
     outside: Outside | None = None,
+    norm: str | None = None,
 ) -> Setup:
     """Read the case, with the options in place of its own settings. Nothing is written yet."""
     try:
@@ -58,6 +60,7 @@ def prepare(
             raise ValueError(
                 f"tolerance={tolerance} is out of range; give {SMALLEST_TOLERANCE:g} or more."
             )
+        chosen_norm = case.study.get("norm", norms.DEFAULT) if norm is None else norm
         given = [_fraction(word) for text in eps for word in text.split(",")]
         own = case.problem.eps
         made: dict[float, Plan] = {}
@@ -68,15 +71,17 @@ def prepare(
             cases = [nkge.load_case(case_file, e) for e in _listed(chosen)]
             for each in cases:
                 if each.problem.eps not in made:
-                    made[each.problem.eps] = Plan(each, levels, outside)
+                    made[each.problem.eps] = Plan(each, levels, chosen_norm, outside)
             return [made[e] for e in dict.fromkeys(each.problem.eps for each in cases)]
 
         listed = case.study.get("eps")
         studied = plans(listed, own)
+        has_eps = "eps" in json.loads(case.settings)["problem"]
+        default_rows = [own, own / 2, own / 4] if has_eps else [own]
         rows = [
             tables.Row(kind, plan)
             for kind in (tables.KINDS if with_tables else ())
-            for plan in plans(case.study.get(f"{kind}_eps"), listed, [own, own / 2, own / 4])
+            for plan in plans(case.study.get(f"{kind}_eps"), listed, default_rows)
         ]
     except (ValueError, TypeError) as error:
         raise UsageError(str(error)) from None
@@ -147,7 +152,7 @@ def conduct(setup: Setup, store: Store) -> StudyResult:
         if plan in setup.plans:
             try:
                 accuracies[plan] = accuracy = sequences.analyse(plan, store)
-                if plan.outside or tolerance is not None:
+                if plan.outside or plan.reference == "exact" or tolerance is not None:
                     sequences.compare_with_reference(accuracy, store, tolerance)
                 if tolerance is not None:
                     advised[plan] = advice.recommend(accuracy, tolerance, store)
@@ -171,6 +176,8 @@ def conduct(setup: Setup, store: Store) -> StudyResult:
         ],
         failures=[failures[plan] for plan in setup.plans if plan in failures],
         rows=setup.rows,
+        norm=setup.plans[0].norm,
+        reference=setup.plans[0].reference,
         computed=store.computed,
         reused=store.reused,
     )

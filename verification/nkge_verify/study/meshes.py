@@ -1,7 +1,7 @@
 """Meshes, and the output times that their steps must hit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -25,6 +25,12 @@ class Mesh:
 
     points: Points
     steps: int
+    walls: tuple[bool, ...]  # For each axis, whether it has walls, and so a point at both ends
+
+    @property
+    def intervals(self) -> Points:
+        """How many times h fits into each axis."""
+        return tuple(m - 1 if wall else m for m, wall in zip(self.points, self.walls, strict=True))
 
     @property
     def work(self) -> int:
@@ -36,10 +42,23 @@ class Mesh:
 
     def scaled(self, space: float = 1, time: float = 1) -> "Mesh":
         """With h divided by ``space``, and τ by ``time``."""
-        return Mesh(tuple(math.ceil(m * space) for m in self.points), math.ceil(self.steps * time))
+        intervals = [math.ceil(count * space) for count in self.intervals]
+        points = tuple(n + 1 if wall else n for n, wall in zip(intervals, self.walls, strict=True))
+        return Mesh(points, math.ceil(self.steps * time), self.walls)
+
+    def with_points(self, points: Iterable[int]) -> "Mesh":
+        return Mesh(tuple(points), self.steps, self.walls)
+
+    def with_steps(self, steps: int) -> "Mesh":
+        return Mesh(self.points, steps, self.walls)
 
     def at_least(self, other: "Mesh") -> "Mesh":
-        return Mesh(tuple(map(max, self.points, other.points)), max(self.steps, other.steps))
+        points = tuple(map(max, self.points, other.points))
+        return Mesh(points, max(self.steps, other.steps), self.walls)
+
+    def times_finer(self, other: "Mesh") -> float:
+        """The largest ratio of the other's h to its own."""
+        return float(max(np.divide(self.intervals, other.intervals)))
 
 
 def rounded_up(steps: int, multiple: int) -> int:
@@ -69,7 +88,7 @@ class OutputTimes:
 
     def fit(self, mesh: Mesh) -> Mesh:
         """The mesh with as few more steps as it needs to hit these times."""
-        return Mesh(mesh.points, rounded_up(mesh.steps, self.denominator))
+        return mesh.with_steps(rounded_up(mesh.steps, self.denominator))
 
     def levels(self, steps: int) -> Array:
         """The time level of each time: whole if so many steps hit them all, else fractional."""

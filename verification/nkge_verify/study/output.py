@@ -3,14 +3,9 @@
 from nkge_verify.core import storage
 from nkge_verify.core.storage import Folder
 from nkge_verify.gate import provenance
-from nkge_verify.report import latex, pages, terminal
+from nkge_verify.report import latex, pages, terminal, typeset
 from nkge_verify.study import ready, stored, tables, view
 from nkge_verify.study.result import StudyResult, case_file
-
-MEANING = (
-    "Each error is the largest over the output times and t_end, in the discrete H¹ norm. "
-    "The grid convergence index (GCI) is the safe figure to quote."
-)
 
 
 def begin(folder: Folder, title: str) -> None:
@@ -27,6 +22,16 @@ def begin(folder: Folder, title: str) -> None:
     )
     folder.remove(*stored.RESULT_FILES, *stored.TABLE_FILES)
     folder.remove(*(name for name in older if not name.startswith(edited)))
+
+
+def _meaning(result: StudyResult) -> str:
+    """What the figures of the case's own mesh are."""
+    against = ", against the exact solution" if result.reference == "exact" else ""
+    return (
+        "Each error is the largest over the output times and t_end, in the "
+        f"{typeset.plain(result.norm.title)} norm{against}. "
+        "The grid convergence index (GCI) is the safe figure to quote."
+    )
 
 
 def write(folder: Folder, result: StudyResult) -> None:
@@ -54,13 +59,20 @@ def write(folder: Folder, result: StudyResult) -> None:
         "failures": result.faults,
         "warnings": result.cautions,
         "solver": result.solver,
+        "norm": result.norm.name,
+        "reference": result.reference,
         "tables": bool(paper_tables),
         "computed": result.computed,
         "reused": result.reused,
     } | provenance.environment()
     plots = [view.refinement(result, kind, f"Refinement in {kind}") for kind in tables.KINDS]
     folder.write("study.png", figures.image(plots, "png"))
-    context = {"result": result, "view": view, "paper_tables": paper_tables, "meaning": MEANING}
+    context = {
+        "result": result,
+        "view": view,
+        "paper_tables": paper_tables,
+        "meaning": _meaning(result),
+    }
     context["nkge_folder"] = provenance.solver_folder()
     folder.write("summary.md", pages.render("study.md", **context))
     folder.write("report.html", pages.render("study.html", about=about, **context))
@@ -71,7 +83,7 @@ def write(folder: Folder, result: StudyResult) -> None:
     for table in paper_tables:
         terminal.say(f"{table.title}. {table.caption}")
         terminal.table(table.listing.head, table.listing.rows)
-    for line in [*result.faults, *result.cautions, MEANING]:
+    for line in [*result.faults, *result.cautions, _meaning(result)]:
         terminal.say(line)
     terminal.say(f"Computed with the nkge in {provenance.solver_folder()}")
     terminal.say(

@@ -3,12 +3,14 @@
 import contextlib
 import functools
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 import nkge
+from nkge_verify.study import weak_form
 from nkge_verify.study.meshes import HIT, MOST_WORK, Mesh, OutputTimes, Points, steps_for
+from nkge_verify.study.norms import Norm
 from nkge_verify.study.resolution import Resolution
 from nkge_verify.study.trajectories import Outside, Trajectory
 
@@ -21,23 +23,26 @@ GREATEST_RATIO = 4
 class Plan:
     """Two refinement sequences from the case's own mesh: one refines h, and the other τ."""
 
-    def __init__(self, case: nkge.Case, mesh_count: int, outside: Outside | None = None) -> None:
+    def __init__(
+        self, case: nkge.Case, mesh_count: int, norm: object, outside: Outside | None = None
+    ) -> None:
         _validate(case, outside)
         self.case = case
         self.outside = outside
         self.mesh_count = mesh_count
         self.eps = case.problem.eps
         self.t_end = case.options["t_end"]
-        self.box = [(a, b) for a, b in np.reshape(case.problem.domain, (-1, 2))]
+        self.norm = Norm.parse(norm, case.problem)
+        self.domain = self.norm.domain
         self.method = nkge.METHODS[case.options.get("method", "semi-implicit")]
-        ratio = case.study.get("ratio", 2.0 if len(self.box) == 1 else 1.5)
+        ratio = case.study.get("ratio", 2.0 if len(self.domain.box) == 1 else 1.5)
         if not (isinstance(ratio, float) and LEAST_RATIO <= ratio <= GREATEST_RATIO):
             raise ValueError(
                 f"ratio={ratio} is out of range; give {LEAST_RATIO} to {GREATEST_RATIO}."
             )
         points = self.points("points", case.options["points"])
         #: The case's own mesh.
-        self.base = Mesh(points, steps_for(self.t_end, case.options["tau"]))
+        self.base = self.domain.mesh(points, steps_for(self.t_end, case.options["tau"]))
         #: The times that the case asks for, as shares of t_end.
         self.shares = _shares(case.options.get("t_eval"), self.t_end)
         self.output_times = OutputTimes.nearest(self.shares, self.base.steps)
@@ -60,11 +65,22 @@ class Plan:
 
     @functools.cached_property
     def resolution(self) -> Resolution:
-        return Resolution(self.case.problem, self.box, self.t_end, self.finest)
+        """With an exact solution, errors are measured, so nothing of the data can go unseen."""
+        resolution = Resolution(self.case.problem, self.norm, self.t_end)
+        if self.reference != "exact":
+            resolution.sample(self.finest)
+        return resolution
+
+    @property
+    def reference(self) -> Literal["exact", "chebyshev", "splitting"]:
+        """What stands for the true solution."""
+        if self.case.exact is not None:
+            return "exact"
+        return "chebyshev" if any(self.domain.walls) else "splitting"
 
     def h(self, mesh: Mesh) -> float:
         """Along the first axis."""
-        return float(self.box[0][1] - self.box[0][0]) / mesh.points[0]
+        return self.domain.spacing(mesh.points)[0]
 
     def tau(self, mesh: Mesh) -> float:
         return float(self.t_end / mesh.steps)
@@ -72,15 +88,19 @@ class Plan:
     def trajectory(
         self, mesh: Mesh, output_times: OutputTimes, onto: Points | None = None
     ) -> Trajectory:
-        return Trajectory(self.case, self.outside, mesh, output_times, onto or mesh.points)
+        return Trajectory(
+            self.case, self.outside, mesh, output_times, onto or mesh.points, self.norm
+        )
 
     def points(self, key: str, value: Any) -> Points:
         """The grid that the case's setting ``key`` gives, once it is checked."""
-        counts = value if isinstance(value, list) else [value] * len(self.box)
-        if len(counts) != len(self.box) or not all(is_whole(m) and m >= 2 for m in counts):
+        counts = value if isinstance(value, list) else [value] * len(self.domain.box)
+        if len(counts) != len(self.domain.box) or not all(is_whole(m) and m >= 2 for m in counts):
             raise ValueError(
                 f"{key}={value} is not a grid; give a whole number of 2 or more, or one per axis."
             )
+        if any(wall and m < 3 for m, wall in zip(counts, self.domain.walls, strict=True)):
+            raise ValueError(f"{key}={value} leaves no point between the walls; give 3 or more.")
         return tuple(map(round, counts))
 
 
@@ -121,16 +141,13 @@ def _shares(t_eval: Any, t_end: float) -> Any:
 
 def _validate(case: nkge.Case, outside: Outside | None) -> None:
     """Let the solver refuse bad settings now, on one step."""
-    t_end, problem = case.options["t_end"], case.problem
+    t_end = case.options["t_end"]
+    problem = case.problem
     if not (isinstance(t_end, float) and t_end > 0):
         raise ValueError(f"t_end={t_end} is out of range; give a positive number.")
     step = min(t_end, checked_step("tau", case.options["tau"], t_end))
-    if outside and (problem.forcing is not None or problem.coefficient != problem.eps**problem.p):
-        key = "nonlinearity" if problem.forcing is None else "forcing"
-        raise ValueError(
-            f"An outside solver is given φ, γ, ε and p only, so it cannot see the case's {key}. "
-            "Remove that line, or study one of nkge's methods."
-        )
+    if outside:
+        outside.program.require_able_to_pose(weak_form.extensions(problem))
     with warnings.catch_warnings(), contextlib.suppress(nkge.SolverError):
         warnings.simplefilter("ignore")
         one_step: dict[str, Any] = {"t_end": step, "tau": step, "t_eval": None}

@@ -41,6 +41,7 @@ def files(plan: Plan, mesh: Mesh, tolerance: float) -> dict[str, str | bytes]:
     sections["solve"] |= {"points": points, "tau": plan.tau(mesh)}
     lines = [
         f"# nkge-verify study confirmed this mesh for an error of at most {tolerance:g}.",
+        f"# That error is in the norm {plan.norm.name}.",
         f"title = {_toml(plan.case.title)}",
     ]
     for section, own in sections.items():

@@ -2,19 +2,21 @@
 
 Solves that all miss a narrow feature agree with one another, so no refinement reveals it. The figures
 here bound its effect on the linear equation, whose flow keeps the size of each Fourier mode.
+Between walls the modes are Chebyshev's polynomials, and the figures are estimates, not bounds.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 
 import nkge
 from nkge_verify.core.tolerances import MACHINE_EPSILON
-from nkge_verify.oracles.grid import Array, Box
+from nkge_verify.oracles.grid import Array
 from nkge_verify.study.meshes import Mesh, Points, stencil
+from nkge_verify.study.norms import Norm
 
 # One sample is fine along all axes at once, and has between these numbers of points.
 FEWEST_SAMPLES = 2**18
@@ -31,107 +33,167 @@ GROWTH = 1.2  # The factor between the grids that `resolving` tries
 NAMES = {"phi": "phi", "gamma": "gamma", "forcing": "the forcing in space"}
 
 
+class Sample(NamedTuple):
+    """A function of (x, ..., t), and its values on the product of the axes."""
+
+    function: Callable[..., Any]
+    axes: list[Array]
+    values: Array
+
+
 class Resolution:
     """Fine samples of a problem's data, from which to bound what any mesh misses of it."""
 
-    def __init__(self, problem: nkge.Problem, box: Box, t_end: float, finest: Mesh) -> None:
+    def __init__(self, problem: nkge.Problem, norm: Norm, t_end: float) -> None:
         self.problem = problem
-        self.box = box
+        self.norm = norm
+        self.domain = norm.domain
         self.t_end = t_end
-        self.lengths = [b - a for a, b in box]
         #: By name and axis: for each sample, the amplitude that the solution gets at modes 0, 1, ...
         self.spectra: dict[tuple[str, int], list[Array]] = {}
-        #: For each sample of the forcing: its coordinates along each axis and t, and its values.
-        self.forcings: list[tuple[list[Array], Array]] = []
+        self.forcings: list[Sample] = []
+        self.wall_values: list[Sample] = []
         #: The results of `in_time`, by the number of steps.
         self.stepped_over: dict[int, float] = {}
+
+    def sample(self, finest: Mesh) -> None:
+        """Take the samples, which are far finer than this mesh."""
+        problem = self.problem
         with np.errstate(all="ignore"):
             for name in ("phi", "gamma"):
-                data = getattr(problem, name)
-                if isinstance(data, np.ndarray) and data.ndim:
-                    self._add(name, problem.field_scale * data[..., None])
-                elif callable(data):
-                    for shape in _shapes(finest.points):
-                        values = _evaluate(data, _axes(box, shape))
-                        self._add(name, problem.field_scale * values[..., None])
-            if problem.forcing is not None:
-                for shape in _shapes((*finest.points, finest.steps)):
-                    axes = _axes([*box, (0, t_end)], shape)
+                for values in self._initial_samples(getattr(problem, name), finest):
+                    self._add(name, problem.field_scale * values[..., None])
+            for *shape, times in _shapes((*finest.points, finest.steps)):
+                axes = [*self._axes(shape), _off_grid(0, self.t_end, times)]
+                if problem.forcing is not None:
                     values = _evaluate(problem.forcing, axes)
-                    self.forcings.append((axes, values))
-                    self._add("forcing", t_end / problem.time_scale * values)
+                    self.forcings.append(Sample(problem.forcing, axes, values))
+                    self._add("forcing", self.t_end / problem.time_scale * values)
+                if callable(problem.boundary_values):
+                    self._sample_walls(problem.boundary_values, axes)
+
+    def _initial_samples(self, data: Any, finest: Mesh) -> Iterator[Array]:
+        if callable(data):
+            for shape in _shapes(finest.points):
+                yield _evaluate(data, self._axes(shape))
+        elif np.ndim(data):
+            # An array stands for its interpolant. Between walls, that has modes beyond its points.
+            fine = self._axes([2 * count for count in data.shape])
+            each = zip(fine, self.domain.axes(data.shape), self.domain.walls, strict=True)
+            yield self.domain.interpolate(data, [x if wall else own for x, own, wall in each])
+
+    def _sample_walls(self, function: Callable[..., Any], axes: list[Array]) -> None:
+        for axis, boundary in enumerate(self.domain.boundaries):
+            if boundary == "dirichlet":
+                faces = [*axes[:axis], np.array(self.domain.box[axis]), *axes[axis + 1 :]]
+                self.wall_values.append(Sample(function, faces, _evaluate(function, faces)))
+
+    def _axes(self, shape: Sequence[int]) -> list[Array]:
+        each = zip(self.domain.box, shape, self.domain.walls, strict=True)
+        return [
+            _chebyshev_roots(a, b, count) if wall else _off_grid(a, b, count)
+            for (a, b), count, wall in each
+        ]
 
     def _add(self, name: str, values: Array) -> None:
         """Store a sample's spectrum along each axis, averaged over its last axis, which is time."""
         for axis, count in enumerate(values.shape[:-1]):
-            across = tuple(other for other in range(len(self.box)) if other != axis)
-            power = np.abs(scipy.fft.rfft(values, axis=axis) / count) ** 2
+            across = tuple(other for other in range(len(self.domain.box)) if other != axis)
+            if self.domain.walls[axis]:
+                power = (scipy.fft.dct(values, axis=axis) / (2 * count)) ** 2
+            else:
+                power = np.abs(scipy.fft.rfft(values, axis=axis) / count) ** 2
             amplitudes = np.sqrt(power.mean(axis=across)).mean(axis=-1)
             k = self._wavenumbers(axis, len(amplitudes))
-            reach = np.abs(self.box[axis]).max()
+            reach = np.abs(self.domain.box[axis]).max()
             noise = np.abs(values).max() + reach * _length(k * amplitudes)
             amplitudes[amplitudes < ROUNDINGS * MACHINE_EPSILON * noise / math.sqrt(count)] = 0
             if name != "phi":  # A velocity of amplitude a gives u the amplitude a/ω.
-                amplitudes /= np.hypot(1, k)
+                amplitudes /= self._frequencies(k)
             if count > FEW:
                 finite = np.nan_to_num(amplitudes, nan=math.inf, posinf=math.inf)
                 last = np.max(np.flatnonzero(finite), initial=0)
                 self.spectra.setdefault((name, axis), []).append(finite[: last + 1])
 
+    def _frequencies(self, k: Array) -> Array:
+        if self.problem.potential is None:
+            return np.hypot(1, self.problem.speed * k)
+        # There may be no mass. A mode then grows at most in proportion to the time.
+        return np.maximum(self.problem.speed * k, 1 / self.t_end)
+
     def _wavenumbers(self, axis: int, count: int) -> Array:
-        return 2 * np.pi / self.lengths[axis] * np.arange(count)
+        """Between walls, mode n has n half waves."""
+        period = self.domain.lengths[axis] * (2 if self.domain.walls[axis] else 1)
+        return 2 * np.pi / period * np.arange(count)
 
     def _tail(self, name: str, axis: int, points: int, grid: Points) -> float:
-        """The modes that so many points lack, in the norm (4.2) on ``grid``."""
-        volume = math.prod(self.lengths)
-        h = self.lengths[axis] / grid[axis]
+        """The norm on ``grid`` of the modes that so many points lack."""
+        first = points if self.domain.walls[axis] else (points + 1) // 2
+        h = self.domain.spacing(grid)[axis]
         worst = 0.0
         for amplitudes in self.spectra.get((name, axis), []):
-            first = (points + 1) // 2
-            tail = amplitudes[first:]
             k = self._wavenumbers(axis, len(amplitudes))[first:]
-            # Each mode has a mirror image. It is lost, and comes back as an alias too.
-            spread = 2 * math.sqrt(2 * volume)
             with np.errstate(over="ignore"):
-                continuous = spread * _length(tail * np.hypot(1, k))
-                # The grid's differences see no slope above 2/h, but a point may lie on a spike.
-                blunt = spread * _length(tail * np.hypot(1, np.minimum(k, 2 / h)))
-                spike = 2 * tail.sum() * math.sqrt((h + 2 / h) * volume / self.lengths[axis])
-            worst = max(worst, float(min(continuous, blunt + spike)))
+                worst = max(worst, self._norm_of_modes(amplitudes[first:], k, h, axis))
         return worst
+
+    def _norm_of_modes(self, amplitudes: Array, k: Array, h: float, axis: int) -> float:
+        # Each mode has a mirror image. It is lost, and comes back as an alias too.
+        if self.norm.kind == "max":
+            return float(4 * amplitudes.sum())
+        volume = self.domain.volume
+        spread = 2 * math.sqrt(2 * volume)
+        # A negative order weighs no mode by more than 1, wherever it comes back.
+        order = max(self.norm.order, 0)
+        continuous = spread * _length(amplitudes * np.hypot(1, k) ** order)
+        # The grid sees no slope above ``steepest``, but a point may lie on a spike.
+        steepest = (np.pi if self.norm.kind == "hs" else 2) / h
+        blunt = spread * _length(amplitudes * np.hypot(1, np.minimum(k, steepest)) ** order)
+        spike_squared = h * (1 + steepest**2 / 2) ** order * volume / self.domain.lengths[axis]
+        spike = 2 * amplitudes.sum() * math.sqrt(spike_squared)
+        # In the energy norm, both the slope and u_t of a wave count.
+        weight = math.sqrt(2) * max(self.norm.speed, 1) if self.norm.needs_velocity else 1
+        return weight * float(min(continuous, blunt + spike))
 
     def in_space(self, name: str, points: Points, grid: Points) -> float:
         """The error on ``grid`` from the modes of one datum that ``points`` cannot hold."""
         return sum(self._tail(name, axis, count, grid) for axis, count in enumerate(points))
 
     def in_time(self, steps: int) -> float:
-        """The impulse ∫‖f − If‖dt of what the forcing does between the time levels."""
+        """The error from what the forcing and the Dirichlet values do between the time levels.
+
+        A forcing acts by its impulse ∫‖f − If‖dt. A pulse at a wall enters at its full height.
+        """
         if steps not in self.stepped_over:
-            self.stepped_over[steps] = max(
-                (self._impulse(axes, values, steps) for axes, values in self.forcings), default=0.0
-            )
+            impulse = max((self._between(each, steps).mean() for each in self.forcings), default=0)
+            pulse = max((self._between(each, steps).max() for each in self.wall_values), default=0)
+            duration = self.t_end / self.problem.time_scale
+            size = 1 if self.norm.kind == "max" else math.sqrt(self.domain.volume)
+            self.stepped_over[steps] = float(size * (duration * impulse + pulse))
         return self.stepped_over[steps]
 
-    def _impulse(self, axes: list[Array], values: Array, steps: int) -> float:
+    def _between(self, sample: Sample, steps: int) -> Array:
+        """At each sampled time, the root mean square of f − If, where I interpolates between levels."""
+        function, axes, values = sample
         place = axes[-1] / self.t_end * steps  # Each sampled time, in steps
-        rest = values.copy()  # Becomes f − If, where I interpolates between the time levels.
+        rest = values.copy()
         with np.errstate(all="ignore"):
             for levels, weights in stencil(place, steps):
                 distinct, index = np.unique(levels, return_inverse=True)
                 times = distinct / steps * self.t_end
-                rest -= weights * _evaluate(self.problem.forcing, [*axes[:-1], times])[..., index]
+                rest -= weights * _evaluate(function, [*axes[:-1], times])[..., index]
             sizes = np.sqrt(np.mean(rest.reshape(-1, len(place)) ** 2, axis=0))
             slope = np.abs(np.diff(values)).mean() * len(place)
             noise = ROUNDINGS * MACHINE_EPSILON * (np.abs(values).max() + slope)
         if not np.isfinite(sizes).all():
-            return math.inf
-        scale = math.sqrt(math.prod(self.lengths)) * self.t_end / self.problem.time_scale
-        return scale * float(np.maximum(sizes - noise, 0).mean())
+            return np.array([math.inf])
+        return np.maximum(sizes - noise, 0)
 
     def parts(self, mesh: Mesh, grid: Points) -> dict[str, float]:
         """What ``mesh`` misses of each, as an error on ``grid``."""
         parts = {words: self.in_space(name, mesh.points, grid) for name, words in NAMES.items()}
-        return parts | {"the forcing in time": self.in_time(mesh.steps)}
+        source = "the forcing or boundary_values" if self.wall_values else "the forcing"
+        return parts | {f"{source} in time": self.in_time(mesh.steps)}
 
     def missed(self, mesh: Mesh, grid: Points) -> float:
         return sum(self.parts(mesh, grid).values())
@@ -147,7 +209,7 @@ class Resolution:
         steps = start.steps
         while steps < most.steps and self.in_time(steps) > budget:
             steps = min(2 * steps, most.steps)
-        return Mesh(tuple(points), steps)
+        return start.with_points(points).with_steps(steps)
 
 
 def _length(vector: Array) -> float:
@@ -175,9 +237,13 @@ def _odd(least: float) -> int:
     return int(count)
 
 
-def _axes(box: Box, shape: Sequence[int]) -> list[Array]:
-    pairs = zip(box, shape, strict=True)
-    return [a + (b - a) * (np.arange(count) + OFFSET) / count for (a, b), count in pairs]
+def _off_grid(a: float, b: float, count: int) -> Array:
+    return a + (b - a) * (np.arange(count) + OFFSET) / count
+
+
+def _chebyshev_roots(a: float, b: float, count: int) -> Array:
+    """The points at which the cosine transform gives a function's Chebyshev coefficients."""
+    return a + (b - a) * np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2
 
 
 def _evaluate(formula: Any, axes: Sequence[Array]) -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 from nkge_verify.study import ready, tables
 from nkge_verify.study.advice import Advice
 from nkge_verify.study.meshes import HIT, miss
+from nkge_verify.study.norms import Norm
 from nkge_verify.study.sequences import Accuracy
 
 
@@ -22,6 +23,8 @@ class StudyResult:
     results: list[tuple[Accuracy, Advice | None]]
     failures: list[str]  # A sentence for each ε that has no result
     rows: list[tables.Row]
+    norm: Norm
+    reference: str  # As `Plan.reference` names it
     computed: int  # Batches that were solved now
     reused: int  # Batches that were found on disk
 
@@ -160,4 +163,5 @@ def _row(accuracy: Accuracy, advice: Advice | None) -> dict[str, Any]:
         "resolved": accuracy.resolved,
         "unresolved_error": accuracy.unseen,
         "times": len(plan.output_times.numerators),
+        "norm": plan.norm.name,
     }

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +26,10 @@ SPECTRAL_FROM = 4
 DEFAULT_ORDER = 2
 # Two estimates of the order, which must agree, take three distances.
 FEWEST_DISTANCES = 3
+# At walls, the τ of the sequence in h is halved at most so often, and no more once that changes the
+# last distance by less than this share.
+MOST_HALVINGS = 4
+UNCHANGED = 0.05
 # Beside the other direction, an error of this share disappears in the factor of safety.
 NEGLIGIBLE = 1e-3
 # The data is not resolved if every mesh misses this share of the error that the meshes show,
@@ -51,7 +56,9 @@ class Convergence:
     Distances and errors are the largest over the output times.
     """
 
+    meshes: list[Mesh]
     trajectories: list[Trajectory]
+    combination: Array  # Row i combines the trajectories into the solution on mesh i.
     steps: list[float]  # The h or τ of each mesh
     distances: list[float]  # From each solution to the next
     observed: float = math.nan  # The observed order
@@ -61,13 +68,9 @@ class Convergence:
     errors: list[float] = field(default_factory=list)  # From each solution to the limit
 
     @property
-    def meshes(self) -> list[Mesh]:
-        return [trajectory.mesh for trajectory in self.trajectories]
-
-    @property
     def error_weights(self) -> Array:
-        """Row i combines the solutions into solution i minus the sequence's limit."""
-        each = np.eye(len(self.trajectories))
+        """Row i combines the trajectories into solution i minus the sequence's limit."""
+        each = self.combination
         if self.order is None:
             return each - each[-1]
         return each - orders.richardson(self.steps[-2:], list(each[-2:]), self.order)
@@ -120,26 +123,28 @@ class Accuracy:
 def analyse(plan: Plan, store: Store) -> Accuracy:
     """Solve on the plan's meshes, and estimate the error of the first."""
     grid = plan.base.points
-    in_space = [plan.trajectory(mesh, plan.output_times, grid) for mesh in plan.space]
-    in_time = [plan.trajectory(mesh, plan.output_times, grid) for mesh in plan.time]
-    both = in_space + in_time
-    store.compute(both)
-    space = _sequence(store, in_space, list(map(plan.h, plan.space)))
-    time = _sequence(store, in_time, list(map(plan.tau, plan.time)))
-    size = float(store.norms(in_time[-1:], [1], grid).max())
+    at_walls = any(plan.domain.walls)
+    store.compute(_trajectories(plan, plan.time if at_walls else plan.space + plan.time))
+    time = _sequence(plan, store, plan.time, list(map(plan.tau, plan.time)))
+    size = float(store.norms(time.trajectories[-1:], [1], grid).max())
+    _assess(plan, time, size, in_space=False)
+    if at_walls:
+        space = _space_at_walls(plan, store, time, size)
+    else:
+        space = _sequence(plan, store, plan.space, list(map(plan.h, plan.space)))
+        _assess(plan, space, size, in_space=True)
 
-    for sequence, other, order in zip((space, time), (time, space), plan.orders, strict=True):
-        floor = _floor(plan, sequence, size)
-        if plan.outside:
-            order = _likely_order(sequence, floor, may_be_spectral=sequence is space)
-        _judge(sequence, order, floor)
+    for sequence, other in [(space, time), (time, space)]:
         if not sequence.settled and max(sequence.distances) <= NEGLIGIBLE * other.distances[0]:
             sequence.observed = math.nan
             sequence.state = "negligible"
             sequence.settled = True
         errors = store.norms(sequence.trajectories, sequence.error_weights, grid).max(axis=1)
         # Where the distances are round-off, they say nothing of an error below the floor.
-        sequence.errors = [max(float(errors[0]), floor), *errors[1:].tolist()]
+        sequence.errors = [
+            max(float(errors[0]), _floor(plan, sequence, size)),
+            *errors[1:].tolist(),
+        ]
 
     missed = plan.resolution.parts(plan.finest, grid)
     # Each sequence is fine in one direction only, so both miss what is narrow in x and in t.
@@ -147,6 +152,7 @@ def analyse(plan: Plan, store: Store) -> Accuracy:
         plan.resolution.in_space("forcing", grid, grid),
         plan.resolution.in_time(plan.space[0].steps),
     )
+    both = space.trajectories + time.trajectories
     history = store.norms(both, [*space.error_weights[0], *time.error_weights[0]], grid)[0]
     accuracy = Accuracy(plan, space, time, history, size, missed, store.warnings(both))
     if not accuracy.resolved:  # Then the meshes show the order for other, smoother data.
@@ -156,10 +162,61 @@ def analyse(plan: Plan, store: Store) -> Accuracy:
     return accuracy
 
 
-def _sequence(store: Store, solved: list[Trajectory], steps: list[float]) -> Convergence:
-    differences = np.diff(np.eye(len(solved)), axis=0)
-    distances = store.norms(solved, differences, solved[0].onto).max(axis=1)
-    return Convergence(solved, steps, distances.tolist())
+def _space_at_walls(plan: Plan, store: Store, time: Convergence, size: float) -> Convergence:
+    """The sequence in h, in the limit τ → 0.
+
+    At a wall the error in time is not smooth in x, so at a fixed τ it would hide the order in h. The
+    limit is extrapolated from two steps. They are halved while that still changes an unsettled result.
+    """
+    steps = list(map(plan.h, plan.space))
+    # An outside scheme may be explicit, and need the finest τ on the finest grid.
+    coarse = plan.time[-1 if plan.outside else -2].steps
+    before = math.inf
+    for _ in range(MOST_HALVINGS + 1):
+        partners = [mesh.with_steps(coarse) for mesh in plan.space]
+        meshes = [mesh.scaled(time=2) for mesh in partners]
+        space = _sequence(plan, store, meshes, steps, partners, time.order or DEFAULT_ORDER)
+        _assess(plan, space, size, in_space=True)
+        last = space.distances[-1]
+        negligible = max(space.distances) <= NEGLIGIBLE * time.distances[0]
+        if space.settled or negligible or math.isclose(last, before, rel_tol=UNCHANGED):
+            break
+        before = last
+        coarse *= 2
+    return space
+
+
+def _assess(plan: Plan, sequence: Convergence, size: float, in_space: bool) -> None:
+    """Judge the sequence by nkge's declared order, or by the one that an outside solver shows."""
+    floor = _floor(plan, sequence, size)
+    if plan.outside:
+        order = _likely_order(sequence, floor, may_be_spectral=in_space)
+    else:
+        space_order, time_order = plan.orders
+        order = space_order if in_space else time_order
+    _judge(sequence, order, floor)
+
+
+def _trajectories(plan: Plan, meshes: Sequence[Mesh]) -> list[Trajectory]:
+    return [plan.trajectory(mesh, plan.output_times, plan.base.points) for mesh in meshes]
+
+
+def _sequence(
+    plan: Plan,
+    store: Store,
+    meshes: list[Mesh],
+    steps: list[float],
+    partners: Sequence[Mesh] = (),
+    time_order: float = DEFAULT_ORDER,
+) -> Convergence:
+    """With ``partners``, which have another τ, each mesh's solution is extrapolated to τ → 0."""
+    trajectories = _trajectories(plan, [*meshes, *partners])
+    combination = np.eye(len(trajectories))
+    if partners:
+        taus = [plan.tau(meshes[0]), plan.tau(partners[0])]
+        combination = orders.richardson(taus, np.split(combination, 2), time_order)
+    distances = store.norms(trajectories, np.diff(combination, axis=0), plan.base.points)
+    return Convergence(meshes, trajectories, combination, steps, distances.max(axis=1).tolist())
 
 
 def _floor(plan: Plan, sequence: Convergence, size: float) -> float:
@@ -264,10 +321,11 @@ def compare_with_reference(accuracy: Accuracy, store: Store, tolerance: float | 
                 "Run `nkge-verify check` on it."
             )
     elif error > accuracy.index + best.uncertainty:
+        truth = "the exact solution" if plan.reference == "exact" else "the reference"
         accuracy.conflict = (
-            f"the reference is {error:.2e} from the case's own solution, where refinement allows "
+            f"{truth} is {error:.2e} from the case's own solution, where refinement allows "
             f"{accuracy.index:.2e}. Start from a finer mesh."
         )
-    if plan.outside or accuracy.conflict:
+    if plan.outside or plan.reference == "exact" or accuracy.conflict:
         accuracy.history = history
         accuracy.measured = error + best.uncertainty

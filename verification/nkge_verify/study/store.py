@@ -13,14 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nkge_verify.core.storage import Folder
-from nkge_verify.oracles.grid import Array, spacing
+from nkge_verify.oracles.grid import Array
 from nkge_verify.study import pools
 from nkge_verify.study.meshes import MOST_WORK, Points
 from nkge_verify.study.trajectories import (
     CHUNK_VALUES,
     Batch,
     Trajectory,
-    interpolated,
     power_of_two,
 )
 
@@ -153,9 +152,9 @@ class Store:
     def norms(
         self, trajectories: Sequence[Trajectory], weights: ArrayLike, points: Points
     ) -> Array:
-        """For each row of weights and each output time, the norm (4.2) of that weighted sum.
+        """For each row of weights and each output time, the norm of that weighted sum.
 
-        The trajectories have the same output times, and are compared on the grid ``points``.
+        The trajectories have the same output times and norm, and are compared on the grid ``points``.
         """
         self.compute(trajectories)
         count = min(
@@ -164,14 +163,17 @@ class Store:
         )
 
         def chunks(trajectory: Trajectory) -> Iterator[Array]:
+            if trajectory.method == "exact":
+                for first in range(0, len(trajectory.output_times.numerators), count):
+                    yield trajectory.exact(points, slice(first, first + count))
             for levels in self._stored(trajectory, "u"):
                 for first in range(0, len(levels), count):
-                    yield interpolated(levels[first : first + count], points)
+                    yield trajectory.on(points, levels[first : first + count])
 
-        h = spacing(np.reshape(trajectories[0].case.problem.domain, (-1, 2)).tolist(), points)
+        norm = trajectories[0].norm
         with np.errstate(all="ignore"):  # An unstable solve can overflow here.
             parts = [
-                [_norms(np.einsum("i,i...", row, fields), h) for row in np.atleast_2d(weights)]
+                [norm(np.einsum("i,i...", row, fields)) for row in np.atleast_2d(weights)]
                 for fields in map(np.array, zip(*map(chunks, trajectories), strict=True))
             ]
         return np.nan_to_num(np.concatenate(parts, axis=1), nan=math.inf, posinf=math.inf)
@@ -179,11 +181,3 @@ class Store:
     def distance(self, trajectory: Trajectory, other: Trajectory, points: Points) -> float:
         """The norm of their difference, at the output time where it is largest."""
         return float(self.norms([trajectory, other], [1, -1], points).max())
-
-
-def _norms(levels: Array, h: Sequence[float]) -> Array:
-    """The discrete H¹ norm (4.2) of each time level."""
-    squares = levels**2
-    for axis, step in enumerate(h, 1):
-        squares += ((np.roll(levels, -1, axis) - levels) / step) ** 2
-    return np.sqrt(math.prod(h) * squares.reshape(len(levels), -1).sum(axis=1))

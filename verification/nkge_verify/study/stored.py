@@ -109,4 +109,13 @@ def paper_layout(cells: pd.DataFrame, kind: str) -> pd.DataFrame:
     }
     first = {"space": "h0", "time": "tau0"}[kind]
     table = pd.DataFrame(rows).T.rename_axis(index=["eps", "quantity"], columns=None)
-    return table.rename(columns=lambda column: f"{first}/{2**column}" if column else first)
+    ratio = own.ratio.iloc[0] if "ratio" in own else 2  # Released tables all halve the step.
+    return table.rename(columns=lambda column: column_name(first, ratio, column))
+
+
+def column_name(first: str, ratio: float, column: int) -> str:
+    """Such as h0/8, for the fourth column of a table that halves the step."""
+    if column == 0:
+        return first
+    divisor = float(ratio) ** column
+    return f"{first}/{divisor:.0f}" if divisor.is_integer() else f"{first}/{divisor:.4g}"

@@ -16,6 +16,9 @@ from nkge_verify.subjects.declaration import HIGHEST_ORDER
 
 KINDS = ("space", "time")
 COLUMNS = range(2, 13)
+DEFAULT_RATIO = 2.0
+LEAST_RATIO = 1.1
+GREATEST_RATIO = 16
 # The reference and the extrapolation may each err by this share of a cell, which has three digits.
 HELD = 5e-4
 # A cell is marked as doubtful if its uncertainty is above this share of it.
@@ -64,7 +67,7 @@ class Cell:
 
 
 class Row:
-    """One ε of one table. Each column halves h or τ.
+    """One ε of one table. Each column divides h or τ by the table's ratio.
 
     The other step is fixed if the case gives it. If not, its error is taken out exactly: the space
     table is that of the limit τ → 0, and the time table measures against that limit.
@@ -85,10 +88,22 @@ class Row:
             )
         tau = checked_step(f"{kind}_tau", given.get("tau", plan.tau(plan.base)), plan.t_end)
         points = plan.points(f"{kind}_points", given.get("points", list(plan.base.points)))
-        first = Mesh(points, steps_for(plan.t_end, tau))
-        #: Whether the case fixes the step that the columns do not halve.
+        first = plan.domain.mesh(points, steps_for(plan.t_end, tau))
+        #: Whether the case fixes the step that the columns do not refine.
         self.fixed = ("tau" if kind == "space" else "points") in given
-        self.meshes = [first.scaled(**{kind: 2**column}) for column in range(round(columns))]
+        self.ratio = given.get("ratio", DEFAULT_RATIO)
+        if not (isinstance(self.ratio, float) and LEAST_RATIO <= self.ratio <= GREATEST_RATIO):
+            raise ValueError(
+                f"{kind}_ratio={self.ratio} is out of range; give {LEAST_RATIO} to {GREATEST_RATIO}."
+            )
+        self.meshes = [first.scaled(**{kind: self.ratio**each}) for each in range(round(columns))]
+        #: The h or τ of each column. The counts are whole, so their ratios may differ a little.
+        self.steps = list(map(plan.h if kind == "space" else plan.tau, self.meshes))
+        if len(set(self.steps)) < len(self.steps):
+            raise ValueError(
+                f"{kind}_ratio={self.ratio:g} gives two columns the same mesh; raise it, or start "
+                "from a finer mesh."
+            )
         refuse_if_too_long(*self.meshes)
         self.cells: list[Cell] = []
 
@@ -97,12 +112,19 @@ class Row:
         if self._is_direct():
             store.compute([plan.trajectory(mesh, END) for mesh in self.meshes])
         try:
-            if self.kind == "time" and not self.fixed:
+            if self._against == "own limit":
                 self.cells = self._against_own_limit(store)
             else:
                 self.cells = self._against_reference(store)
         except SolveFailed as failure:
             self.cells = [Cell(failure=str(failure))] * len(self.meshes)
+
+    @property
+    def _against(self) -> str:
+        """What the errors are measured against, as tables.csv names it."""
+        if self.kind == "time" and not self.fixed:
+            return "own limit"
+        return "exact" if self.plan.reference == "exact" else "reference"
 
     def _is_direct(self) -> bool:
         """Whether each cell is one solve, with no extrapolation in τ."""
@@ -136,8 +158,8 @@ class Row:
                 solution = Sum([plan.trajectory(mesh, END)], [1])
             else:
                 # The case's own τ/h is known to be stable, and an outside scheme may be explicit.
-                finer = max(np.divide(mesh.points, plan.base.points)) if plan.outside else 1
-                first = Mesh(mesh.points, plan.base.scaled(time=finer).steps)
+                finer = mesh.times_finer(plan.base) if plan.outside else 1
+                first = mesh.with_steps(plan.base.scaled(time=finer).steps)
                 solution = _extrapolate(
                     plan, store, first, mesh.steps if self.fixed else math.inf, compared_with=truth
                 )
@@ -151,7 +173,7 @@ class Row:
         plan = self.plan
         records = []
         errors = [cell.error if cell.state in SHOWN else math.nan for cell in self.cells]
-        observed = [math.nan, *orders.observed_orders(_halved(len(errors)), errors)]
+        observed = [math.nan, *orders.observed_orders(self.steps, errors)]
         for column, (mesh, cell) in enumerate(zip(self.meshes, self.cells, strict=True)):
             limit = self.kind == "space" and not self.fixed
             records.append(
@@ -167,10 +189,10 @@ class Row:
                     "order": observed[column],
                     "uncertainty": cell.uncertainty,
                     "state": cell.state,
-                    "against": "own limit"
-                    if self.kind == "time" and not self.fixed
-                    else "reference",
+                    "against": self._against,
                     "extrapolated": not self._is_direct(),
+                    "ratio": self.ratio,
+                    "norm": plan.norm.name,
                 }
             )
         return records
@@ -189,7 +211,7 @@ def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with:
     for halving in range(HALVINGS):
         trajectory = plan.trajectory(mesh.scaled(time=2**halving), END)
         if 2 * trajectory.mesh.steps >= to:
-            return Sum([plan.trajectory(Mesh(grid, int(to)), END)], [1])
+            return Sum([plan.trajectory(mesh.with_steps(int(to)), END)], [1])
         try:
             size = float(store.norms([trajectory], [1], grid).max())
         except SolveFailed:
@@ -217,17 +239,12 @@ def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with:
     return best
 
 
-def _halved(count: int) -> list[float]:
-    """So many steps, each half of the one before."""
-    return [0.5**each for each in range(count)]
-
-
 def _whole_order(store: Store, trajectories: list[Trajectory]) -> int | None:
     """The order in time that the last three show, rounded; None if they show none."""
     if len(trajectories) < 3:
         return None
     differences = [[1, -1, 0], [0, 1, -1]]
     distances = store.norms(trajectories[-3:], differences, trajectories[0].onto).max(axis=1)
-    (observed,) = orders.observed_orders(_halved(3), distances)
+    (observed,) = orders.observed_orders([4, 2, 1], distances)
     order = np.rint(observed)
     return int(order) if 1 <= order <= HIGHEST_ORDER else None

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nkge_verify.report import typeset
 from nkge_verify.report.pages import number
 from nkge_verify.report.plots import COLOURS, GREY, Axis, Curve, Plot, Zone
-from nkge_verify.study import tables
+from nkge_verify.study import stored, tables
 from nkge_verify.study.advice import Advice
 from nkge_verify.study.result import StudyResult, case_file
 from nkge_verify.study.sequences import Accuracy, Convergence
@@ -19,6 +20,11 @@ STEP = {"space": "h", "time": "τ"}
 MOST_DOTS = 200  # A longer history is thinned to the worst of each group of times.
 MOST_MARKED = 30  # From this many output times on, a history is a line without marks.
 DIAGONAL_FACTOR = 4  # A bold cell is within this factor of the first bold one.
+REFERENCES = {
+    "exact": "the exact solution",
+    "splitting": "a spectral reference",
+    "chebyshev": "a Chebyshev collocation reference",
+}
 LEGEND = {
     "doubtful": "† marks a cell whose uncertainty is above 1%.",
     "bound": "A cell with < is too small for the reference or for rounding to measure.",
@@ -52,6 +58,7 @@ class PaperTable:
     title: str
     caption: str
     first: str  # The first column's h or τ, if all rows share it
+    ratio: float  # From one column's step to the next
     rows: dict[str, list[PaperCell]]  # By ε
     plot: Plot
 
@@ -60,7 +67,10 @@ class PaperTable:
         step = STEP[self.kind] + "₀"
         count = max(map(len, self.rows.values()))
         first = f"{step} = {self.first}" if self.first else step
-        return [first, *(f"{step}/{2**column}" for column in range(1, count))]
+        return [
+            first,
+            *(stored.column_name(step, self.ratio, column) for column in range(1, count)),
+        ]
 
     @property
     def listing(self) -> Listing:
@@ -256,10 +266,14 @@ def _step(value: float) -> str:
 
 def paper_tables(result: StudyResult) -> list[PaperTable]:
     cells = result.cells
-    return [_paper_table(kind, cells[cells.table == kind]) for kind in tables.KINDS if len(cells)]
+    return [
+        _paper_table(result, kind, cells[cells.table == kind])
+        for kind in tables.KINDS
+        if len(cells)
+    ]
 
 
-def _paper_table(kind: str, cells: pd.DataFrame) -> PaperTable:
+def _paper_table(result: StudyResult, kind: str, cells: pd.DataFrame) -> PaperTable:
     step = "h" if kind == "space" else "tau"
     rows = [row for _, row in cells.groupby("eps", sort=False)]
     shown = cells.error.where(cells.state.isin(tables.SHOWN))
@@ -287,14 +301,15 @@ def _paper_table(kind: str, cells: pd.DataFrame) -> PaperTable:
     return PaperTable(
         kind,
         title=f"Errors in {kind}",
-        caption=_caption(kind, cells, bold=len(rows) > 1 and bool(diagonal)),
+        caption=_caption(result, kind, cells, bold=len(rows) > 1 and bool(diagonal)),
         first=_step(first.iloc[0]) if np.allclose(first, first.iloc[0], rtol=1e-9, atol=0) else "",
+        ratio=cells.ratio.iloc[0],
         rows={_ratio(row.eps.iloc[0]): list(map(cell, row.itertuples())) for row in rows},
         plot=Plot(Axis(STEP[kind], log=True), Axis("error", log=True), curves),
     )
 
 
-def _caption(kind: str, cells: pd.DataFrame, bold: bool) -> str:
+def _caption(result: StudyResult, kind: str, cells: pd.DataFrame, bold: bool) -> str:
     def values(column: pd.Series, form: Any = "{:.4g}".format) -> str:
         each = [form(value) for value in column[cells.column == 0]]
         return each[0] if len(set(each)) == 1 else f"{', '.join(each)} by row"
@@ -304,8 +319,15 @@ def _caption(kind: str, cells: pd.DataFrame, bold: bool) -> str:
     else:
         other = f"with h = {values(cells.h, _step)}"
     own = (cells.against == "own limit").all()
-    against = "the scheme's own limit τ → 0 on that grid" if own else "a spectral reference"
-    sentences = [f"The discrete H¹ error at t = {values(cells.t_end)}, {other}, against {against}."]
+    against = "the scheme's own limit τ → 0 on that grid" if own else REFERENCES[result.reference]
+    norm = typeset.plain(result.norm.title)
+    sentences = [
+        f"The error in the {norm} norm at t = {values(cells.t_end)}, {other}, against {against}."
+    ]
+    ratio = cells.ratio.iloc[0]
+    if ratio != tables.DEFAULT_RATIO:
+        rounding = "" if ratio.is_integer() else ", or a little more to fit the box and the time"
+        sentences.append(f"Each column divides {STEP[kind]} by {ratio:g}{rounding}.")
     if "by row" in (first := values(cells.h if kind == "space" else cells.tau)):
         sentences.append(f"{STEP[kind]}₀ = {first}.")
     if (reached := cells[cells.extrapolated & (cells.tau > 0)].eps).size:
