@@ -254,7 +254,7 @@ def test_shown_digits_and_gauge_give_the_true_verdict(limit, width, miss):
         low = float(words[1]) if words[0] == "from" else -math.inf
         assert (low <= seen <= float(words[-1])) == inside
     layout = Layout(gauges.against_bound([row]), most_ticks=4)
-    ((x, _),) = [point for *_, points in layout.curves for point in points]
+    ((x, _),) = [point for placed in layout.curves for point in placed.points]
     allowed = [x for x, _ in layout.zones[-1][1]]
     assert (min(allowed) <= x <= max(allowed)) == inside and 0 < x < 1
 
@@ -502,3 +502,18 @@ def test_every_axis_has_a_few_distinct_ticks(values, log):
     assert 2 <= len(set(scale.ticks.values())) == len(scale.ticks) <= 4
     assert all(0 < share < 1 for share in scale.shares(values))
     assert figures.draw([plot]).axes[0].get_xlim() == pytest.approx(scale.ends, abs=0)
+
+
+def test_a_gap_in_both_coordinates_breaks_a_line():
+    x = [0, 1, math.nan, 3, 4]
+    plot = Plot(Axis(), Axis(), [Curve(x, [0, 1, math.nan, 0, 1], style="line")])
+    assert re.search(r'class="line"[^>]* d="M[\d ]+M[\d ]+"', svg.render(plot))
+    assert len(figures.draw([plot]).axes[0].lines) == 2
+
+
+def test_claims_that_the_paper_does_not_make_are_marked(stored, tmp_path):
+    run = stored()
+    run.claims.loc[0, "place"] = "Our extension of Lemma 2.3"
+    assert (drawn(run, tmp_path) / "report.html").read_text("utf-8").count("not in the paper<") == 1
+    page = pages.render("report.md", view=View(run, tmp_path), figures={})
+    assert page.count("not in the paper") == 1

@@ -29,6 +29,8 @@ FIGURES = {
     "time is scaled by ε^p and the error by (h⁴ + τ²)/ε^p.",
     "figure-1": "The paper's Figure 1, redrawn: the oscillatory form on the torus, p = 2.",
     "figure-2": "The paper's Figure 2, redrawn: the oscillatory form on the whole line at s = 1, p = 2.",
+    "validation": "Known physics, which is not in the paper: kinks and a soliton, the sine-Gordon "
+    "breather, the shape mode of a φ⁴ kink, and the paths of a colliding φ⁴ kink and antikink.",
     "work-precision": "Error against run time for our methods and the peers, on the paper's data "
     "with ε = 1/4 and t = 16.",
 }
@@ -40,6 +42,10 @@ _AXES = {
     "figure-1a": ("s", "v(π, s)"),
     "figure-1b": ("x", "v(x, 1)"),
     "figure-2": ("x", "v(x, 1)"),
+    "kinks": ("x", "u"),
+    "breather": ("x", "u"),
+    "shape-mode": ("t", "amplitude"),
+    "collision": ("x", "t"),
 }
 _PATHS = {
     "h_stated": "h ~ ε^(p/4)",
@@ -111,6 +117,12 @@ def exported(view: View) -> dict[str, list[Plot]]:
         ],
         "figure-1": [recorded(view, "figure-1a"), recorded(view, "figure-1b")],
         "figure-2": [recorded(view, "figure-2")],
+        "validation": [
+            titled(kinks(view), "Kinks and solitons"),
+            titled(recorded(view, "breather"), "The breather"),
+            titled(shape_mode(view), "The φ⁴ shape mode"),
+            titled(recorded(view, "collision"), "Collisions of φ⁴ kinks"),
+        ],
         "work-precision": [
             work_precision(view.evidence.get("benchmarks", {}).get("work_precision", {}))
         ],
@@ -131,6 +143,32 @@ def recorded(view: View, figure: str, rows: Sequence[Row] | None = None) -> Plot
     x, y = _AXES.get(figure, ("", ""))
     curves = [Curve(line.x, line.y, line.label, "line") for line in lines]
     return Plot(Axis(x), Axis(y), curves) if curves else None
+
+
+def kinks(view: View) -> Plot | None:
+    """Each wave in one colour: dashed at the start, and solid where it has travelled to."""
+    plot = recorded(view, "kinks")
+    if plot is None:
+        return None
+    waves: dict[str, list[Curve]] = {}
+    for curve in plot.curves:  # A label is the wave's name, a comma, and the time.
+        waves.setdefault(curve.label.partition(",")[0], []).append(curve)
+    curves = []
+    for (*earlier, last), colour in zip(waves.values(), COLOURS, strict=False):
+        curves += [replace(each, label="", style="dashes", colour=colour) for each in earlier]
+        curves.append(replace(last, colour=colour))
+    return replace(plot, curves=curves, y=Axis("u; dashed at the start"))
+
+
+def shape_mode(view: View) -> Plot | None:
+    """The computed amplitudes as dots, on the cosine of the theory."""
+    plot = recorded(view, "shape-mode")
+    if plot is None:
+        return None
+    curves = [
+        replace(each, style="dots") if each.label == "computed" else each for each in plot.curves
+    ]
+    return replace(plot, curves=curves)
 
 
 def norms(view: View, claim: Traced) -> Plot | None:
@@ -333,4 +371,6 @@ _OF_CLAIM: dict[str, Callable[[View, Traced], Plot | None]] = {
     "amplification": amplification,
     "scaling": scaling,
     "table": table,
+    "kinks": lambda view, claim: kinks(view),
+    "shape-mode": lambda view, claim: shape_mode(view),
 }

@@ -88,8 +88,8 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
     axes.set(ylim=layout.y.ends, ylabel=typeset.mathtext(plot.y.label))
 
     keys = {}
-    for curve, colour, points in layout.curves:
-        if points:
+    for curve, colour, pieces in layout.curves:
+        for points in pieces:
             (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
     for zone, points in layout.zones:
         (keys[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)

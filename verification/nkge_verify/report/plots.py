@@ -1,6 +1,7 @@
 """A plot as data. ``svg`` draws it in a page, and ``figures`` in a PDF or PNG file.
 
 Labels are typeset, and points that an axis cannot show (NaN, or zero on a log scale) are left out.
+A point that is NaN on both axes also breaks the line there.
 """
 
 import math

@@ -113,7 +113,11 @@ def _label(value: float, plain: bool) -> str:
 class PlacedCurve(NamedTuple):
     curve: Curve
     colour: str
-    points: Points
+    pieces: list[Points]  # The unbroken parts of the line
+
+    @property
+    def points(self) -> Points:
+        return [point for piece in self.pieces for point in piece]
 
 
 class PlacedZone(NamedTuple):
@@ -132,13 +136,18 @@ class Layout:
         self.y = Scale(plot.y, [y for _, y in everything], most_ticks)
         colours = itertools.cycle(COLOURS)
         self.curves = [
-            PlacedCurve(curve, curve.colour or next(colours), self._placed(_finite(line)))
+            PlacedCurve(curve, curve.colour or next(colours), self._pieces(line))
             for curve, line in zip(plot.curves, lines, strict=True)
         ]
         self.zones = [
             PlacedZone(zone, self._placed(outline))
             for zone, outline in zip(plot.zones, outlines, strict=True)
         ]
+
+    def _pieces(self, line: Points) -> list[Points]:
+        parts = itertools.groupby(line, key=lambda point: all(map(math.isnan, point)))
+        pieces = [self._placed(_finite(part)) for is_gap, part in parts if not is_gap]
+        return [piece for piece in pieces if piece]
 
     def _placed(self, points: Points) -> Points:
         across = self.x.shares([x for x, _ in points])

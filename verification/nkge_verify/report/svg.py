@@ -48,7 +48,7 @@ def _shapes(layout: Layout) -> str:
     ]
     rules = [f"M{_step(x)} 0v{GRID}" for x in _ticks(layout.x)]
     rules += [f"M0 {_step(1 - y)}h{GRID}" for y in _ticks(layout.y)]
-    curves = [_curve(placed) for placed in layout.curves if placed.points]
+    curves = [_curve(placed) for placed in layout.curves if placed.pieces]
     return "".join([*zones, f'<path class="rules" d="{"".join(rules)}"/>', *curves])
 
 
@@ -66,8 +66,8 @@ def _tick_labels(layout: Layout) -> str:
 
 def _legend(layout: Layout) -> str:
     symbols = {}
-    for curve, colour, points in layout.curves:
-        if curve.label and points:
+    for curve, colour, pieces in layout.curves:
+        if curve.label and pieces:
             symbols[curve.label] = _symbol(curve.style, colour)
     for zone, _ in layout.zones:
         if zone.label:
@@ -97,13 +97,14 @@ def _path(style: str, colour: str, outline: str) -> str:
 
 
 def _curve(placed: PlacedCurve) -> str:
-    curve, colour, points = placed
+    curve, colour, pieces = placed
+    line = "".join(map(_line, pieces))
     if curve.style in ("line", "dashes"):
-        return _path(curve.style, colour, _line(points))
+        return _path(curve.style, colour, line)
     # A mark is the cap of a stroke of almost no length, which no stretching distorts.
-    marks = "".join(dict.fromkeys(f"M{_step(x)} {_step(1 - y)}h.1" for x, y in points))
+    marks = "".join(dict.fromkeys(f"M{_step(x)} {_step(1 - y)}h.1" for x, y in placed.points))
     if curve.style == "joined":
-        return _path("line", colour, _line(points)) + _path("dots", colour, marks)
+        return _path("line", colour, line) + _path("dots", colour, marks)
     if curve.style == "rings":  # A ring is a dot with a smaller white one on top.
         return _path("rings", colour, marks) + _path("holes", "#fff", marks)
     return _path(curve.style, colour, marks)

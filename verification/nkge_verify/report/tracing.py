@@ -10,6 +10,8 @@ from nkge_verify.gate.formatting import Row, grouped, status, tightest
 from nkge_verify.gate.results import ADDED, BASELINE_CAUSES
 
 MOST_QUANTITIES = 2  # More quantities than this are cases of one measurement.
+#: How the place of a claim begins if the paper does not make it.
+BEYOND_THE_PAPER = ("Our extension", "Known physics")
 _GATE = {
     "title": "The run itself",
     "statement": "The run is complete, and agrees with what it is compared with.",
@@ -50,6 +52,10 @@ class Traced:
         #: Did the run lack the claim's own main measurement, so that another stands in?
         self.stand_in = bool(measured) and not own
         self.main = own or _select(measured, "", "")
+
+    @property
+    def beyond_the_paper(self) -> bool:
+        return self.place.startswith(BEYOND_THE_PAPER)
 
     @cached_property
     def representatives(self) -> list[Representative]:
