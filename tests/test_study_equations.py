@@ -119,9 +119,9 @@ def test_one_command_gives_the_tables_of_a_manufactured_solution(verify, written
         assert "maximum norm" in text and "exact solution" in text and " by 3." in text
 
 
-@pytest.mark.parametrize("norm", ["h1", "energy"])
-def test_collocation_measures_what_the_exact_solution_does(written, norm):
-    study = "space_levels = 3\nspace_ratio = 1.5\ntime_points = 33\ntime_levels = 2"
+@pytest.mark.parametrize(("norm", "fixed"), [("h1", ""), ("energy", "space_tau = 0.02")])
+def test_collocation_measures_what_the_exact_solution_does(written, norm, fixed):
+    study = "space_levels = 3\nspace_ratio = 1.5\ntime_points = 33\ntime_levels = 2\n" + fixed
     true, found = (
         conduct(written(problem, study=study), with_tables=True, norm=norm)
         for problem in (EXACT, NOT_EXACT)

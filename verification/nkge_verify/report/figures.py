@@ -33,6 +33,7 @@ STYLE: Any = {
 WIDTH = 9  # Of a figure, in inches
 PANEL = 2.5  # The height of a panel
 ABOVE = 0.3  # The room for a panel's title
+LONG_LABEL = 18  # With a label of more characters, a legend has one column fewer.
 LEGEND_COLUMNS = {1: 4, 2: 3, 3: 1}  # By the number of panels abreast
 _MARKS: dict[str, dict[str, Any]] = {
     "line": {},
@@ -99,6 +100,8 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
     keys.pop("", None)
     if keys:
         labels = list(map(typeset.mathtext, keys))
+        if max(map(len, keys)) > LONG_LABEL:
+            legend_columns = max(legend_columns - 1, 1)
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": legend_columns}
         axes.legend(list(keys.values()), labels, **below)
 

@@ -57,7 +57,7 @@ class Norm:
     @property
     def title(self) -> str:
         """As in "the ... norm"."""
-        return TITLES.get(self.kind, f"Sobolev H^({self.order:g})")
+        return TITLES.get(self.kind, f"Sobolev (order {self.order:g})")
 
     @property
     def needs_velocity(self) -> bool:

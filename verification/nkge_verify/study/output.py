@@ -3,7 +3,7 @@
 from nkge_verify.core import storage
 from nkge_verify.core.storage import Folder
 from nkge_verify.gate import provenance
-from nkge_verify.report import latex, pages, terminal, typeset
+from nkge_verify.report import latex, pages, terminal
 from nkge_verify.study import ready, stored, tables, view
 from nkge_verify.study.result import StudyResult, case_file
 
@@ -29,7 +29,7 @@ def _meaning(result: StudyResult) -> str:
     against = ", against the exact solution" if result.reference == "exact" else ""
     return (
         "Each error is the largest over the output times and t_end, in the "
-        f"{typeset.plain(result.norm.title)} norm{against}. "
+        f"{result.norm.title} norm{against}. "
         "The grid convergence index (GCI) is the safe figure to quote."
     )
 

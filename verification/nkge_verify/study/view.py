@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nkge_verify.report import typeset
 from nkge_verify.report.pages import number
 from nkge_verify.report.plots import COLOURS, GREY, Axis, Curve, Plot, Zone
 from nkge_verify.study import stored, tables
@@ -320,7 +319,7 @@ def _caption(result: StudyResult, kind: str, cells: pd.DataFrame, bold: bool) ->
         other = f"with h = {values(cells.h, _step)}"
     own = (cells.against == "own limit").all()
     against = "the scheme's own limit τ → 0 on that grid" if own else REFERENCES[result.reference]
-    norm = typeset.plain(result.norm.title)
+    norm = result.norm.title
     sentences = [
         f"The error in the {norm} norm at t = {values(cells.t_end)}, {other}, against {against}."
     ]
