@@ -329,6 +329,7 @@ def test_figures_are_exported(passing):
     assert {path.stem for path in passing.glob("figures/*.pdf")} == set(pages.FIGURES) - {
         "work-precision",
         "profile",
+        "validation",
     }
     for path in passing.glob("figures/*.pdf"):
         assert b"/Type3" not in path.read_bytes() and b"/FontFile2" in path.read_bytes()

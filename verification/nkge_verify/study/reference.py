@@ -145,7 +145,9 @@ def find(
                 break
 
         may_widen = all(np.less(wider, most.points))
-        points = wider if may_widen and space > max(allowance, time / DOMINANT) else mesh.points
+        # Collocation's error in time changes with the grid, so it shows in the distance in space too.
+        explained = 2 * time if plan.reference == "chebyshev" else time / DOMINANT
+        points = wider if may_widen and space > max(allowance, explained) else mesh.points
         enough_in_time = allowance if may_widen else max(allowance, space)
         steps = mesh.steps
         if time >= enough_in_time and steps < most_steps:
