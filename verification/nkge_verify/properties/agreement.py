@@ -83,6 +83,9 @@ def assert_equivalent(call: Call, other: Call, perturbed: Callable[[int], Call])
     if expected.error not in ("", "SolverError"):
         detail = f"a valid call {_ending(expected)}"
         raise Mismatch(detail, script({"result": other}), causes.RAISED)
+    if expected.error and call.kwargs["method"] not in reference.METHODS:
+        # Such a method may leave a blow-up for the driver to find at the end of a chunk of steps.
+        expected = replace(expected, values={})
     return comparison.assert_close(actual, expected)
 
 

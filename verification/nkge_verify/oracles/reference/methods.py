@@ -37,7 +37,11 @@ def differences(eq: Equation, u: Array, increment: Array, solved: list[Step] | N
 
     def second_difference(u: Array, load: Array) -> Array:
         """uⁿ⁺¹ − 2uⁿ + uⁿ⁻¹, with ``load`` for f − N."""
-        return eq.multiply(-linear / stiffness, u) + eq.multiply(1 / stiffness, load)
+        # A solver may add the mean mode's response first, and then take most of it away again in
+        # the other modes. That leaves a rounding of the first term.
+        undamped = load / stiffness.min()
+        cancellation = rounding.field(undamped) - undamped
+        return eq.multiply(-linear / stiffness, u) + eq.multiply(1 / stiffness, load) + cancellation
 
     def energy(n: int, u: Array, increment: Array) -> float:
         if eq.grid.walled:
