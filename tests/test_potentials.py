@@ -186,6 +186,15 @@ def test_velocity_is_the_central_difference_in_the_forms_own_variables(form):
     assert nkge.solve(problem, 1, 32, 0.01).u_t is None
 
 
+def test_velocity_keeps_its_digits_at_a_long_step():
+    x = np.arange(64) / 64
+    phi = 1 + 1e-9 * np.cos(62 * np.pi * x)
+    run = nkge.solve(
+        nkge.Problem(phi, 0, (0, 1e-3)), 0.3, 64, 0.1, t_eval=[0.1, 0.2, 0.3], velocity=True
+    )
+    np.testing.assert_allclose(run.u_t[1], (run.u[2] - run.u[0]) / 0.2, rtol=0, atol=1e-13)
+
+
 def test_stability_uses_the_second_derivative():
     double_well = waves(potential="(u^2 - 1)^2/4")  # V″ = 3u² − 1, and no mass
     assert nkge.stability_limit(double_well, sigma=4) == pytest.approx(2 / np.sqrt(11))
