@@ -117,14 +117,15 @@ def coverage(session: nox.Session) -> None:
     """Hold the quick tier to every branch of the numerical core; pyproject.toml lists the exceptions."""
     install(session, "coverage")
     checks = "verification/nkge_verify/checks"
+    properties = "verification/nkge_verify/properties"
     run = "coverage", "run", "--append", "-m", "pytest", "-q", "--tier", "quick"
     env = {"OMP_NUM_THREADS": "1"}
     session.run("coverage", "erase")
     with tempfile.TemporaryDirectory() as cache:  # Some code runs only while a kernel compiles.
-        session.run(*run, checks, env=env | {"NUMBA_CACHE_DIR": cache})
-    # Compiled code cannot be traced. The small drawn calls go through the kernels as Python.
-    small = "drawn_calls and (ordinary or stiff or runaway or implicit-lines)"
-    session.run(*run, f"{checks}/test_calls.py", "-k", small, env=env | {"NUMBA_DISABLE_JIT": "1"})
+        session.run(*run, checks, properties, env=env | {"NUMBA_CACHE_DIR": cache})
+    # Compiled code cannot be traced. So small examples go through the kernels as Python.
+    small = "solve_matches and (ordinary or stiff or swinging or blow-up or lines)"
+    session.run(*run, f"{properties}/test_solve.py", "-k", small, env=env | {"NUMBA_DISABLE_JIT": "1"})
     session.run("coverage", "report")
 
 

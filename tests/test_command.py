@@ -16,7 +16,7 @@ import nkge
 from nkge.cases import checkpoints, drafts, solutions
 from nkge.driver import Integration
 
-# Three legs at least, however a method groups its kept levels.
+# Three chunks of steps at least, however a method groups its output times.
 LEGS = "t_end = 1", "t_end = 1\nt_eval = [0, 0.2, 0.4, 0.7, 1]"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
 

@@ -1,9 +1,12 @@
 """What the README and docs/ show must work, and the layout must be as they say."""
 
 import ast
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,6 +44,30 @@ def test_readme_commands(solver_cli, verify, tmp_path, monkeypatch):
         assert result.exit_code == 0, result.output
     for line in (line for line in lines if "nox -s" in line):
         assert all(part.strip() in (ROOT / ".ci/run").read_text() for part in line.split("&&"))
+
+
+def test_tutorial(tmp_path):
+    """Each command runs in a shell, and prints the lines that follow it, with any text for "…"."""
+    shutil.copytree(ROOT / "nkge", tmp_path / "nkge", ignore=shutil.ignore_patterns("__pycache__"))
+    env = os.environ | {
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+        "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT / "verification")]),
+        "COLUMNS": "200",
+    }
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    _install, *steps = re.findall(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", text, re.DOTALL)
+    for file, language, content in steps:
+        if file:
+            (tmp_path / file).write_text(content, encoding="utf-8")
+        elif language == "sh":
+            done = subprocess.run(
+                content, shell=True, cwd=tmp_path, env=env, capture_output=True, text=True
+            )
+            printed = " ".join((done.stdout + done.stderr).split())
+        else:
+            for line in content.splitlines():
+                pattern = ".*".join(map(re.escape, " ".join(line.split()).split("…")))
+                assert re.search(pattern, printed), printed
 
 
 def test_case_file_example(tmp_path):

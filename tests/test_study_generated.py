@@ -1,6 +1,6 @@
-"""A study's figures against an independent solution, on drawn cases.
+"""A study's figures against an independent solution, on generated cases.
 
-CI draws a few. For more: NKGE_DRAWN=120 pytest tests/test_study_drawn.py -s --timeout 0
+CI draws a few. For more: NKGE_GENERATED=120 pytest tests/test_study_generated.py -s --timeout 0
 """
 
 import collections
@@ -17,7 +17,7 @@ from nkge_verify.oracles.grid import error_norm, mesh, resample, wavenumbers_squ
 from nkge_verify.study import command, ready
 from nkge_verify.study.store import Store
 
-COUNT, FIRST = int(os.environ.get("NKGE_DRAWN", 20)), int(os.environ.get("NKGE_DRAWN_FROM", 0))
+COUNT, FIRST = int(os.environ.get("NKGE_GENERATED", 20)), int(os.environ.get("NKGE_DRAWN_FROM", 0))
 KINDS = ("smooth", "rough", "forced", "kept")
 METHODS = ("semi-implicit", "implicit", "ewi", "splitting", "central")
 
