@@ -33,7 +33,11 @@ def spoil(monkeypatch, change):
     """Pass each solution through ``change``, with the call's arguments."""
 
     def solve(problem, **options):
-        return change(SOLVE(problem, **options), problem, options)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            solution = SOLVE(problem, **options)
+        for warning in caught:  # They must point at the caller, not at this function.
+            warnings.warn(warning.message, stacklevel=2)
+        return change(solution, problem, options)
 
     monkeypatch.setattr(nkge, "solve", solve)
 

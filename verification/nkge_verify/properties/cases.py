@@ -234,7 +234,7 @@ class SolveCase:
         ]
         for label, name, default in defaults:
             if getattr(self, name) != default:
-                simpler[label] = replace(self, **{name: default})  # type: ignore[arg-type]
+                simpler[label] = replace(self, **{name: default})
         return simpler
 
     def _data_call(self, data: Data) -> Any:

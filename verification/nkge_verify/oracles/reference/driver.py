@@ -89,6 +89,7 @@ def solve(
 
     u_t = None
     if velocity:
+        found[steps].velocity()  # A solver may fail if the last level has none, wanted or not.
         weak = [found[n].velocity() if n else gamma for n in output_steps]
         u_t = problem.field_scale / problem.time_scale * np.array(weak)
     backend = {"fft"} if without_effect.get("backend") == "fft" else {"fft", "compiled"}
@@ -120,7 +121,7 @@ def _march(
     steps: int,
     wanted: set[int],
 ) -> dict[int, methods.Level]:
-    """The wanted levels, with the warnings and errors that arise on the way."""
+    """The wanted levels and the last, with the warnings and errors that arise on the way."""
     potential = equation.potential
     found = {}
     may_warn = False
@@ -139,10 +140,10 @@ def _march(
             is_inspected = n in wanted or n in (0, steps)  # The others need not be.
             may_warn |= equation.tau > (1 - NEAR_LIMIT) * limit
             must_warn |= is_inspected and equation.tau > (1 + NEAR_LIMIT) * limit
-            if n in wanted:
+            if n in wanted or n == steps:
                 found[n] = level._replace(energy=functools.cache(level.energy))
-                if not math.isfinite(found[n].energy()):
-                    raise SolverError(n * tau)
+            if n in wanted and not math.isfinite(found[n].energy()):
+                raise SolverError(n * tau)
     finally:
         if may_warn:
             warn(StabilityWarning, surely=must_warn)

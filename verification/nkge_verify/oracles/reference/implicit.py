@@ -8,6 +8,7 @@ from scipy import linalg
 from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.reference import rounding
 from nkge_verify.oracles.reference.equation import Equation
+from nkge_verify.oracles.reference.potentials import Power
 
 # Fixed-point iteration serves where it surely contracts by this factor, or by the second on a grid
 # where dense matrices are no longer cheap.
@@ -21,6 +22,9 @@ NEWTON_ITERATIONS = 100
 NEGLIGIBLE = 1e-18
 # Newton's next move would be about the square of this.
 LAST_NEWTON_MOVE = 1e-11
+# The step's equation has one root if the contraction stays above −1. It is sampled at so many values.
+NEARLY_SINGULAR = -0.9
+CONVEXITY_SAMPLES = 21
 # The root is followed in steps of the coefficient down to this share. A branch that ends within
 # the last two of them may, for all that we know, reach the full coefficient.
 FINEST_SHARE = 1 / 16
@@ -67,7 +71,15 @@ class Step:
                 return a
         if a.size > LARGEST_DENSE:
             raise rounding.Undecided
+        if not isinstance(self.equation.potential, Power):
+            self._require_one_root(size)
         return self._follow(size)
+
+    def _require_one_root(self, size: float) -> None:
+        """A potential with several wells can give several roots, with no telling which continues."""
+        for offset in np.linspace(-2 * size, 2 * size, CONVEXITY_SAMPLES):
+            if (self.contraction(self.linear + offset) < NEARLY_SINGULAR).any():
+                raise rounding.Undecided
 
     def _follow(self, size: float) -> Array:
         """Raise the share of G from zero, keeping the Jacobian positive definite."""

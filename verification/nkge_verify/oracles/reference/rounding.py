@@ -11,7 +11,8 @@ from nkge_verify.oracles.grid import Array
 
 UNIT = 2 * np.finfo(float).eps
 # Doubles end at 1e308. Sums, and factors such as τ², can move an overflow by this many digits.
-SURELY_FINITE, SURELY_NOT = 280, 330
+SURELY_FINITE = 280
+SURELY_NOT = 330
 _noise: np.random.Generator | None = None
 
 
@@ -50,7 +51,9 @@ def overflows(u: Array, exponent: int, coefficient: float) -> bool:
     if not math.isfinite(peak):
         return True
     power = exponent * math.log10(peak or 1.0)
-    digits = power, power + math.log10(abs(coefficient) or 1e-300)
+    # With no coefficient, a solver may leave the term out, or form 0·∞.
+    with_coefficient = power + math.log10(abs(coefficient)) if coefficient else 0
+    digits = (power, with_coefficient)
     if max(digits) > SURELY_FINITE and min(digits) < SURELY_NOT:
         raise Undecided
     return min(digits) >= SURELY_NOT
