@@ -148,6 +148,9 @@ def _hard_linear_systems(method: str) -> dict[str, SolveCase]:
             cases[f"axis {axis} of {shape} has length {length}"] = replace(case, domain=domain)
     # A step is felt across tens of thousands of points.
     cases["τ/h of 20,000"] = replace(plain_case(method, (50_000,), steps=2, h=5e-6), phi=0.0)
+    # Forming Δu on the grid would leave its rounding, (τ/h)² times too large, in the low modes of u_t.
+    rough = replace(plain_case(method, (26,), h=1e-5), phi=0.0)
+    cases["u_t at τ/h of 10,000"] = rough.with_options(velocity=True)
     # The 1D kernel records many outputs itself, and its last lanes are a point short.
     cases["many outputs on a line"] = replace(plain_case(method, (21,), steps=70), output_times=48)
     return cases
