@@ -1,4 +1,8 @@
-"""A case as values. It can be written as a case file, or solved by the same call in Python."""
+"""Describe a case by Python values, which can be written as a case file or solved directly.
+
+A case is the content of a case file: a problem and the options for solving it. What a method
+"declares" is the list of its abilities in its entry of `nkge.METHODS`.
+"""
 
 import functools
 import json
@@ -18,7 +22,7 @@ PROBLEM_KEYS = (
     *("form", "nonlinearity", "forcing", "phi_laplacian"),
     *("potential", "speed", "boundary", "boundary_values", "exact"),
 )
-#: It is not ASCII, and Matplotlib must not take it for TeX.
+#: The title of every case. It is not ASCII, and has signs that Matplotlib must not read as TeX.
 TITLE = "Größe ε → 0, for $^$ and 50%"
 
 
@@ -33,17 +37,18 @@ class Wave:
     frequency: float | None = None  # None for data that does not depend on t
 
     def __call__(self, *coordinates: Any) -> Any:
-        rates = self._rates().values()
-        angle = self.phase + sum(k * x for k, x in zip(rates, coordinates, strict=True))
+        coefficients = self._coefficients().values()
+        angle = self.phase + sum(k * x for k, x in zip(coefficients, coordinates, strict=True))
         return self.mean + self.amplitude * np.cos(angle)
 
     def formula(self) -> str:
-        terms = " + ".join(f"{rate} * {name}" for name, rate in self._rates().items())
+        terms = " + ".join(f"{k} * {name}" for name, k in self._coefficients().items())
         return f"{self.mean} + {self.amplitude} * cos({self.phase} + ({terms}))"
 
-    def _rates(self) -> dict[str, float]:
-        rates = dict(zip("xyz", self.wavenumbers, strict=False))
-        return rates if self.frequency is None else rates | {"t": self.frequency}
+    def _coefficients(self) -> dict[str, float]:
+        """Return the coefficient of each variable (x, y, z, t) in the cosine's argument."""
+        spatial = dict(zip("xyz", self.wavenumbers, strict=False))
+        return spatial if self.frequency is None else spatial | {"t": self.frequency}
 
 
 @dataclass(frozen=True)
@@ -56,14 +61,15 @@ class Sampled:
 
 @dataclass(frozen=True)
 class Spelling:
-    """The ways to write one case that the manual allows."""
+    """One choice among the equivalent ways to write a case file that docs/case-files.md allows."""
 
     letter_case: str = "lower"  # Or "upper", or "title"
     encoding: str = "utf-8"
     line_end: str = "\n"
     #: If given, numbers are written as formulas in this constant, "eps" or "p".
     constant: str | None = None
-    #: Whether a line's domain is a list of one pair, and values that all axes share are repeated.
+    #: If true, a 1D domain is written [[a, b]] and not [a, b], and `points` and `boundary` have an
+    #: entry for each axis even where one value would serve all axes.
     lists_every_axis: bool = True
 
     def word(self, word: str) -> str:
@@ -74,7 +80,7 @@ PLAINLY = Spelling()
 
 
 class Truth(NamedTuple):
-    """What the call in Python gives."""
+    """The expected result of a case, from calling `nkge.solve` directly in Python."""
 
     problem: nkge.Problem
     solution: nkge.Solution
@@ -104,7 +110,7 @@ class FileCase:
         return FileCase({key: value for key, value in merged.items() if value is not None})
 
     def lasting(self, steps: int, outputs: Any = None) -> "FileCase":
-        """The case with so many steps, and with output after the steps in ``outputs``."""
+        """Return the case with t_end = steps·τ, and with output after the steps in ``outputs``."""
         times = None if outputs is None else tuple(n * self["tau"] for n in outputs)
         return self.changed(t_end=steps * self["tau"], t_eval=times)
 
@@ -132,7 +138,8 @@ class FileCase:
         for key, value in values.items():
             if isinstance(value, Sampled):
                 texts[key] = json.dumps(self._store(folder, key, value))
-            elif key in ("eps", "p") and spelling.constant:  # They cannot refer to themselves.
+            elif key in ("eps", "p") and spelling.constant:
+                # eps and p cannot be defined by themselves, so their formulas use only numbers.
                 texts[key] = f'"{2 * value} / 2"'
             else:
                 texts[key] = self._spelt(value, spelling)
@@ -154,7 +161,8 @@ class FileCase:
         return json.dumps(formula.upper() if spelling.letter_case == "upper" else formula)
 
     def _store(self, folder: Folder, key: str, data: Sampled) -> str:
-        name = f"{key}/values{data.suffix}"  # Files of one name in several folders
+        # The files share one name, so nkge must tell them apart by their folders.
+        name = f"{key}/values{data.suffix}"
         values = self._on_grid(data.wave)
         if data.suffix == ".npy":
             folder.save(name, values)
@@ -174,7 +182,7 @@ class FileCase:
 
 
 def sections(texts: dict[str, str], spelling: Spelling = PLAINLY) -> str:
-    """[problem] and [solve], from the TOML text of each value."""
+    """Return the sections [problem] and [solve], given the TOML text of each key's value."""
     lines: dict[str, list[str]] = {"problem": [], "solve": []}
     for key, text in texts.items():
         section = "problem" if key in PROBLEM_KEYS else "solve"
@@ -183,7 +191,11 @@ def sections(texts: dict[str, str], spelling: Spelling = PLAINLY) -> str:
 
 
 def small_case(dims: int = 1, **texts: str) -> str:
-    """The text of a case on the unit box, with eps = 0.5 and p = 3. It ends within [solve]."""
+    """Return the text of a case on the unit box, with eps = 0.5 and p = 3.
+
+    ``texts`` adds or replaces values, as TOML text. The last section is [solve], so a line that the
+    caller appends belongs to that section.
+    """
     problem = {"phi": "0", "gamma": "0", "domain": str([[0, 1]] * dims), "eps": "0.5", "p": "3"}
     return sections(problem | {"t_end": "1", "points": "4", "tau": "1"} | texts)
 
@@ -202,7 +214,7 @@ PLAIN = FileCase(
     }
 )
 FORCING = Wave(0.05, 0.2, (1.0,), frequency=3.0)
-#: It sets every key of the paper's equation, and none to its default.
+#: A case that sets every key of the paper's equation, each to a value other than its default.
 PAPERS_KEYS = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
     phi=Sampled(PLAIN["phi"]),
     form="small-data",
@@ -214,7 +226,7 @@ PAPERS_KEYS = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
     start="taylor",
     backend="fft",
 )
-#: It sets the keys of the general equation.
+#: A case that sets the keys which go beyond the paper: potential, speed, walls and velocity.
 GENERAL = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
     phi=Sampled(Wave(0.5, 0.4, (1.0, 2.0))),
     domain=((0.0, 2 * math.pi), (1.0, 4.0)),
@@ -226,16 +238,21 @@ GENERAL = PLAIN.lasting(8, [0, 2, 4, 8]).changed(
     velocity=True,
 )
 MOVING_WAVE = Wave(0.5, 0.4, (0.0, 2.0), frequency=3.0)
+#: A case whose values at the Dirichlet walls change with time.
 DRIVEN = GENERAL.changed(boundary_values=MOVING_WAVE)
-#: All its data follows from its exact solution.
+#: A case whose initial data, wall values and forcing nkge derives from its exact solution.
 MANUFACTURED = GENERAL.changed(phi=None, gamma=None, exact=MOVING_WAVE, forcing="manufactured")
-#: Between them, these set every key.
+#: Every key of [problem] and [solve] is set by at least one of these cases.
 FULL_CASES = [PAPERS_KEYS, GENERAL, DRIVEN, MANUFACTURED]
 
 
 @functools.cache
 def gives_velocity(method: str) -> bool:
-    """A method declares this by having the code for it, and the solver refuses it otherwise."""
+    """Return whether the method can output u_t.
+
+    `nkge.METHODS` has no field for this, so ask for the velocity and see whether the solver
+    refuses.
+    """
     try:
         plain_for(method, forced=False).changed(velocity=True).truth()
     except ValueError:
@@ -258,7 +275,11 @@ def general_for(method: str) -> FileCase:
 
 
 def plain_for(method: str, *, forced: bool, axes: Callable[..., int] = min) -> FileCase:
-    """`PLAIN` on the fewest or most axes that the method declares, and forced only if it takes that."""
+    """Return `PLAIN`, adapted to the method.
+
+    ``axes`` is `min` or `max`, and picks the dimension among those that the method declares. The
+    case has a forcing only if ``forced`` is true and the method takes one.
+    """
     declared = nkge.METHODS[method]
     dims = axes(declared.dimensions)
     wavenumbers = (1.0,) * dims

@@ -1,4 +1,9 @@
-"""From assertions about a folder to the gate's measurement, with a script that repeats a failure."""
+"""Run a check's assertions in a scratch folder, and record for the gate whether they held.
+
+Each check records one number, the count of failed examples, whose upper bound is zero. With a
+failure it also records a script that repeats it. README.md defines gate, check and tier under
+"Terms".
+"""
 
 import contextlib
 import tempfile
@@ -15,7 +20,11 @@ from nkge_verify.properties import harness
 from nkge_verify.properties.agreement import WRONG, Mismatch
 from nkge_verify.properties.files.folders import Folder
 
+#: The name of the recorded quantity. It is 0 or 1, because a check reports only one failed example.
 FAILURES = "failed examples"
+#: `harness.Search` wants each example's error as a share of its tolerance. Assertions only pass or
+#: fail, so an example that passes reports this share.
+_NO_MEASURED_ERROR = 0.0
 
 
 @contextlib.contextmanager
@@ -24,8 +33,14 @@ def _scratch_folder() -> Iterator[Folder]:
         yield Folder(Path(path))
 
 
+def _record_failure_count(record: Recorder, count: int) -> None:
+    # The count is no rounding error. `round_off` is the recorder's method for any value that is
+    # compared with its upper bound alone, and not with the value in the baseline.
+    record.round_off(FAILURES, value=count, upper=0)
+
+
 def _record_failure(record: Recorder, error: Exception, folder: Folder) -> None:
-    record.round_off(FAILURES, 1, 0)
+    _record_failure_count(record, count=1)
     if isinstance(error, AssertionError):
         record.explain(str(error), folder.script(), WRONG)
     else:
@@ -34,14 +49,14 @@ def _record_failure(record: Recorder, error: Exception, folder: Folder) -> None:
 
 @contextlib.contextmanager
 def scenario(record: Recorder) -> Iterator[Folder]:
-    """A folder for one fixed example. An exception in the block fails it."""
+    """Provide a folder for one fixed example. An exception in the block fails the check."""
     with _scratch_folder() as folder:
         try:
             yield folder
         except Exception as error:
             _record_failure(record, error, folder)
         else:
-            record.round_off(FAILURES, 0, 0)
+            _record_failure_count(record, count=0)
 
 
 @dataclass(frozen=True)
@@ -50,8 +65,9 @@ class ForAll:
 
     record: Recorder
     seed: str
+    #: Whether Hypothesis simplifies a failing example before it is reported.
     shrink: bool
-    #: The tier's multiple of the quick tier's number of examples.
+    #: The factor by which the running tier multiplies ``count``. It is 1 in the quick tier.
     effort: int
 
     def __call__(
@@ -61,7 +77,10 @@ class ForAll:
         count: int,
         examples: Sequence[tuple[Any, ...]] = (),
     ) -> None:
-        """Call ``holds`` with a new folder and one value of each strategy, ``examples`` first."""
+        """Call ``holds`` with a new folder and one value of each strategy.
+
+        The fixed ``examples`` are tried first, and then ``count * effort`` generated ones.
+        """
         failures: list[tuple[Exception, Folder]] = []
 
         def in_a_folder(values: tuple[Any, ...]) -> float:
@@ -71,7 +90,7 @@ class ForAll:
                 except Exception as error:
                     failures.append((error, folder))
                     raise Mismatch(str(error), folder.script()) from error
-            return 0.0
+            return _NO_MEASURED_ERROR
 
         search = harness.Search(in_a_folder, wanted=len(examples) + count * self.effort)
         with contextlib.suppress(harness.Falsified):
@@ -82,6 +101,7 @@ class ForAll:
                     seed = f"{self.seed} {number}"
                     harness.one_round(st.tuples(*strategies), search.attempt, seed, self.shrink)
         if failures:
-            _record_failure(self.record, *failures[-1])  # The last is the simplest.
+            # Shrinking tries ever simpler examples, so the last failure is the simplest.
+            _record_failure(self.record, *failures[-1])
         else:
-            self.record.round_off(FAILURES, 0, 0)
+            _record_failure_count(self.record, count=0)

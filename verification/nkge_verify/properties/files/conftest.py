@@ -1,4 +1,4 @@
-"""In this folder, `for_all` gives each example a scratch folder."""
+"""Override the parent package's fixture `for_all` with one that gives each example a folder."""
 
 import pytest
 

@@ -14,9 +14,11 @@ from hypothesis import strategies as st
 
 from nkge_verify.properties.files.folders import Folder
 
+#: The intervals of x, y and z. Data with fewer axes uses the first intervals.
 BOX = [[-1, 2], [3, 4], [0, 8]]
-#: Shares of a cell by which a file's coordinates miss the grid. Over a quarter, nkge must warn.
+#: Distances by which a file's coordinates miss the grid points, as fractions of the grid spacing.
 SHIFTS = (0.0, 0.2, -0.2, 0.3, -0.3)
+#: nkge must warn about a shift that is larger than this.
 TOLERATED_SHIFT = 0.25
 
 
@@ -43,7 +45,7 @@ class Dialect:
     separator: str
     decimal_mark: str
     notation: str  # A format such as "{:.6e}"
-    quirk: str | None
+    quirk: str | None  # An unusual way to print numbers; `_number` lists them.
 
     def line(self, cells: list[Any]) -> str:
         return self.separator.join(c if isinstance(c, str) else self._number(c) for c in cells)
@@ -75,20 +77,24 @@ class TextFile:
     name: str
     text: str
     encoding: str
+    #: The options `column` and `decimal` that the case file gives for this file, if any.
     column: str | int | None
     decimal: str | None
+    #: The values that nkge must read.
     values: list[Any]
+    #: Whether the file's coordinates miss the grid by so much that nkge must warn.
     is_off_grid: bool
 
     def write(self, folder: Folder) -> str:
-        """Return the case file's value that names it."""
+        """Write the file, and return the TOML value by which a case file refers to it."""
         folder.write(self.name, self.text, self.encoding)
         if self.column is None and self.decimal is None:
             return repr(self.name)
         return inline_table(file=self.name, column=self.column, decimal=self.decimal)
 
 
-# None has exactly three decimals, which could also be thousands.
+# No cell may have exactly three decimals, since the mark in 1.234 could also separate thousands.
+# The last digit is always 1, so the exponent -4 gives four decimals, which no trailing zero shortens.
 _digits = st.integers(-9999, 9999).map(lambda n: 10 * n + 1)
 cell_values = st.builds(
     lambda digits, exponent: float(f"{digits}e{exponent}"),
@@ -104,7 +110,8 @@ def text_files(draw: st.DrawFn, layout: str) -> TextFile:
     width = draw(st.integers(3, 5))
     row = st.lists(cell_values, min_size=width, max_size=width)
     rows: list[list[Any]] = draw(st.lists(row, min_size=2, max_size=4))
-    rows *= draw(st.sampled_from([1, 1, 1, 60]))  # A reader may sample only part of a long file.
+    # Some files repeat their rows 60 times, since a reader may inspect only part of a long file.
+    rows *= draw(st.sampled_from([1, 1, 1, 60]))
     rows[0] = [0.25, *rows[0][1:]]  # The decimal mark shows at least once.
     values: list[Any] = [row[0] for row in rows]
     headings: list[str] = []
@@ -120,6 +127,7 @@ def text_files(draw: st.DrawFn, layout: str) -> TextFile:
     else:
         shift = draw(st.sampled_from(SHIFTS))
         points = draw(coordinates(0, len(rows), shift))
+        # Adding 1e-6 gives each coordinate six decimals, and so never the ambiguous three.
         rows = [[round(x, 5) + 1e-6, *row[1:]] for x, row in zip(points, rows, strict=True)]
         names = ["x", "U", "u", "phi", "w"][:width]
         name = draw(st.sampled_from(names[1:]))
@@ -138,14 +146,16 @@ def text_files(draw: st.DrawFn, layout: str) -> TextFile:
         lines.insert(draw(st.integers(0, len(lines))), remark)
     title = draw(st.sampled_from([[], ["Measurements"], ["# made by a program", ""]]))
     line_end = draw(st.sampled_from(["\n", "\r\n", "\r"]))
-    is_plainly_decimal = dialect.separator in (";", "\t") and layout != "column"
-    names_mark = dialect.decimal_mark == "," and (not is_plainly_decimal or draw(st.booleans()))
+    comma_is_unambiguous = dialect.separator in (";", "\t") and layout != "column"
+    needs_decimal_option = dialect.decimal_mark == "," and (
+        not comma_is_unambiguous or draw(st.booleans())
+    )
     return TextFile(
         name="data/A." + draw(st.sampled_from(["csv", "txt", "tsv", "dat", "CSV"])),
         text=line_end.join(title + headings + lines) + line_end * draw(st.integers(0, 2)),
         encoding=draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])),
         column=column,
-        decimal="," if names_mark else None,
+        decimal="," if needs_decimal_option else None,
         values=values,
         is_off_grid=bool(headings) and abs(shift) > TOLERATED_SHIFT,
     )
@@ -156,7 +166,7 @@ def heading_lines(draw: st.DrawFn, names: list[str], dialect: Dialect) -> list[s
     quote = draw(st.sampled_from(["", '"']))
     heading = dialect.line([f"{quote}{name}{quote}" if name else "" for name in names])
     heading = draw(st.sampled_from(["", "# "])) + heading
-    # A comment further up that could pass for the heading
+    # The decoy is an earlier comment with the names in another order. nkge must not use it.
     decoy = "# " + dialect.line([name or "-" for name in names[1:] + names[:1]])
     return draw(st.sampled_from([[heading], [decoy, heading]]))
 
@@ -177,19 +187,22 @@ class NetcdfFile:
     """A variable v. Files of kind 1 and 2 are classic NetCDF, and those of kind 4 are NetCDF-4."""
 
     kind: int
+    #: The shape of the data at one time, in the order x, y, z.
     shape: tuple[int, ...]
     dtype: str
     #: The names of the domain's axes, in the order x, y, z.
     names: str
     #: The stored order of those names, with "t" among them if the file has several times.
     order: str
+    #: The index of the time that holds the data, or None if the file has no time axis.
     index: int | None = None
     #: Coordinate variables, by the axis's name.
     points: tuple[tuple[str, list[float]], ...] = ()
+    #: Whether those coordinates miss the grid by so much that nkge must warn.
     is_off_grid: bool = False
     has_other_variable: bool = False
 
-    TIMES = 4
+    TIMES = 4  # The length of the time axis, if there is one.
     SCALE_FACTOR = 0.25  # Integers are packed, as in many climate files.
 
     @property
@@ -198,7 +211,7 @@ class NetcdfFile:
         return values * self.SCALE_FACTOR if self.dtype == "int16" else values
 
     def write(self, folder: Folder) -> str:
-        """Return the case file's value that names it."""
+        """Write the file, and return the TOML value by which a case file refers to it."""
         stored = distinct_values(self.shape, self.dtype)
         axes = self.names
         if self.index is not None:
@@ -246,7 +259,7 @@ def netcdf_files(draw: st.DrawFn) -> NetcdfFile:
 
 @dataclass(frozen=True)
 class Variable:
-    axes: str  # A letter for each
+    axes: str  # The names of the variable's dimensions, one letter for each.
     values: np.ndarray
     attributes: dict[str, Any] | None = None
 

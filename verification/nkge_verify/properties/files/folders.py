@@ -1,4 +1,8 @@
-"""A scratch folder in which a check acts as a user. It keeps a script that repeats each act."""
+"""A scratch folder in which a check acts as a user would: it writes files and runs nkge.
+
+The folder logs each action as a line of Python, so that a failure can be reported with a script
+that repeats it. README.md defines "check" under "Terms".
+"""
 
 import base64
 import contextlib
@@ -25,7 +29,7 @@ FAILED = 1
 REFUSED = 2
 # A script leaves out data that would take more characters than this.
 LONGEST_LINE = 4000
-#: The lines that a script starts with, each if the script uses that name.
+#: A script starts with each of these imports whose key occurs in the script's text.
 IMPORTS = {
     "zlib.": "import base64, zlib",
     "subprocess.": "import subprocess, sys",
@@ -35,7 +39,7 @@ IMPORTS = {
     "Folder(": "from nkge_verify.properties.files.folders import Folder",
     "mishaps.": "from nkge_verify.properties.files import mishaps",
 }
-#: A script's own words for the folder that it runs in.
+#: The expression by which a script refers to the folder that it runs in.
 HERE = "Folder(pathlib.Path.cwd())"
 
 
@@ -68,7 +72,7 @@ class Folder:
         )
 
     def start_script(self) -> None:
-        """Forget the acts so far, which have no bearing on the next."""
+        """Empty the script. Call this when the earlier actions have no bearing on the next ones."""
         self.lines.clear()
 
     def log(self, line: str) -> None:
@@ -140,7 +144,11 @@ class Folder:
         raise AssertionError(f"{name} was read, and must be refused")
 
     def run(self, *words: str) -> Ending:
-        """Run `nkge` in this process, where the kernels are compiled and `Tuning` has effect."""
+        """Run the command `nkge` with the arguments ``words``.
+
+        It runs in this process, so that it reuses the compiled kernels and obeys the current
+        `Tuning`.
+        """
         if Tuning.current() == Tuning():
             self.log(f"subprocess.run([sys.executable, '-m', 'nkge', {str(list(words))[1:]})")
         else:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from mpmath import mp
 
 
-def sizes(least_power: int, most_power: int) -> st.SearchStrategy[float]:
+def magnitudes(least_power: int, most_power: int) -> st.SearchStrategy[float]:
     """Positive numbers from 10^least_power to 10^most_power, spread evenly over the decades."""
     powers = st.sampled_from(range(least_power, most_power))
     return st.builds(lambda digits, power: digits * 10.0**power, st.floats(1, 9.99), powers)
@@ -23,18 +23,22 @@ def below_one(distances: st.SearchStrategy[float]) -> st.SearchStrategy[float]:
 
 #: The values that an argument takes, by the name of their range.
 RANGES = {
-    "any": signed(sizes(-1, 2) | sizes(-12, 2)),
-    "moderate": signed(sizes(-6, 0) | st.floats(1, 6)),  # erfc magnifies a rounding by x².
-    "positive": sizes(-1, 1) | sizes(-9, 9),
-    "unit": signed(sizes(-9, 0) | below_one(sizes(-9, -1))),
-    "above1": sizes(-9, 9).map(lambda distance: 1 + distance),
-    "below1": below_one(sizes(-14, 4)),
-    "phase": signed(sizes(-6, 1) | st.floats(1, 25)),
-    "modulus": below_one(sizes(-14, 0)) | signed(sizes(-12, 1)) | st.sampled_from([0.0, 1.0]),
+    "any": signed(magnitudes(-1, 2) | magnitudes(-12, 2)),
+    "moderate": signed(magnitudes(-6, 0) | st.floats(1, 6)),  # erfc's condition number grows as x².
+    "positive": magnitudes(-1, 1) | magnitudes(-9, 9),
+    "unit": signed(magnitudes(-9, 0) | below_one(magnitudes(-9, -1))),
+    "above1": magnitudes(-9, 9).map(lambda distance: 1 + distance),
+    "below1": below_one(magnitudes(-14, 4)),
+    # "phase" and "modulus" are the argument z and the parameter m = k² of sn, cn and dn.
+    "phase": signed(magnitudes(-6, 1) | st.floats(1, 25)),
+    "modulus": below_one(magnitudes(-14, 0))
+    | signed(magnitudes(-12, 1))
+    | st.sampled_from([0.0, 1.0]),
     "quarters": st.integers(-8, 8).map(lambda n: n / 4),  # Exact, and often equal or zero
     "divisor": st.sampled_from([1.5, -0.75, 2.0, -1.0]),
 }
-#: By the ranges of the arguments: the names of a function, and its true value.
+#: Each outer key names the range of each argument in `RANGES`, joined by "-". Each inner key lists
+#: the names of one function in nkge's formulas, and its value computes that function in mpmath.
 FUNCTIONS: dict[str, dict[str, Callable[..., Any]]] = {
     "any": {
         "sin": mp.sin,
@@ -85,14 +89,10 @@ FUNCTIONS: dict[str, dict[str, Callable[..., Any]]] = {
         "dn": lambda z, m: mp.ellipfun("dn", z, m).real,
     },
 }
-#: Points that chance would seldom find.
+#: Difficult arguments that random sampling would seldom find, under the same keys as `FUNCTIONS`.
 HARD_POINTS: dict[str, list[tuple[float, ...]]] = {
-    "any": [
-        (1e-12,),
-        (-1e-12,),
-        (300.0,),
-        (-300.0,),
-    ],  # Where a textbook formula cancels or overflows
+    # At these points, textbook formulas suffer from cancellation or overflow.
+    "any": [(1e-12,), (-1e-12,), (300.0,), (-300.0,)],
     "moderate": [(6.0,)],
     "any-any": [(0.0, -1.0), (-1.0, 0.0), (3e200, -4e200), (3e-200, 4e-200)],
     "unit": [(0.0,), (1 - 1e-15,)],
@@ -101,7 +101,8 @@ HARD_POINTS: dict[str, list[tuple[float, ...]]] = {
     "quarters": [(0.0,), (-0.5,), (1.0,), (1.5,), (-(2.0**32) - 0.5,), (1e300,), (-1e-300,)],
     "quarters-divisor": [(-2.0, 1.5), (2.0, -0.75), (1.5, 1.5), (1e17, 1.5)],
     "quarters-quarters": [(0.0, 1.5), (1.5, 1.5), (1.0, -1.0), (-2.0, 2.0)],
-    # Many periods out; just past the quarter period near m = 1; and each kind of m in one array.
+    # These have a large z, an m very near 1, and then m > 1, m < 0, m = 0 and m = 1. They are
+    # evaluated as one array, so nkge must treat each range of m correctly within one call.
     "phase-modulus": [
         (19.0, 0.5),
         (21.0, 1 - 1e-10),

@@ -14,18 +14,22 @@ from hypothesis import strategies as st
 
 AXIS = [-2.0, -0.5, 0.0, 0.75, 2.0, 3.0]
 POINTS = list(itertools.product(AXIS, repeat=2))
-# How tightly each kind of formula binds
+# The levels of precedence, from the loosest binding to the tightest.
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
 
 
 @dataclass(frozen=True)
 class Term:
+    """A formula, its values at `POINTS`, and the precedence of its outermost operator."""
+
     text: str
     values: tuple[float, ...] = field(repr=False)
     binding: int = ATOM
 
     def within(self, binding: int) -> str:
-        """The text as an operand of an operator that binds so tightly."""
+        """Return the text as an operand of an operator of precedence ``binding``, in brackets if
+        needed.
+        """
         return self.text if self.binding >= binding else f"({self.text})"
 
 
@@ -38,7 +42,9 @@ def pointwise(function: Callable[..., Any], *terms: Term) -> tuple[float, ...]:
 
 
 VARIABLES = [Term("x", tuple(x for x, _ in POINTS)), Term("y", tuple(y for _, y in POINTS))]
+#: The values of eps and p are those that `cases.small_case` sets.
 CONSTANTS = {"2": 2.0, "0.75": 0.75, "25e-2": 0.25, "eps": 0.5, "ε": 0.5, "p": 3.0}
+#: The right operands of / and %. They are powers of two, so that quotients are exact.
 DIVISORS = {"2": 2.0, "(-4)": -4.0, "0.5": 0.5}
 EXPONENTS = {"^2": 2, "**3": 3, "²": 2, "³": 3, "^2^1": 2, "^p": 3}
 SUMS = {"+": operator.add, "-": operator.sub, "−": operator.sub}

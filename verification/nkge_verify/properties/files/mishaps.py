@@ -1,7 +1,8 @@
 """Stop `nkge solve` at a chosen event, so that no outcome depends on the machine's speed.
 
-Python's audit hooks announce each operation on a file just before it happens. Only a run's first
-checkpoint falls on a known step: with --checkpoint-every 0 it follows the first chunk of steps.
+The events are operations on files, which Python's audit hooks announce just before they happen.
+Of a run's checkpoints, only the first is used as an event, because only it falls on a known step:
+with --checkpoint-every 0 it follows the first chunk of steps (see `Tuning.chunk_steps`).
 """
 
 import contextlib
@@ -20,19 +21,22 @@ from typing import Any, NamedTuple
 from nkge_verify.properties.files.folders import HERE, REFUSED, Folder
 from nkge_verify.properties.files.stored import CHECKPOINT, DRAFT_FOLDER
 
+#: Flags that make a run save a checkpoint as soon as it can, or never (the interval is in seconds).
 AT_ONCE = ("--checkpoint-every", "0")
 NEVER = ("--checkpoint-every", "1e9")
 FILE_EVENTS = frozenset({"open", "os.rename", "os.link", "os.remove"})
 
 
 class Operation(NamedTuple):
-    """One of the `FILE_EVENTS`, with the name that it gives to a file, if it does."""
+    """One of the `FILE_EVENTS`. For a rename or a link, ``new_name`` is the file's new name."""
 
     event: str
     new_name: str = ""
 
 
 class Moment(enum.Enum):
+    """A moment in a run. nkge writes a file under a temporary name, and then gives it its own."""
+
     BEFORE_CHECKPOINT = "just before its first checkpoint takes its name"
     AFTER_CHECKPOINT = "just after its first checkpoint"
     BEFORE_RESULT = "just before the finished u.nc takes its name"
@@ -51,7 +55,8 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
 
 @functools.cache
 def _install_audit_hook() -> None:
-    sys.addaudithook(_audit)  # It cannot be removed, and does nothing without a listener.
+    # An audit hook cannot be removed. This one does nothing while there is no listener.
+    sys.addaudithook(_audit)
 
 
 @contextlib.contextmanager
@@ -75,6 +80,8 @@ def at(moment: Moment, action: Callable[[], object]) -> Iterator[None]:
 
     def listen(operation: Operation) -> None:
         nonlocal has_named, has_acted
+        # The moment "before" is the operation that names the file, since hooks run ahead of it.
+        # The moment "after" is the first other operation that follows.
         is_naming = operation.new_name.endswith(ending)
         has_come = is_naming if is_before else has_named and not is_naming
         has_named = has_named or is_naming
@@ -127,18 +134,19 @@ def fill_disk(folder: Folder, *flags: str, moment: Moment = Moment.BEFORE_CHECKP
 def kill(folder: Folder, *flags: str, moment: Moment = Moment.AFTER_CHECKPOINT) -> None:
     """Run `nkge solve`, and leave its files as a kill would, with no time to tidy up.
 
-    They are copied at that moment, and put back once the run has ended.
+    No process is killed. The run's files are copied at ``moment``, the run is interrupted, and the
+    copies then replace whatever the run left behind.
     """
     inputs = folder.names() - {CHECKPOINT, DRAFT_FOLDER}
 
-    def all_but_outputs(directory: str, names: list[str]) -> set[str]:
-        # Windows lets nobody read a file that is locked.
+    def names_not_to_copy(directory: str, names: list[str]) -> set[str]:
+        # Skip the inputs, and also the draft's lock file, which Windows lets nobody read.
         return inputs if directory == str(folder.path) else {"lock"}
 
     with tempfile.TemporaryDirectory() as copy:
 
         def copy_and_stop() -> None:
-            shutil.copytree(folder.path, copy, dirs_exist_ok=True, ignore=all_but_outputs)
+            shutil.copytree(folder.path, copy, dirs_exist_ok=True, ignore=names_not_to_copy)
             press_ctrl_c()
 
         _stop(folder, "kill", flags, moment, copy_and_stop)
@@ -150,7 +158,10 @@ def kill(folder: Folder, *flags: str, moment: Moment = Moment.AFTER_CHECKPOINT) 
 def _stop(
     folder: Folder, name: str, flags: tuple[str, ...], moment: Moment, action: Callable[[], None]
 ) -> None:
-    """Run the command until ``action`` ends it. A script repeats that by the function ``name``."""
+    """Run the command until ``action`` ends it at ``moment``.
+
+    ``name`` is the function of this module that a failure script must call to repeat the run.
+    """
     arguments = ", ".join([HERE, *map(repr, flags), f"moment=mishaps.Moment.{moment.name}"])
     folder.log_run(f"mishaps.{name}({arguments})")
     with at(moment, action):

@@ -16,6 +16,7 @@ from nkge_verify.oracles.grid import mismatch
 from nkge_verify.properties.files.folders import Folder
 
 CHECKPOINT = "u.nc.checkpoint"
+#: The folder in which `nkge solve` keeps the unfinished solution file (the "draft").
 DRAFT_FOLDER = "u.nc.nkge-draft"
 
 
@@ -39,7 +40,10 @@ def edited_solution(folder: Folder, name: str, edit: str) -> Iterator[h5py.File]
 
 @contextlib.contextmanager
 def edited_checkpoint(folder: Folder, edit: str) -> Iterator[dict[str, Any]]:
-    """The checkpoint's arrays, and its "header" as a dictionary. They are saved afterwards."""
+    """Yield the checkpoint's arrays, with its "header" as a dictionary, and save them afterwards.
+
+    ``edit`` describes the change, for a comment in the failure script.
+    """
     folder.note(f"Edit {CHECKPOINT}: {edit}.")
     with np.load(folder / CHECKPOINT) as archive:
         content = dict(archive)
@@ -81,7 +85,7 @@ def save_again(
 
 
 def assert_close(name: str, value: Any, truth: Any, tolerance: float = SAME_SCHEME) -> None:
-    """The difference is measured against the largest true value."""
+    """Assert that max|value − truth| is at most ``tolerance`` times max|truth|."""
     shape, true_shape = np.shape(value), np.shape(truth)
     assert shape == true_shape, f"{name} has shape {shape}, not {true_shape}"
     if not np.array_equal(value, truth):
@@ -96,7 +100,7 @@ def assert_same_bits(file: dict[str, Any], other: dict[str, Any]) -> None:
 
 
 def assert_holds(file: dict[str, Any], solution: nkge.Solution) -> None:
-    """The file has the solution's values, grid and steps."""
+    """Assert that the file has the solution's values, grid, number of steps and backend."""
     axes = solution.x if isinstance(solution.x, tuple) else (solution.x,)
     coordinates = dict(zip("xyz", axes, strict=False))
     assert file["axes"] == ["t", *coordinates], f"u has the axes {file['axes']}"
@@ -114,8 +118,12 @@ def assert_holds(file: dict[str, Any], solution: nkge.Solution) -> None:
 
 
 def assert_counts(file: dict[str, Any], solution: nkge.Solution) -> None:
-    """The file has the solution's counters of work. They depend on where the chunks of steps end."""
+    """Assert that the file has the solution's counters of work, such as its iterations.
+
+    The counters depend on where the chunks of steps end, so both runs must use the same chunks.
+    """
     for name in solution.stats.keys() - {"steps", "backend"}:
         count = int(solution.stats[name])
-        # A rounding may now and then make an iteration stop one round later.
+        # Rounding may now and then make a nonlinear solve take one more iteration, so the counts
+        # may differ by up to 2.
         assert abs(file[name] - count) <= 2, f"{name} is {file[name]}, not {count}"

@@ -1,7 +1,8 @@
 """Hypothesis strategies for cases, their spellings, and the thresholds of `nkge solve`.
 
-The runs are short and stable, and their data is of size 1. So two ways to one solution agree to
-round-off, and the tolerance need not depend on the case.
+The runs are short and stable, and their data has a magnitude of about 1. Rounding errors therefore
+stay small, and one tolerance serves for comparing a case file's solution with `nkge.solve`'s.
+The thresholds are the fields of `nkge.tuning.Tuning`, which choose between code paths.
 """
 
 import math
@@ -13,16 +14,18 @@ import nkge
 from nkge.tuning import Tuning
 from nkge_verify.properties.files.cases import FileCase, Sampled, Spelling, Wave, gives_velocity
 
-#: The least and the most points of an axis, by the number of axes. From 16, a line is compiled.
+#: The least and the most points of an axis, by the number of axes. The 1D range includes grids on
+#: both sides of 16 points, from which nkge uses its compiled 1D kernel.
 POINTS = {1: (10, 40), 2: (4, 9), 3: (3, 5)}
-#: Steps in the weak form's time. Multiples of the decimal ones, over τ, may fall just short.
+#: Values of τ in the weak form; the oscillatory form multiplies them by ε^p. The decimal values are
+#: inexact in binary, so (n·τ)/τ may round to just below n, and nkge must still take n steps.
 TIME_STEPS = (0.01, 1 / 64, 0.007, 0.003)
 #: The options that a method may declare, with their values. None leaves a key out.
 OPTIONS = {
     "laplacian": (None, "central", "compact"),
     "start": (None, "taylor", "bounded", "compact"),
 }
-#: Both are even, as a spectral method needs at a Dirichlet wall.
+#: Both potentials are even in u, as a spectral method needs at a Dirichlet wall.
 POTENTIALS = ("u^2 / 2 + eps * u^4 / p", "1 - cos(u)")
 
 spellings = st.builds(
@@ -36,7 +39,7 @@ spellings = st.builds(
 
 
 def tunings(longest_chunk: int) -> st.SearchStrategy[Tuning]:
-    """Thresholds under which a tiny run has checkpoints, batches and a buffer that fills."""
+    """Draw thresholds so low that even a tiny run has checkpoints, batches and a full buffer."""
     return st.builds(
         Tuning,
         chunk_steps=st.integers(1, longest_chunk),

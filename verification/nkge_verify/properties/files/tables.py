@@ -1,6 +1,7 @@
 """A second value for every key of a case file, and a use for every flag of the command.
 
-The checks run through these tables, and test_vocabulary.py fails if nkge has a word that they lack.
+The checks loop over these dictionaries. test_vocabulary.py fails if nkge has a key or a flag that is
+missing from them.
 """
 
 from dataclasses import replace
@@ -17,17 +18,19 @@ from nkge_verify.properties.files.cases import (
     Sampled,
 )
 
-#: A change this small is far above round-off, but is lost if a number is stored with few digits.
+#: A factor that changes a number by far more than round-off, yet by so little that the change is
+#: lost if nkge stores the number with too few digits.
 NUDGE = 1 + 1e-10
 _PHI = PLAIN["phi"]
 _GAMMA = PLAIN["gamma"]
-_END = PLAIN["domain"][0][1]
+_RIGHT_END = PLAIN["domain"][0][1]
 
-#: Values that make `case_with(key)` another case. None leaves the key out.
+#: For each key, values that differ from the one in `case_with(key)`. nkge must treat a case with any
+#: of them as a different case. None leaves the key out.
 OTHER_VALUES: dict[str, list[Any]] = {
     "phi": [Sampled(replace(_PHI, mean=_PHI.mean * NUDGE)), _GAMMA],
     "gamma": [replace(_GAMMA, phase=_GAMMA.phase * NUDGE), replace(_GAMMA, mean=-_GAMMA.mean)],
-    "domain": [((0.0, _END * NUDGE),), ((-_END, 0.0),)],
+    "domain": [((0.0, _RIGHT_END * NUDGE),), ((-_RIGHT_END, 0.0),)],
     "eps": [PAPERS_KEYS["eps"] * NUDGE],
     "p": [4],
     "form": ["oscillatory", None],
@@ -52,16 +55,18 @@ OTHER_VALUES: dict[str, list[Any]] = {
 
 
 def case_with(key: str) -> FileCase:
+    """Return the first of `FULL_CASES` that sets ``key``."""
     return next(case for case in FULL_CASES if key in case.settings)
 
 
 class Entry(NamedTuple):
-    """A value as a case file has it, and as it must be read where eps = 0.5 and p = 3."""
+    """A value's text in a case file, and the value that nkge must read if eps = 0.5 and p = 3."""
 
     text: str
     value: Any
 
 
+#: An example for each key of the section [study].
 STUDY = {
     "eps": Entry('[1, "eps / 2"]', [1, 0.25]),
     "levels": Entry('"p + 1"', 4),
@@ -80,7 +85,8 @@ STUDY = {
     "time_tau": Entry("0.25", 0.25),
 }
 
-#: The words that follow each flag of `nkge solve`, besides --out. earlier.nc is a shorter run.
+#: Example arguments for each flag of `nkge solve` except --out. A check that uses --continue must
+#: first write earlier.nc, by a shorter run of the same case.
 FLAGS = {
     "--picture": ["u.svg"],
     "--overwrite": [],

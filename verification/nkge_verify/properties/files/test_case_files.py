@@ -1,4 +1,8 @@
-"""`nkge.load_case` gives the call that a case file spells, and refuses what it cannot be sure of."""
+"""`nkge.load_case` returns the problem and options that a case file states, or refuses the file.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py).
+"""
 
 import json
 import math
@@ -66,7 +70,11 @@ def test_case_file_is_the_call_in_python(for_all: ForAll) -> None:
 
 @replaces("drawn_spacings_of_times")
 def test_evenly_spaced_times(for_all: ForAll) -> None:
-    """Exact fractions decide. In decimals, `every` divides t_end, nearly does, or leaves a rest."""
+    """`t_eval = { every = … }` and `{ count = … }` give the times that exact fractions give.
+
+    t_end is ``whole + rest`` times ``every``. So ``every`` divides t_end exactly, nearly divides
+    it, or leaves a clear remainder.
+    """
 
     def holds(folder: Folder, every: Fraction, whole: int, rest: str, by_count: bool) -> None:
         t_end = every * (whole + Fraction(rest)) or every
@@ -114,7 +122,7 @@ def test_title_settings_and_study_are_read(record: Recorder) -> None:
 def test_any_number_may_be_a_formula(times: str, record: Recorder) -> None:
     spacing = {"count": '{ Count = "p + 2" }', "every": '{ every = "1 / (4 * eps)" }'}[times]
     text = small_case(
-        p='"0.3 / 0.1"',  # This and the points miss a whole number by a rounding.
+        p='"0.3 / 0.1"',  # Both p and points miss a whole number by a rounding error.
         points='"4.35 * 100"',
         eps='"2^-p"',
         t_end='"1 / eps"',
@@ -156,7 +164,10 @@ def test_case_file_may_take_a_mebibyte(record: Recorder) -> None:
 
 
 def test_changed_files_are_read_anew(record: Recorder) -> None:
-    """Names, sizes and times of change stay the same, as they may in a quick parameter sweep."""
+    """nkge reads a changed file again even if its name, size and modification time are the same.
+
+    That can happen in a quick parameter sweep.
+    """
     with scenario(record) as folder:
         loaded = {}
         for n in (1, 2, 3):
@@ -206,7 +217,7 @@ BAD_VALUES = {
         "{ count = 3, start = 0.5 }",
     ],
 }
-#: Whole files, and the word that the refusal must name.
+#: The text of each faulty file, and a regular expression for the word that its refusal must name.
 BAD_FILES = {
     "one-time": (small_case(t_eval="{ count = 1 }"), "count"),
     "half-a-time": (small_case(t_eval="{ count = 2.5 }"), "count"),

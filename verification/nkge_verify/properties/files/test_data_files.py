@@ -1,4 +1,9 @@
-"""A data file gives the values that were put in it. One with a gap or two readings is refused."""
+"""nkge reads the values that were put in a data file, and refuses an incomplete or ambiguous one.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py). A `kind` of 1 means classic
+NetCDF, and 4 means NetCDF-4.
+"""
 
 import os
 from typing import Any, NamedTuple
@@ -56,7 +61,8 @@ def test_text_reads_back(layout: str, for_all: ForAll) -> None:
 @replaces("drawn_arrays_and_netcdf_data")
 def test_netcdf_reads_back(for_all: ForAll) -> None:
     examples = [
-        # Only a cycle of three axes differs from its inverse.
+        # A reader might apply the inverse of the right permutation of the axes. Only a cycle of
+        # three axes shows that mistake, since every other permutation is its own inverse.
         NetcdfFile(1, (3, 3, 3), "float64", "xyz", order="yzx"),
         # Only the second axis has coordinates: on the grid, and then off it.
         NetcdfFile(1, (2, 2), "float64", "xy", order="yx", points=(("y", [3, 3.5]),)),
@@ -76,7 +82,7 @@ def test_npy_reads_back(for_all: ForAll) -> None:
 
 
 class Odd(NamedTuple):
-    """The text of a.csv, its values, and the case file's options for it."""
+    """An unusual a.csv: its text, the values to be read (if any), and the case file's options."""
 
     text: str
     values: list[Any] | None = None
@@ -90,7 +96,7 @@ class Odd(NamedTuple):
         return inline_table(file="a.csv", column=self.column, decimal=self.decimal)
 
 
-#: Each has one reading, though a near one would give other values.
+#: Files that have exactly one correct reading, but that a slightly wrong reader would misread.
 AWKWARD = {
     "headings": [
         Odd("u,x\n5.5,-1\n6.5,0.5\n", [5.5, 6.5], column=1),
@@ -144,7 +150,7 @@ AWKWARD = {
     ],
     "pandas": [
         Odd("0\n0.0\n0.5\n1.0\n", [0, 0.5, 1]),
-        Odd("0\n0.5\n1.0\n", [0, 0.5, 1]),  # The grid's count shows that this has no heading.
+        Odd("0\n0.5\n1.0\n", [0, 0.5, 1]),  # The grid has 3 points, so the first 0 is a value.
         Odd(",0\n0,1.5\n1,2.5\n", [1.5, 2.5]),
         Odd(",u\n0,1.5\n1,2.5\n", [1.5, 2.5]),
         Odd("0,1,2\n1,2,3\n4,5,6\n", [[1, 2, 3], [4, 5, 6]]),
@@ -171,6 +177,7 @@ AWKWARD = {
     ],
 }
 NOT_NUMBERS = ["nan", "NaN", "-inf", "n/a", "#N/A", "#DIV/0!", "1.5 m", '""']
+#: Files that must be refused, by the reason.
 UNCLEAR = {
     "bad-value-within": [Odd(f"0.5\n{bad}\n2.5\n3.5\n") for bad in [*NOT_NUMBERS, "1.5.2", "1 2"]],
     # At either end, a bad value must not pass for a title or a comment.
@@ -182,7 +189,8 @@ UNCLEAR = {
         Odd("a,u\n0.0,0.5\n0.25\n0.5,2.5\n0.75,3.5\n", column="u"),
         Odd("a,u\n0.5,\n1.5,2.5\n2.5,3.5\n", column=2),
     ],
-    # The grid has 4 points, so the first of these 5 rows is a heading, or the last is the end point.
+    # The grid has 4 points, and these files have 5 numbers. The first number could be a heading or
+    # a unit, or the last could be the value at the right end of the periodic interval.
     "heading-or-value": [
         Odd("0\n1\n0\n-1\n0\n"),
         Odd("0\n0.761594\n0.964028\n0.995055\n0.999329\n"),
@@ -244,7 +252,8 @@ def test_wrong_options_and_arrays_are_refused(record: Recorder) -> None:
             assert_refuses(folder, inline_table(file=name), name)
 
 
-#: The options of a NetCDF file whose variable v has two times, and whose others each have a gap.
+#: Options that must be refused for the file that `test_unclear_netcdf_is_refused` writes. In that
+#: file, the variable v has two times, and every other variable has a missing value.
 BAD_CHOICES = {
     "no-variable": ["index = 0", 'variable = "w"'],
     "bad-index": [
@@ -358,7 +367,7 @@ def test_data_between_walls_holds_both_ends(wall: str, record: Recorder) -> None
 
 @cases(kind=[1, 4])
 def test_changed_netcdf_file_is_read_anew(kind: int, record: Recorder) -> None:
-    """Libraries keep such files open, or mapped into memory."""
+    """A library may keep a NetCDF file open or mapped into memory, which could give stale values."""
     with scenario(record) as folder:
         folder.write("case.toml", small_case(gamma='"a.nc"'))
         loaded: dict[float, Any] = {}

@@ -1,4 +1,7 @@
-"""The data and the forcing that a case derives from `exact` are those worked out by hand."""
+"""The data and the forcing that a case derives from `exact` are those worked out by hand.
+
+README.md defines gate, check, claim and tier under "Terms".
+"""
 
 import math
 from dataclasses import replace
@@ -34,7 +37,7 @@ def by_hand(case: FileCase) -> FileCase:
     time_scale = case["eps"] ** case["p"] if form == "oscillatory" else 1.0
     derivative = DERIVATIVES[case.settings.get("potential")]
     u_t = velocity_of(u)
-    # The wave operator multiplies the wave's oscillating part by this.
+    # The operator time_scale²·∂tt − speed²·Δ multiplies u − mean, which is a cosine, by this number.
     symbol = case["speed"] ** 2 * sum(k**2 for k in u.wavenumbers) - (time_scale * u.frequency) ** 2
 
     def forcing(*point: Any) -> Any:
@@ -50,6 +53,7 @@ def by_hand(case: FileCase) -> FileCase:
 
 
 def velocity_of(u: Any) -> Wave:
+    """Return ∂u/∂t of a wave, using −sin θ = cos(θ + π/2)."""
     return replace(u, mean=0.0, amplitude=u.amplitude * u.frequency, phase=u.phase + math.pi / 2)
 
 

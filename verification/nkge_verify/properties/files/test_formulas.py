@@ -1,4 +1,8 @@
-"""Formulas have the values that mpmath and exact arithmetic give, or are refused as unclear."""
+"""Formulas have the values that mpmath and exact arithmetic give, or are refused as unclear.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py).
+"""
 
 import json
 import math
@@ -19,6 +23,7 @@ from nkge_verify.properties.files.folders import Folder
 from nkge_verify.properties.files.functions import FUNCTIONS, HARD_POINTS, RANGES
 
 pytestmark = claim("case-files")
+#: The decimal digits with which mpmath computes the true values.
 DIGITS = 40
 Points = list[tuple[float, ...]]
 
@@ -30,7 +35,11 @@ def quoted(formula: str) -> str:
 def assert_values(
     folder: Folder, formula: str, points: Points, truth: Any, allowed: Any = 0.0
 ) -> None:
-    """Evaluate the formula on all the points at once, and on each alone, which may go another way."""
+    """Assert that the formula is within the absolute error ``allowed`` of ``truth`` at each point.
+
+    It is evaluated on an array of all points and on each point alone, since nkge may use different
+    code for arrays and for scalars.
+    """
     folder.start_script()  # Earlier formulas have no bearing on this one.
     folder.write("case.toml", small_case(len(points[0]), phi=quoted(formula)))
     phi: Any = folder.load().problem.phi
@@ -56,7 +65,9 @@ def test_functions_match_mpmath(ranges: str, for_all: ForAll) -> None:
         for names, function in FUNCTIONS[ranges].items():
             truth = precisely(function, points)
             scale = np.abs(truth)
-            if ranges == "phase-modulus":  # The error is one of phase, and not small near a zero.
+            if ranges == "phase-modulus":
+                # Rounding shifts the phase of sn, cn and dn. The resulting error grows with z and m
+                # and does not vanish at the function's zeros, so it is not measured against |truth|.
                 scale = np.array([(1 + abs(z)) * (1 + abs(m)) for z, m in points])
             for name in names.split():
                 assert_values(folder, f"{name}({arguments})", points, truth, IDENTITY * scale)
@@ -115,7 +126,7 @@ AWKWARD: dict[str, dict[str, float]] = {
         "np.cos(x) * math.pi * numpy.exp(x)": math.cos(2) * math.pi * math.exp(2),
         "NP.Sqrt(X * 8)\t+\n1": 5,
     },
-    # NumPy's own truth values would saturate in a sum, and give a function half precision.
+    # With NumPy's booleans, True + True would be True, and exp(True) would be computed in float16.
     "truth-values": {
         "(x >= 0) + (x > 1)": 2,
         "(-1 < x < 3) + (0 < x < 4)": 2,
@@ -149,7 +160,8 @@ def test_awkward_formula_is_read(kind: str, record: Recorder) -> None:
             assert_values(folder, formula, [(2.0,)], [value], IDENTITY * abs(value))
 
 
-#: Forcings, and whether a capital in them stands out, as if it were a name of its own.
+#: Formulas for the forcing, and whether nkge must warn about them. Names ignore letter case, but a
+#: lone capital such as T among small variables suggests that the user meant another quantity.
 CAPITALS = {
     "cos(x) / E": True,
     "COS(x) / T": True,
@@ -166,7 +178,7 @@ def test_capital_that_stands_out_gets_a_warning(record: Recorder) -> None:
         for formula, stands_out in CAPITALS.items():
             folder.write("case.toml", small_case(forcing=quoted(formula)))
             folder.load(warns=stands_out)
-            folder.load(warns=stands_out)  # Each time
+            folder.load(warns=stands_out)  # A second load must warn again.
 
 
 #: Formulas for phi in 1D that must be refused, by the reason.
@@ -179,7 +191,7 @@ UNCLEAR = {
     "past-a-limit": ["x^101", "x^-101", "1e999", "(" * 31 + "x" + ")" * 31, "x" + "+1" * 260],
     "too-long": ["x" + " " * 997 + "+ 1"],
 }
-#: What is refused alone must be refused among other terms too, which shift its place in the text.
+#: Each unclear formula is put in place of {}. It must be refused wherever it stands in the text.
 SURROUNDINGS = [
     "{}",
     "{} - cos(x)",

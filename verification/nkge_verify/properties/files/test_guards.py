@@ -1,4 +1,9 @@
-"""`nkge solve` replaces no file unasked, and no mishap leaves half a result."""
+"""`nkge solve` replaces no file unasked, and no mishap leaves half a result.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py). The "draft" is the unfinished
+solution file, which lies in `DRAFT_FOLDER` during a run.
+"""
 
 import contextlib
 import io
@@ -28,7 +33,7 @@ from nkge_verify.properties.files.tables import FLAGS
 pytestmark = claim("case-files")
 #: A run pauses at its outputs, so this one can save two checkpoints.
 CASE = PLAIN.lasting(8, [0, 4, 6, 8])
-#: It fails after its first checkpoint, and after its last output.
+#: A case whose solution blows up, but only after its first checkpoint and its last output.
 BLOW_UP = PLAIN.changed(phi=30.0, tau=0.25).lasting(20, [0, 1])
 USERS_TEXT = "mine"
 
@@ -47,7 +52,10 @@ def assert_solved(folder: Folder, name: str = "u.nc") -> None:
 
 
 def try_to_link(link: Callable[..., None], folder: Folder, target: str, name: str) -> bool:
-    """Windows refuses symbolic links to most users, and FAT has no links at all."""
+    """Make a link, and return whether that worked.
+
+    Windows refuses symbolic links to most users, and FAT has no links at all.
+    """
     try:
         link(folder / target, folder / name)
     except (OSError, NotImplementedError):
@@ -57,6 +65,7 @@ def try_to_link(link: Callable[..., None], folder: Folder, target: str, name: st
 
 
 def remark_on_untried(record: Recorder, features: list[str]) -> None:
+    """Note in the report which features this system lacks, unless a failure is explained there."""
     if features and not record.rows[-1]["detail"]:
         record.explain(f"tried without {' or '.join(features)}, which this system does not offer")
 
@@ -64,7 +73,10 @@ def remark_on_untried(record: Recorder, features: list[str]) -> None:
 @replaces("command_guards_files_and_settings")
 @cases(flag=[flag.removeprefix("--") for flag in FLAGS], keep=lambda case: case.flag != "picture")
 def test_only_overwrite_replaces_a_file(flag: str, record: Recorder) -> None:
-    """And no flag changes the solution. test_pictures.py has --picture."""
+    """No flag but --overwrite replaces an existing output, and no flag changes the solution.
+
+    The flag --picture is tested in test_pictures.py.
+    """
     words = [f"--{flag}", *FLAGS[f"--{flag}"]]
     with scenario(record) as folder:
         if flag == "continue":
@@ -83,7 +95,7 @@ def test_only_overwrite_replaces_a_file(flag: str, record: Recorder) -> None:
 
 
 def test_inputs_are_never_replaced(record: Recorder) -> None:
-    """Not even with --overwrite, and under whatever name the output reaches them."""
+    """An output that is also an input is refused, even with --overwrite or through a link."""
     data = {key: Sampled(PLAIN["phi"]) for key in ("phi", "gamma", "phi_laplacian")}
     case = CASE.changed(start="taylor", **data)
     inputs = ["case.toml", "earlier.nc", *(f"{key}/values.npy" for key in data)]
@@ -137,7 +149,10 @@ def test_file_that_takes_the_name_meanwhile_stays(links: str, record: Recorder) 
 
 
 def test_finished_file_outlives_its_draft(record: Recorder) -> None:
-    """Ctrl-C at the last moment can leave the draft as a second name of the finished file."""
+    """Ctrl-C at the last moment can leave the draft as a hard link to the finished file.
+
+    A later run must not damage the finished file by writing to that draft.
+    """
     with scenario(record) as folder:
         CASE.write(folder)
         mishaps.interrupt(folder, moment=Moment.AFTER_RESULT)
@@ -148,7 +163,7 @@ def test_finished_file_outlives_its_draft(record: Recorder) -> None:
 
 
 def test_case_and_output_may_lie_in_other_folders(record: Recorder) -> None:
-    """Data is found from the case file, and the output from where the command is given."""
+    """Data paths are relative to the case file, and the output's path to the working directory."""
     case = CASE.changed(phi=Sampled(CASE["phi"]))
     with scenario(record) as folder:
         case.write(folder)
@@ -161,7 +176,7 @@ def test_case_and_output_may_lie_in_other_folders(record: Recorder) -> None:
 
 
 def test_bad_case_leaves_nothing(record: Recorder) -> None:
-    """It may be found out when the file is opened, when it is read, or when the run is set up."""
+    """No file is left, whether the fault shows on opening the case, reading it or starting the run."""
     with scenario(record) as folder:
         assert "case.toml" in folder.solve(status=REFUSED).output
         for key, value in {"eps": 2.0, "method": "euler", "t_eval": (0.1, 0.0)}.items():
@@ -203,11 +218,11 @@ def test_checkpoint_outlives_refusals_and_other_outputs(record: Recorder) -> Non
         with unchanged(folder, CHECKPOINT):
             mishaps.fill_disk(folder)
             CASE.changed(gamma=0.4).write(folder)
-            folder.solve("--overwrite", status=REFUSED)  # That flag is not --restart.
+            folder.solve("--overwrite", status=REFUSED)  # Only --restart discards a checkpoint.
             folder.solve(out="u.cdf")
             CASE.write(folder)
             folder.write("u.nc", USERS_TEXT)
-            with unchanged(folder, "u.nc"):  # Nor does a checkpoint stand for --overwrite.
+            with unchanged(folder, "u.nc"):  # A resumed run still needs --overwrite.
                 folder.solve(status=REFUSED)
         folder.solve("--overwrite")
         assert_solved(folder)
@@ -251,7 +266,7 @@ def test_run_that_blows_up_leaves_all_as_it_was(record: Recorder) -> None:
 
 @contextlib.contextmanager
 def largest_file(size: int) -> Iterator[None]:
-    """The limit of `ulimit -f`, which acts as a quota does."""
+    """Limit files to ``size`` bytes within the block, as `ulimit -f` does. This imitates a quota."""
     import resource  # Windows has no such module.
 
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -264,6 +279,7 @@ def largest_file(size: int) -> Iterator[None]:
 
 def test_output_that_cannot_fit_is_refused_at_the_start(record: Recorder) -> None:
     case = PLAIN.changed(points=(1000,), tau=2**-10).lasting(250, range(250))
+    # u alone takes 250 outputs × 1000 points × 8 bytes, so the whole file is slightly larger.
     output_bytes = 2 * 10**6
     has_limits = sys.platform != "win32"
     with scenario(record) as folder:

@@ -1,4 +1,10 @@
-"""A checkpoint, or a run to continue, is used only if all that decides the solution is the same."""
+"""A checkpoint, or a run to continue, is used only if all that decides the solution is the same.
+
+A case's "fingerprint" is the hash of those settings and data. The "draft" is the unfinished
+solution file that belongs to a checkpoint. README.md defines gate, check, claim and tier under
+"Terms". The names in `@replaces` are those of former checks, which old baselines still list (see
+core/marks.py).
+"""
 
 import shutil
 from collections.abc import Callable
@@ -49,7 +55,8 @@ ARRAY_KEYS = ("phi", "gamma", "phi_laplacian")
 def test_changed_setting_is_refused(key: str, record: Recorder) -> None:
     case = case_with(key)
     with scenario(record) as folder:
-        # It has no output at either end, where other data would show in u itself.
+        # The earlier run has no output at its first or last step. Otherwise nkge could notice
+        # changed data from the stored u, and its comparison of the settings would go untested.
         case.lasting(4, [2]).write(folder)
         folder.solve(out="earlier.nc")
         case.write(folder)
@@ -95,28 +102,33 @@ def test_spelling_title_study_and_workers_may_change(record: Recorder) -> None:
 
 
 def test_one_value_anywhere_changes_the_fingerprint(for_all: ForAll) -> None:
-    def holds(folder: Folder, key: str, size: int, share: float) -> None:
+    def holds(folder: Folder, key: str, size: int, relative_position: float) -> None:
         folder.write("case.toml", small_case(1, **{key: '"a.npy"'}))
         values = np.linspace(1, 2, size)
         nudged = values.copy()
-        place = round(share * (size - 1))
+        place = round(relative_position * (size - 1))
         nudged[place] = np.nextafter(values[place], 3)
         folder.note(f"a.npy is linspace(1, 2, {size}); then its value {place} moves by one bit.")
         fingerprints = set()
-        for array in (values, nudged, values[::-1]):  # The last has the same sum and extremes.
+        # The reversed array has the same sum and extremes, so a hash of only those would miss it.
+        for array in (values, nudged, values[::-1]):
             folder.save("a.npy", array)
             fingerprints.add(folder.load().fingerprint)
         assert len(fingerprints) == 3, f"arrays of {size} values share a fingerprint"
 
-    # The end and the middle of 17 MB, whose length no usual block divides
-    examples = [("phi", 2**21 + 4099, 1.0), ("gamma", 2**21 + 4099, 0.6)]
+    # A hash that works in blocks could skip a part of a large array. This one takes 17 MB, and its
+    # length is no multiple of a usual block size. One value changes, at its end or near its middle.
+    large_size = 2**21 + 4099
+    examples = [("phi", large_size, 1.0), ("gamma", large_size, 0.6)]
     sizes = st.sampled_from([5, 5003, 140_001, 300_007])
-    shares = st.integers(0, 1000).map(lambda n: n / 1000)
-    for_all(holds, st.sampled_from(ARRAY_KEYS), sizes, shares, count=12, examples=examples)
+    relative_positions = st.integers(0, 1000).map(lambda n: n / 1000)
+    for_all(
+        holds, st.sampled_from(ARRAY_KEYS), sizes, relative_positions, count=12, examples=examples
+    )
 
 
 LONG_SUM = " + ".join("x" * 60)
-#: Pairs of formulas that a careless normal form would take for one.
+#: Pairs of different formulas that would become equal if nkge normalised their text carelessly.
 NEAR_FORMULAS = [
     ("(x + 1) * 2", "x + 1 * 2"),
     ("2²", "22"),
@@ -190,7 +202,10 @@ def test_unsound_checkpoint_is_refused(fault: str, record: Recorder) -> None:
 
 
 def test_checkpoint_of_a_continued_run_needs_the_same_run(record: Recorder) -> None:
-    """Its draft lacks the outputs that the earlier run did not keep."""
+    """A checkpoint saved with --continue cannot be resumed without that flag, nor the reverse.
+
+    The draft of a continued run lacks the outputs that the earlier run did not keep.
+    """
     with scenario(record) as folder:
         PLAIN.lasting(4, [2, 4]).write(folder)
         folder.solve(out="earlier.nc")
@@ -219,7 +234,7 @@ def test_checkpoint_of_the_first_format_is_resumed(record: Recorder) -> None:
 
 # Runs that cannot be continued
 
-#: Changes to a run of 8 steps that leave no way to go on from one of 4, which kept 0, 2 and 4.
+#: Cases that cannot continue an earlier run of 4 steps, which had output after steps 0, 2 and 4.
 BAD_TIMES = {
     "same-end": PLAIN.lasting(4),
     "earlier-end": PLAIN.lasting(3),
@@ -242,7 +257,11 @@ def test_continuation_needs_later_times_on_the_same_steps(record: Recorder) -> N
     fault=["newer-format", "no-state-and-a-gap", "no-state-and-an-array", "no-state-and-other-data"]
 )
 def test_unsound_run_is_not_continued(fault: str, record: Recorder) -> None:
-    """Without its state, a file needs its last two levels, and cannot show what an array was."""
+    """A file of a newer format is refused, and so are some files that lack the group "state".
+
+    Without that group, nkge needs u at the last two time steps among the outputs. It also has no
+    record of data that came from an array, and so cannot confirm that such data is unchanged.
+    """
     case = PLAIN.changed(phi=Sampled(PLAIN["phi"])) if "array" in fault else PLAIN
     with scenario(record) as folder:
         case.lasting(4, [2, 4] if "gap" in fault else [3, 4]).write(folder)
@@ -256,7 +275,8 @@ def test_unsound_run_is_not_continued(fault: str, record: Recorder) -> None:
         folder.solve(*CONTINUE, status=REFUSED)
 
 
-#: What a program may do to a variable's dimensions and values as it saves the file again.
+#: Ways in which another program may spoil a solution file as it saves it again. Each entry names a
+#: variable, and gives the function that changes it.
 #: The grid is square, so a transposed u has the same shape.
 SPOILING: dict[str, tuple[str, Callable[[Stored], Stored]]] = {
     "single-precision": ("u", lambda u: u._replace(values=u.values.astype("float32"))),
@@ -298,7 +318,10 @@ def test_only_a_solution_file_is_continued(record: Recorder) -> None:
 
 
 def test_run_at_a_dead_end_is_not_continued(record: Recorder) -> None:
-    """The implicit scheme works one level ahead. This run ends where that level has no solution."""
+    """A run cannot be continued if it ends just before the implicit scheme fails.
+
+    That scheme computes one time level beyond t_end. In this run, that level has no solution.
+    """
     case = PLAIN.changed(phi=-3.0, gamma=0.0, p=1, eps=1.0, tau=0.125, method="implicit")
     with scenario(record) as folder:
         with pytest.raises(nkge.SolverError) as failure:

@@ -1,4 +1,8 @@
-"""`--picture` shows the solution file's values, at the places and times that it names."""
+"""`--picture` shows the solution file's values, at the places and times that it names.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py).
+"""
 
 import contextlib
 import re
@@ -16,11 +20,12 @@ from nkge_verify.properties.files.stored import read_solution
 from nkge_verify.properties.files.tables import FLAGS
 
 pytestmark = claim("case-files")
-#: In 3D, no other axis has its middle near that of z.
+#: The points on each axis. A 3D picture shows the middle slice in z. The middle indices of x and y
+#: are far from that of z here, so a slice index taken from the wrong axis is noticed.
 SHAPES = {"1d": [5], "2d": [4, 4], "3d-wide": [2, 20, 10], "3d-long": [20, 2, 10]}
 #: Settings in a user's matplotlibrc, which must have no effect.
 USERS_STYLE: Any = {"lines.linestyle": "None", "axes.facecolor": "black", "pdf.fonttype": 3}
-#: A label gives three digits at least.
+#: The largest relative error of a number in a label, which has at least three significant digits.
 LABEL_ERROR = 0.005
 
 
@@ -54,6 +59,7 @@ def index_named(file: dict[str, Any], axis: str, label: str) -> int:
 
 
 def time_of_curve(file: dict[str, Any], curve: Any) -> int:
+    """Assert that the curve is u at the time in its label, and return the index of that time."""
     n = index_named(file, "t", curve.get_label())
     assert np.array_equal(curve.get_data(), [file["x"], file["u"][n]]), "a curve is not u"
     assert curve.get_linestyle() != USERS_STYLE["lines.linestyle"]
@@ -61,6 +67,7 @@ def time_of_curve(file: dict[str, Any], curve: Any) -> int:
 
 
 def time_of_field(file: dict[str, Any], mesh: Any) -> int:
+    """Assert that the panel shows u at the time in its title, and return the index of that time."""
     title = mesh.axes.get_title()
     n = index_named(file, "t", title)
     field = file["u"][n]

@@ -1,4 +1,10 @@
-"""`nkge solve` writes what `nkge.solve` returns, however the run is stopped, resumed or continued."""
+"""`nkge solve` writes what `nkge.solve` returns, however the run is stopped, resumed or continued.
+
+A run is "resumed" from its checkpoint, and a finished run is "continued" to a later t_end with
+--continue. The "draft" is the unfinished solution file. `Tuning` explains chunks, batches and the
+buffer. README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are
+those of former checks, which old baselines still list (see core/marks.py).
+"""
 
 import itertools
 import json
@@ -76,7 +82,8 @@ def assert_describes(file: dict[str, Any], case: FileCase, problem: nkge.Problem
 Stop = tuple[Callable[..., None], Moment]
 STEPS = 24
 MOST_STOPS = 3
-#: So each stop leaves a checkpoint to come.
+#: Each stopped run advances by at most one chunk of steps. With chunks no longer than this, steps
+#: remain after every stop, so that the next run still reaches a checkpoint at which to be stopped.
 LONGEST_CHUNK = STEPS // (MOST_STOPS + 1)
 stops = st.tuples(
     st.sampled_from([mishaps.kill, mishaps.interrupt, mishaps.fill_disk]),
@@ -110,10 +117,12 @@ def test_resumed_run_has_the_bits_of_an_unbroken_one(method: str, for_all: ForAl
     unforced = plain_for(method, forced=False, axes=max).changed(form="oscillatory")
     small_batches = Tuning(chunk_steps=6, many_outputs=1, batch_values=80, buffer_bytes=400)
     examples = [
-        # Batches of outputs fall across the end of the buffer, and checkpoints within a repeat.
+        # A batch of outputs straddles the end of the buffer, and the first checkpoint falls on
+        # step 6, whose output is asked for three times.
         (forced.lasting(STEPS, sorted([*range(STEPS), 6, 6])), small_batches, [kill] * 2),
         (general_for(method).lasting(STEPS, range(0, STEPS, 2)), small_batches, [kill]),
-        # Checkpoints fall before the first output and after the last, and the draft runs ahead.
+        # Checkpoints fall before the first output and after the last. The final kill leaves a
+        # draft that is further on than its checkpoint.
         (
             unforced.lasting(STEPS, [7, 8]),
             Tuning(chunk_steps=5),
@@ -128,7 +137,11 @@ def test_resumed_run_has_the_bits_of_an_unbroken_one(method: str, for_all: ForAl
 @replaces("stopped_runs_lose_nothing")
 @cases(method=nkge.METHODS)
 def test_ctrl_c_within_a_step_loses_nothing(method: str, record: Recorder) -> None:
-    """The calls of a whole run are counted first. Nearly all of them are made within its steps."""
+    """Ctrl-C in the middle of a time step leaves a checkpoint from which the run can be resumed.
+
+    The function calls of a whole run are counted first, and Ctrl-C is then pressed after half as
+    many. Nearly all calls are made within time steps, so that moment lies within one.
+    """
     case = plain_for(method, forced=True).lasting(120, [1, 120]).changed(backend="fft")
     with scenario(record) as folder:
         case.write(folder)
@@ -154,7 +167,7 @@ def test_summary_and_attributes_can_be_read(record: Recorder) -> None:
         assert_holds(file, truth.solution)
         assert_describes(file, PAPERS_KEYS, truth.problem)
         printed = np.array(re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", summary), float)
-        for energy in file["energy"][[0, -1]]:  # To six digits at least
+        for energy in file["energy"][[0, -1]]:  # The summary must give about six digits.
             assert np.isclose(printed, energy, rtol=1e-5).any(), f"{energy} is not in {summary}"
         with h5py.File(folder / "u.nc") as raw:
             assert isinstance(raw.attrs["title"], bytes), "Fortran needs text of a fixed length"
@@ -181,7 +194,11 @@ def run_sequences(draw: st.DrawFn) -> list[Run]:
 
 @cases(method=nkge.METHODS, seconds=1)
 def test_continued_run_is_one_long_run(method: str, for_all: ForAll) -> None:
-    """Of the earlier outputs, it has those that the run before it had, and warns of the others."""
+    """A continued run gives the solution of one unbroken run.
+
+    Of the outputs before its start, it can give only the initial one and those that the previous
+    run kept. It must warn if others were asked for.
+    """
 
     def holds(folder: Folder, case: FileCase, tuning: Tuning, runs: list[Run]) -> None:
         flags: list[str] = []
@@ -199,9 +216,9 @@ def test_continued_run_is_one_long_run(method: str, for_all: ForAll) -> None:
                 truth = case.lasting(run.steps, outputs).truth()
             file = read_solution(folder)
             assert_holds(file, truth.solution)
-            if (
-                tuning.chunk_steps == 1
-            ):  # Only then do the runs share their chunks with the long one.
+            # The counters depend on where the chunks end. Only with chunks of one step do these
+            # ends coincide in the continued runs and in the unbroken one.
+            if tuning.chunk_steps == 1:
                 assert_counts(file, truth.solution)
             if not truth.warning_count:
                 assert ending.warning_count == (outputs != run.outputs), ending.output
@@ -237,7 +254,11 @@ def test_continued_run_is_one_long_run(method: str, for_all: ForAll) -> None:
 def test_file_without_state_is_continued_exactly_or_refused(
     method: str, equation: str, record: Recorder
 ) -> None:
-    """The first release wrote such files. The paper's schemes can go on from their last two levels."""
+    """nkge's first release wrote solution files without the group "state".
+
+    The paper's schemes must continue such a file from u at its last two time steps. Other methods
+    may refuse it.
+    """
     case = plain_for(method, forced=True).changed(form="small-data")
     if equation == "general":
         case = general_for(method)
@@ -270,9 +291,11 @@ def test_run_whose_step_shrank_is_continued_with_that_step(record: Recorder) -> 
 
 # Large counts and large outputs
 
-#: The forcing repeats after so many steps. No power of two is a multiple of it.
+#: The period of the forcing, in steps. It divides no power of two, so a step counter that wraps
+#: around at 2^31 or 2^32 changes the forcing's phase.
 PERIOD = 12
-#: Far more than a few dozen steps take. A solver that has lost count is stopped here.
+#: A limit on function calls, far above what a few dozen steps need. It stops a solver whose step
+#: counter has overflowed, and which would otherwise take billions of steps.
 MOST_CALLS = 10**5
 
 
@@ -285,14 +308,18 @@ MOST_CALLS = 10**5
 def test_step_counts_pass_a_power_of_two(
     method: str, way: str, bits: int, record: Recorder
 ) -> None:
-    """A stored run is moved on by whole periods of the forcing, to just before step 2^bits. From
-    there it must go as the short run goes from its own place."""
+    """Step counters do not overflow at 2^31 or 2^32.
+
+    The step number of a stored run is raised by whole periods of the forcing, to just below 2^bits.
+    From there the run must give the same values as a short run whose step number was not raised.
+    """
     skipped = 2**bits - 2**bits % PERIOD
     stop = 2
     outputs = [0, *range(stop, 2 * PERIOD + 1)]
     forced = plain_for(method, forced=True)
     frequency = 2 * math.pi / (PERIOD * forced["tau"])
-    # Its walls stand still. Their motion would magnify the rounding of its phase by 1/τ².
+    # The wall values are kept constant. At such late times their phase would have a large rounding
+    # error, which their second difference in time would magnify by 1/τ².
     general = general_for(method).changed(boundary_values=None)
     variants = [general, forced.changed(forcing=None)]
     if "forcing" in forced.settings:
@@ -331,7 +358,7 @@ def test_step_counts_pass_a_power_of_two(
 
 
 def move_on(folder: Folder, name: str, steps: int) -> None:
-    """Make a solution file that of a run which took so many steps more after its first output."""
+    """Edit a solution file as if its run had taken ``steps`` more steps after its first output."""
     with edited_solution(folder, name, f"move its end and later times on by {steps} steps") as file:
         time = steps * file.attrs["tau"].item()
         file.attrs.modify("steps", file.attrs["steps"] + steps)
@@ -341,7 +368,10 @@ def move_on(folder: Folder, name: str, steps: int) -> None:
 
 @cases(way=["solved", "continued", "drawn"], quick=lambda case: case.way != "drawn")
 def test_memory_does_not_grow_with_the_output(way: str, record: Recorder) -> None:
-    """At the default thresholds. NumPy reports its arrays to tracemalloc."""
+    """With the default `Tuning`, the peak memory does not depend on the number of outputs.
+
+    The peak is measured by tracemalloc, to which NumPy reports its arrays.
+    """
     points = 2**13
     case = PLAIN.changed(points=(points,), tau=2**-12)
     flags = {

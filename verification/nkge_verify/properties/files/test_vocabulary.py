@@ -1,7 +1,14 @@
 """Every key, function and flag that nkge offers is set by some example.
 
-Otherwise a pass would say nothing about what is new. nkge lists its keys and functions only when it
-refuses an unknown one. So each word of that message is tried in turn, whatever the wording.
+If nkge gained a key, function or flag that no example uses, the other checks in this folder would
+still pass without testing it. The checks here fail in that event.
+
+nkge has no public list of its keys and functions, but it names them all in the error message for an
+unknown one. These checks provoke that message with the name "zzz", and then try each word of the
+message as a key or a function. In this way they do not depend on the message's wording.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py).
 """
 
 import re
@@ -17,16 +24,19 @@ from nkge_verify.properties.files.functions import FUNCTIONS
 from nkge_verify.properties.files.tables import FLAGS, OTHER_VALUES, STUDY
 
 pytestmark = claim("case-files")
-VARIED_KEYS = {key for case in FULL_CASES for key in case.settings if key in OTHER_VALUES}
+#: The keys that the examples cover: one of `FULL_CASES` sets the key, and `OTHER_VALUES` in tables.py
+#: gives it at least one different value, with which the checks test that nkge notices a change.
+KEYS_WITH_TWO_VALUES = {key for case in FULL_CASES for key in case.settings if key in OTHER_VALUES}
+#: The covered keys, by their section of a case file.
 KEYS = {
-    "problem": VARIED_KEYS & set(PROBLEM_KEYS),
-    "solve": VARIED_KEYS - set(PROBLEM_KEYS),
+    "problem": KEYS_WITH_TWO_VALUES & set(PROBLEM_KEYS),
+    "solve": KEYS_WITH_TWO_VALUES - set(PROBLEM_KEYS),
     "study": set(STUDY),
 }
 
 
 def words_of_refusal(folder: Folder, text: str) -> set[str]:
-    """The words with which a case is refused; none if it is read."""
+    """Return the words of the error with which the case ``text`` is refused, or none if it loads."""
     (folder / "case.toml").write_text(text, encoding="utf-8")
     try:
         with caught_warnings():
@@ -37,6 +47,7 @@ def words_of_refusal(folder: Folder, text: str) -> set[str]:
 
 
 def assert_none(missing: Iterable[str], place: str) -> None:
+    """Fail if any name lacks an example. ``place`` is the table to which one should be added."""
     names = ", ".join(sorted(missing))
     assert not names, f"no example sets {names}; add to {place} in properties/files/"
 
@@ -53,7 +64,8 @@ def test_every_key_has_an_example(section: str, record: Recorder) -> None:
         words = words_for("zzz")
         assert KEYS[section] <= words, "the refusal of an unknown key does not list the known ones"
         candidates = words.difference(*KEYS.values())
-        # A word that is no key is refused with that list again.
+        # If a candidate is not a key, nkge refuses it and lists the known keys again. A candidate
+        # that does not bring up that list is therefore a real key, which has no example.
         keys = [word for word in candidates if not KEYS[section] <= words_for(word)]
         assert_none(keys, "STUDY" if section == "study" else "FULL_CASES and OTHER_VALUES")
 
@@ -65,6 +77,7 @@ def test_every_function_has_an_example(record: Recorder) -> None:
     with scenario(record) as folder:
 
         def is_function(word: str) -> bool:
+            # The number of arguments is unknown, so try calls with one to four.
             calls = [f'"{word}({", ".join("x" * count)})"' for count in range(1, 5)]
             return any(not words_of_refusal(folder, small_case(phi=call)) for call in calls)
 
