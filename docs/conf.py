@@ -7,7 +7,13 @@ release = installed_version("nkge")
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
 # The source folder is the repository, so that links to the examples and reports hold here too.
 root_doc = "index"
-include_patterns = ["index.rst", "CONTRIBUTING.md", "docs/*", "reports/*.md", "reports/gallery/*.md"]
+include_patterns = [
+    "index.rst",
+    "CONTRIBUTING.md",
+    "docs/*",
+    "reports/*.md",
+    "reports/gallery/*.md",
+]
 html_theme = "furo"
 html_title = f"nkge {release}"
 html_show_copyright = False

@@ -231,7 +231,9 @@ def test_newton_keeps_the_digits_beside_very_stiff_points(strength):
     assert np.abs(ours - truth).max() <= 1e-13
 
 
-@pytest.mark.filterwarnings("ignore:EndPointWarning")  # The reference cannot tell, as the ends are flat.
+@pytest.mark.filterwarnings(
+    "ignore:EndPointWarning"
+)  # The reference cannot tell, as the ends are flat.
 def test_newton_ends_before_the_tails_of_a_bump_underflow():
     j, gamma = np.arange(256) - 128, np.zeros(147_456)
     bump = 5.87 * np.exp(-((j / 4) ** 2)) * (1 + j / 20)
