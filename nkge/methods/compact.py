@@ -9,7 +9,10 @@ One linear solve then gives a, and nothing in it cancels as τ → 0:
 
     q = (g − m²uⁿ)/d,      w = uⁿ + q/2,      a = q − S/(d + S/2) · w.
 
-The last term is called the response to w.
+The last term is called the response to w. The code calls d the ``diagonal``.
+
+The solve is done by FFT, or on a fast path by the recurrences of `nkge.kernels.recurrences`. "The 1D
+kernel" is `nkge.kernels.line.LineKernel`, which takes whole steps in compiled code.
 """
 
 from abc import abstractmethod
@@ -31,26 +34,31 @@ if TYPE_CHECKING:
     from nkge.kernels.pointwise import LocalTerms
     from nkge.kernels.recurrences import ColumnSolver
 
-# The recurrences lose about τ/h roundings in 2D and 3D, and τ over the domain's length in 1D. Where
-# that would be more than this, an FFT takes their place.
+# The error of the recurrences, in roundings, is about τ/h in 2D and 3D, and τ divided by the domain's
+# length in 1D. Where that number would exceed this limit, the solve uses an FFT instead.
 MOST_LOST_ROUNDINGS = 100
-# The 1D kernel's own cost for each step equals that of so many points.
+# The 1D kernel's overhead in each step takes as long as the work on this many grid points.
 LINE_STEP_OVERHEAD = 64
-# Each further so many coefficients of the potential cost one more step, and a formula about four.
+# The cost of a step is counted in steps with a cubic force. A polynomial force adds 1 to the cost for
+# each COEFFICIENTS_PER_STEP of its coefficients. With any other formula the cost is FORMULA_STEP_COST.
 COEFFICIENTS_PER_STEP = 8
 FORMULA_STEP_COST = 4
-# A table of the forcing holds the values of so many batches of output.
+# A table of the forcing holds at most this many times `Tuning.batch_values` values.
 BATCHES_PER_FORCING_TABLE = 4
 
 
 class CompactScheme(DifferenceScheme):
-    """``line`` is the 1D kernel and ``columns`` the solve along the first axis, where they apply."""
+    """The base of the semi-implicit and the implicit scheme.
+
+    ``line`` is the 1D kernel. ``columns`` solves along the first axis of a periodic 2D or 3D grid.
+    Each is None where that fast path does not apply.
+    """
 
     takes_potential = True
     boundaries = ("periodic", "neumann", "dirichlet")
     #: Whether a step is an iteration.
     iterates: ClassVar[bool] = False
-    #: The point-steps in one chunk of the 1D kernel.
+    #: The work in one chunk of the 1D kernel, counted as grid points times steps.
     line_chunk_work: ClassVar[int]
 
     def __init__(self, setup: Setup, phi: Array, gamma: Array) -> None:
@@ -176,7 +184,8 @@ class CompactScheme(DifferenceScheme):
         increment = self.state["increment"]
         steps_ahead = output_steps - step
         forcing, count = self._forcing_table(step, int(steps_ahead.max(initial=0)))
-        # The kernel works on copies, as it may get further than its last output before it fails.
+        # The state must end at the last output time that is reached, but the kernel may step past
+        # that time and then fail. So the kernel works on copies.
         _, iterations, outputs = self.line.sweep(
             u.copy(), increment.copy(), count, forcing, steps_ahead
         )

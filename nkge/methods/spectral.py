@@ -58,7 +58,8 @@ class SpectralMethod(Method):
             work = setup.grid.transform(setup.source(setup.grid.inverse_transform(work), t))
         else:
             work = self._source_by_slabs(work, t)
-        if not np.isfinite(work.flat[0]):  # Each coefficient depends on every value.
+        # Each coefficient depends on every value, so an overflow anywhere shows in the first one.
+        if not np.isfinite(work.flat[0]):
             raise StepFailure(level)
         return work
 
@@ -79,7 +80,7 @@ class SpectralMethod(Method):
         return scipy.fft.fft(work, axis=0, overwrite_x=True)
 
     def frequencies(self, modes: Sequence[Array] | None = None) -> Frequencies:
-        """For a layout whose places along each axis hold these ``modes``.
+        """Return the frequencies for a spectrum that has mode ``modes[i][j]`` at index j of axis i.
 
         The default is the state's layout, with real and imaginary parts as separate values.
         """

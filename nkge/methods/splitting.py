@@ -31,11 +31,11 @@ _FIRST_FLOWS = [
 _MIDDLE_KICK = 1 / 2 - sum(_FIRST_KICKS)
 KICKS = np.array([*_FIRST_KICKS, _MIDDLE_KICK, _MIDDLE_KICK, *_FIRST_KICKS[::-1]])
 FLOW_LENGTHS = np.array([*_FIRST_FLOWS, 1 - 2 * sum(_FIRST_FLOWS)])
-FLOWS = np.array([0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0])  # The flows of a step, in FLOW_LENGTHS
-ELAPSED = np.cumsum(FLOW_LENGTHS[FLOWS])  # The share of the step that is done after each
+FLOWS = np.array([0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 0])  # Each flow's index in FLOW_LENGTHS
+ELAPSED = np.cumsum(FLOW_LENGTHS[FLOWS])  # The share of the step that is done after each flow
 
-# The compiled loop's work in one chunk. A step costs a fixed amount, and for each point some for the
-# transforms and 1 for each coefficient of the force.
+# The compiled loop's work in one chunk. The unit is the cost of one coefficient of the force at one grid
+# point. The transforms cost TRANSFORM_COST at each point, and each step adds COMPILED_STEP_OVERHEAD.
 COMPILED_CHUNK_WORK = 2**24
 COMPILED_STEP_OVERHEAD = 1000
 TRANSFORM_COST = 22
@@ -122,7 +122,8 @@ class Splitting(SpectralMethod):
 
         grid = self.setup.grid
         stages = hartley.Stages(
-            kicks=KICKS * (self.setup.tau / plan.scale),  # The transform leaves this divisor out.
+            # The loop's transform is unscaled, so the kicks carry the division by `plan.scale`.
+            kicks=KICKS * (self.setup.tau / plan.scale),
             flows=FLOWS,
             table_rows=self.table_rows,
             line_width=self.omega2.shape[1] // LANES,
