@@ -114,5 +114,5 @@ def identify(data: Any) -> str:
 
 
 def squeezed(text: object) -> str:
-    """Without spaces and capitals, which mean nothing in a case file."""
+    """The text in lower case and without spaces. Neither matters in a case file."""
     return "".join(str(text).lower().split())

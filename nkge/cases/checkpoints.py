@@ -27,7 +27,8 @@ class Checkpoints:
         self.case = case
         self.run = run
         self.usual = Path(f"{output.path}.checkpoint")
-        self.spare = output.folder / "checkpoint"  # Used if a file of the user's has that name.
+        # The checkpoint goes here instead if another file of the user's has the usual name.
+        self.spare = output.folder / "checkpoint"
         # --continue may leave output times out, so the case alone does not say which the draft has.
         self.output_digest = hashlib.sha256(run.schedule.output_steps.data).hexdigest()
 
@@ -54,7 +55,8 @@ class Checkpoints:
                 np.savez(stream, **arrays)  # type: ignore[arg-type]
             sync(draft)
             is_taken = os.path.lexists(self.usual) and not _is_checkpoint(self.usual)
-            # This comes first, or Ctrl-C could leave a checkpoint without its draft.
+            # This is set before the checkpoint is moved into place. In the other order, Ctrl-C between
+            # the two lines would leave a checkpoint whose draft of the solution is deleted.
             self.output.keep_draft = True
             draft.replace(self.spare if is_taken or self.spare.exists() else self.usual)
         finally:

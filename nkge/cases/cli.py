@@ -26,9 +26,11 @@ console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_
 PICTURES = (".png", ".pdf", ".svg")
 # However large the field, checkpoints take this share of the time at most.
 SAVING_SHARE = 0.1
-# Matplotlib calls OpenBLAS, which ends the process if it cannot map its buffer.
+# The free memory that drawing needs. Matplotlib calls OpenBLAS, which ends the process if it cannot
+# map its buffer.
 DRAWING_BYTES = 2**26
-# Into a log, progress is printed at times that double, between these two intervals.
+# If stderr is not a terminal, progress is printed as lines. The first comes after FIRST_REPORT_SECONDS,
+# and the wait between lines then doubles, up to LONGEST_SILENCE_SECONDS.
 FIRST_REPORT_SECONDS = 2
 LONGEST_SILENCE_SECONDS = 60
 
@@ -73,7 +75,7 @@ def solve(
                 stack.enter_context(claim(path, overwrite, inputs))
                 for path in filter(None, (out, picture))
             ]
-            # The file that takes the output can only be made once the run is known to be sound.
+            # Making the run checks its arguments. Only after that does `_solve` make the output file.
             run = StreamedIntegration(case.problem, **case.options, workers=workers)
             written = [_solve(run, case, outputs[0], earlier, restart, checkpoint_every)]
             if picture is not None:

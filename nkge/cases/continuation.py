@@ -28,7 +28,8 @@ SAME_FIELD = 1e-12
 class EarlierRun:
     """The solution file of a finished run that ``run`` can carry on.
 
-    Making one takes out of ``run`` the output times that neither of the two can supply.
+    The constructor removes from ``run`` any output time that lies before the earlier run's end but is
+    not in its file, since neither the file nor the new steps can supply it.
 
     Attributes
     ----------
@@ -59,7 +60,8 @@ class EarlierRun:
         """Copy the earlier output to the new file, and put the run at the earlier one's end."""
         run = self.run
         wanted_steps = run.schedule.output_steps
-        run.resume(0, 0, run.method.state, counters={})  # The output at time 0 comes from the data.
+        # The output at time 0 comes from the initial data, and not from the earlier file.
+        run.resume(step=0, flushed=0, state=run.method.state, counters={})
         run.flush()
         copied = max(run.output_count, int(np.searchsorted(wanted_steps, self.step)))
         batch = len(run.outputs["u"])
@@ -180,7 +182,11 @@ class EarlierRun:
         return int(self.file.attrs["steps"]), state
 
     def _state_from_last_two_levels(self) -> tuple[int, dict[str, Array]]:
-        """A file with no state will do if the scheme's state is two levels, and it ends on two."""
+        """Rebuild the step and the state from the output, for a file that does not store the state.
+
+        That is possible only if the method's state is u and its increment, and the file's last two
+        output times are successive steps.
+        """
         is_two_level = self.run.method.state.keys() == {"u", "increment"}
         if not is_two_level or np.diff(self.output_steps[-2:]).tolist() != [1]:
             lacks = "two successive levels at its end" if is_two_level else "u_t"
@@ -193,7 +199,10 @@ class EarlierRun:
         return int(self.output_steps[-2]), {"u": before, "increment": last - before}
 
     def _require_same_field(self, step: int, field: Array) -> None:
-        """If the file has u at this step, it must be the run's. That shows an edit or a rounding."""
+        """Refuse a file whose u at this step, if it has one, differs from the run's ``field``.
+
+        A difference means that the file was edited, or saved again with fewer digits.
+        """
         field = self.run.problem.field_scale * field
         for row in np.flatnonzero(self.output_steps == step)[:1]:
             difference = np.abs(self._read("u", row) - field).max()

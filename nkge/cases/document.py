@@ -1,4 +1,4 @@
-"""From the bytes of a case file to its sections, with every key known and in lower case."""
+"""Parse a case file into its sections. Keys are put in lower case, and unknown keys are refused."""
 
 import codecs
 import re
@@ -12,7 +12,7 @@ from nkge.errors import suggestion
 FORMAT = 1
 MAX_BYTES = 2**20
 REQUIRED = {"problem": ("phi", "gamma", "domain", "eps", "p"), "solve": ("t_end", "points", "tau")}
-#: Required keys that another key makes optional.
+#: Maps a required key to the key whose presence makes it optional.
 OPTIONAL_WITH = {"phi": "exact", "gamma": "exact", "eps": "potential", "p": "potential"}
 KEYS = {
     "problem": (

@@ -1,4 +1,8 @@
-"""An output file appears whole or not at all, from one solve, and never over a file unasked."""
+"""Write an output file as a draft in a locked folder, and move it into place when it is complete.
+
+So the file appears whole or not at all, only one solve writes it, and it replaces an existing file only
+with ``--overwrite``.
+"""
 
 import contextlib
 import errno
@@ -23,7 +27,9 @@ class Output:
 
     path: Path
     overwrite: bool
-    keep_draft: bool = True  # A checkpoint needs it, and may be that of an earlier command.
+    # Whether the draft stays when the command ends. A checkpoint is useless without its draft, and an
+    # earlier command may have left one, so this starts as True.
+    keep_draft: bool = True
 
     @property
     def folder(self) -> Path:
@@ -59,7 +65,7 @@ class Output:
 
 @contextlib.contextmanager
 def claim(path: Path, overwrite: bool, inputs: Sequence[Path]) -> Iterator[Output]:
-    """Hold ``path`` against other solves, or refuse it now and not after the run."""
+    """Lock ``path`` against other solves. A path that cannot be used is refused now, before the run."""
     output = Output(path, overwrite)
     _check(output, inputs)
     lock_file = output.folder / "lock"

@@ -132,7 +132,11 @@ class ExactSolution:
     def _require_zero_sum(
         self, terms: list[Array], fault: str, remedy: str, least_scale: float = 1e-300
     ) -> None:
-        # Far out in a solution's tails, a derivative's formula can overflow.
+        """Refuse the solution unless the terms cancel at each sample point, up to rounding.
+
+        Rounding is relative to the largest term, or to ``least_scale`` if that is larger.
+        """
+        # Far out in a solution's tails, a derivative's formula can overflow. Such points are left out.
         finite = np.isfinite(terms).all(axis=0)
         if not finite.any():
             raise self.exact.refusal(f"{fault}: its derivatives are not finite. {remedy}")

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 MOST_CURVES = 6
-# The user's matplotlibrc may need LaTeX. Journals refuse Matplotlib's default Type 3 fonts.
+# The default style overrides the user's matplotlibrc, which may need LaTeX. Font type 42 is TrueType;
+# journals refuse Matplotlib's default Type 3 fonts.
 STYLE = "default", {"pdf.fonttype": 42}
 
 

@@ -1,7 +1,8 @@
 """The solution file, which fills as the run goes.
 
-HDF5 survives neither a kill nor a full disk in the middle of a write. So it only lays the file out,
-with every variable contiguous, and the output then goes to its place by plain writes.
+If the process is killed or the disk fills while the HDF5 library writes, the file is ruined. So HDF5
+only lays the file out, with every variable contiguous. The output is then written at each variable's
+byte offset by plain file writes. Until the run ends, the file is a draft (see `drafts`).
 """
 
 import importlib.metadata
@@ -64,7 +65,7 @@ def data_identity(run: StreamedIntegration) -> dict[str, str]:
 
 
 def open_draft(path: Path, mode: str = "r") -> h5py.File:
-    """The draft's folder is locked already, and some file systems would refuse HDF5's own lock."""
+    """Open a draft without HDF5's lock, which some file systems refuse. Its folder is locked already."""
     return h5py.File(path, mode, locking=False)
 
 
@@ -125,7 +126,8 @@ def lay_out(path: Path, case: Case, run: StreamedIntegration) -> None:
     values_per_time = len(fields) * run.grid.size + 2  # with t and the energy
     size = DOUBLE.itemsize * (times * values_per_time + sum(run.grid.shape)) + state_bytes
     header = HEADER_BYTES + 2 * len((case.title + case.settings).encode())
-    # A checkpoint and its successor exist side by side for a moment.
+    # There must be room for the state twice more: a checkpoint and its successor exist side by side
+    # for a moment.
     reserve(path, size + header, spare=2 * state_bytes)
     with h5netcdf.File(path, "w", locking=False) as file:
         _describe(file, attributes)
@@ -143,7 +145,7 @@ def lay_out(path: Path, case: Case, run: StreamedIntegration) -> None:
         for name, array in state.items():
             group.dimensions[f"{name}_values"] = _flat(array).size
             _add_variable(group, name, (f"{name}_values",), f"the method's {name} at t_end")
-    reserve(path, path.stat().st_size)  # HDF5 gave the space back when it began.
+    reserve(path, path.stat().st_size)  # Creating the HDF5 file released the space reserved above.
 
 
 def _add_variable(group: Any, name: str, dimensions: tuple[str, ...], long_name: str) -> None:
@@ -157,12 +159,13 @@ def _describe(target: Any, attributes: Mapping[str, Any]) -> None:
         if value is None:
             continue
         if isinstance(value, str):
-            # Fortran reads only text of fixed length. h5netcdf takes length 1 for a byte.
+            # Fortran reads only text of fixed length. The length is at least 2, because h5netcdf
+            # would take text of length 1 for a byte.
             raw = value.encode()
             value = np.array(raw, h5py.string_dtype("utf-8", max(2, len(raw))))
         target.attrs[name] = value
 
 
 def _flat(array: Array) -> Array:
-    """NetCDF has no complex numbers, so a spectrum is stored as pairs."""
+    """The array as flat doubles. NetCDF has no complex numbers, so each becomes a pair of doubles."""
     return np.ascontiguousarray(array).reshape(-1).view(float)

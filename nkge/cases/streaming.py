@@ -9,7 +9,7 @@ from nkge.tuning import Tuning
 
 
 class StreamedIntegration(Integration):
-    """``outputs`` is only a buffer, which empties into ``sink``."""
+    """An `Integration` whose ``outputs`` is only a buffer. When full, it is emptied into ``sink``."""
 
     #: Takes a batch of output times: the index of its first, and the rows of `outputs` as keywords.
     sink: Callable[..., None]

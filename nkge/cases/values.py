@@ -22,7 +22,7 @@ FIELDS = ("phi", "gamma", "phi_laplacian")
 FUNCTIONS_OF_TIME = ("forcing", "boundary_values", "exact")
 # A formula for a whole number, such as "0.3 / 0.1", may miss it by this much.
 WHOLE_NUMBER_ROUNDING = 1e-9
-# Each evenly spaced time takes 16 bytes of memory.
+# The most output times that ``count`` or ``every`` may ask for. Each takes 16 bytes of memory.
 MAX_TIMES = 10**7
 
 

@@ -1,7 +1,10 @@
 """Where a text file's titles, headings and units end, and its data begins.
 
 Most of them are words. Two kinds look like data: units such as 1/s, and the headings 0, 1, 2, ...
-that pandas gives to unnamed columns. A line that may be either is refused.
+that pandas gives to unnamed columns. A line that may be either data or a heading is refused.
+
+In the functions below, ``first`` is the first row that looks like data, and ``below`` is the rows
+after it.
 """
 
 import re
@@ -10,7 +13,12 @@ from nkge.cases.data.numerals import is_integer, is_number, parse, stands_for_a_
 from nkge.cases.data.reading import Expected
 from nkge.cases.data.rows import Row
 
-# Units that start like a number: [1], (-), (1/s), 1/s, 10^-3 m.
+# Matches a unit that could be mistaken for a number. The alternatives are, in order:
+#   [1], [-] and (-), which mark a quantity with no unit;
+#   text that starts with "1/" and a letter, or with "10^" or "10**", perhaps after an opening bracket,
+#       such as 1/s, (1/s) and 10^-3 m;
+#   text in brackets that holds a letter other than an exponent's e or E, such as (1000 m).
+# The class [^\W\d] is a letter of any alphabet, or an underscore.
 _UNIT = re.compile(r"\[(1|-)\]|\(-\)|[\[(]?(1 ?/ ?[^\W\d]|10(\^|\*\*)).*|[\[(].*[^\W\deE].*[\])]")
 #: What a row of units holds for a quantity that has none.
 _NO_UNIT = ("", "-", "1")
@@ -48,7 +56,10 @@ def _first_row_with_values(body: list[Row], width: int) -> int:
     if start is None:
         raise ValueError("it holds no numbers. Save it as CSV, with one value a line")
     if width == 1 and start > 1:
-        # Under a heading, "about 1.5" or "1.5 m" is a faulty value, which has to be refused.
+        # In a file of one column, the row just above the first number may be a faulty first value, such
+        # as "about 1.5" or "1.5 m". Skipping it as a heading would lose a value silently. So if it starts
+        # or ends with a number, and another row above it can be the heading, it counts as data. It is
+        # then refused when the data is read.
         words = body[start - 1].cells
         if is_number(words[0]) or is_number(words[-1]):
             return start - 1
@@ -139,7 +150,9 @@ def _is_default_heading(first: Row, below: list[Row], expected: Expected) -> boo
     # pandas gives every float a decimal mark or an exponent, so its heading stands out.
     stands_out = not any(map(is_integer, cells))
     if _has_grid_length(below, expected):
-        # The one row too many may also be the right end point, in a file that starts with 0.
+        # The rows below `first` fill the grid, so the file has one row too many. Either `first` is a
+        # heading, or it is data that starts with 0 and the last row is the right end point b, which a
+        # periodic grid leaves out. So `first` is taken as a heading only on further evidence.
         if is_wide or (stands_out and _is_spelled_by_pandas(first, below)):
             return True
     elif _has_grid_length([first, *below], expected):
@@ -151,7 +164,12 @@ def _is_default_heading(first: Row, below: list[Row], expected: Expected) -> boo
 
 
 def _is_spelled_by_pandas(first: Row, below: list[Row]) -> bool:
-    """Whether the floats ``below`` show that their writer would not have spelled ``first`` so."""
+    """Whether the spelling of the floats ``below`` shows that ``first`` is a heading and not data.
+
+    ``first`` holds bare integers such as 0. Had it been data, pandas would have written 0.0. Either of
+    two signs shows such a writer: a whole number below is spelled like 1.0; or the values are spelled
+    as Python's repr spells them, some in full precision, and the last row does not repeat ``first``.
+    """
     cells = [cell.replace(",", ".") for row in below for cell in row.cells]
     if _has_whole_float(cells):
         return True
@@ -170,7 +188,9 @@ def _ends_as_it_starts(first: Row, below: list[Row]) -> bool:
     start = float(first.cells[-1])
     distances = [abs(float(row.cells[-1].replace(",", ".")) - start) for row in below]
     is_close = distances[-1] <= SAME_VALUE * max(distances)
-    # The tails of a pulse are both close to zero. An end point is the closer of the two.
+    # A pulse under a heading "0" also ends close to 0, because both its tails are nearly zero. But a
+    # true end point repeats the value in `first`. So the last row must also be at least as close to
+    # that value as the row just under `first` is.
     return is_close and distances[-1] <= distances[0]
 
 

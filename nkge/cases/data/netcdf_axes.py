@@ -111,7 +111,7 @@ def sliced_dimension(dimensions: list[Dimension]) -> Dimension:
 
 
 def in_xyz_order(dimensions: list[Dimension]) -> list[Dimension]:
-    """The dimensions in the order of the domain's axes. With no signs, that is the stored order."""
+    """The dimensions in the order of the domain's axes; in stored order if the file names no axis."""
     if len(dimensions) == 1:
         return dimensions
     named = [each for each in dimensions if each.axes]

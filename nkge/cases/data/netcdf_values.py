@@ -1,4 +1,4 @@
-"""From a NetCDF variable's stored numbers to its values, by the CF conventions.
+"""Turn a NetCDF variable's stored numbers into values, by the Climate and Forecast (CF) conventions.
 
 A packed variable stores (value - add_offset)/scale_factor, usually as a short integer. A stored
 number is missing if it is a fill value, a ``missing_value``, or outside the valid range.
@@ -78,7 +78,8 @@ def _missing_values(variable: xarray.Variable) -> Iterator[tuple[str, Array]]:
     stored = variable.to_numpy()
     if stored.dtype.kind == "f":
         yield "not finite", ~np.isfinite(stored)
-        # This holds with a _FillValue too: xarray adds one to a file that it saves again.
+        # The default fill value counts as missing even if the variable has a _FillValue of its own,
+        # because xarray adds that attribute to any file that it saves again.
         yield "NetCDF's default fill value", abs(stored) > BELOW_DEFAULT_FLOAT_FILL
     elif "_FillValue" not in variable.attrs:
         reason = "NetCDF's default fill value (if it is data, set a _FillValue that is not)"
@@ -98,7 +99,9 @@ def _missing_values(variable: xarray.Variable) -> Iterator[tuple[str, Array]]:
             values = unpack(variable)
             rounding = _rounding(variable)
             yield reason, (values < low - rounding) | (values > high + rounding)
-            if is_outside.mean() >= 1 / 2:  # The limits cannot be meant for the stored numbers.
+            # If half or more of the stored numbers break the limits, then the limits are meant for the
+            # unpacked values alone, which were tested just above.
+            if is_outside.mean() >= 1 / 2:
                 continue
         yield reason, is_outside
 
@@ -147,7 +150,10 @@ def _with_true_sign(numbers: Array, variable: xarray.Variable) -> Array:
 
 
 def _may_be_unpacked(attribute: Array, variable: xarray.Variable) -> bool:
-    """CF wants marks and limits packed like the data, but many files give floats in true units."""
+    """Whether a missing-value mark or a limit may be meant for the values, not the stored integers.
+
+    CF wants such attributes packed like the data, but many files give them as floats in true units.
+    """
     is_packed = "scale_factor" in variable.attrs or "add_offset" in variable.attrs
     return is_packed and variable.dtype.kind in "iu" and attribute.dtype.kind == "f"
 

@@ -12,7 +12,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _WITHOUT_EXPONENT_LETTER = re.compile(r"([-+]?\d*\.\d+)([-+][1-9]\d\d)", re.ASCII)
 # Fortran's exponents of double and quadruple precision are D and Q.
 _FROM_DECIMAL_POINT = str.maketrans("dq", "ee")
-# A point beside a decimal comma groups thousands. It becomes a comma, which is refused.
+# Where the decimal mark is a comma, a point groups thousands. This table swaps the two marks, so such a
+# point becomes a comma, and the cell is then refused as not a number.
 _FROM_DECIMAL_COMMA = str.maketrans("dq,.", "ee.,")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _STANDS_FOR_A_NUMBER = re.compile(
@@ -49,7 +50,7 @@ def is_number(text: str) -> bool:
 
 
 def is_integer(text: str) -> bool:
-    """Whether it is spelled as one: true of 1, and not of 1.0."""
+    """Whether the text is spelled as an integer: true of 1, and not of 1.0."""
     return text.lstrip("+-").isdecimal()
 
 

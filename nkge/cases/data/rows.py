@@ -1,4 +1,4 @@
-"""From the bytes of a text file to rows of cells: its encoding, comments and delimiter."""
+"""Split a text file into rows of cells, after finding its encoding, comments and delimiter."""
 
 import csv
 import re
@@ -34,7 +34,7 @@ def read_rows(path: Path, decimal: str | None) -> tuple[list[Row], str | None]:
     body = [line for line in lines.values() if not _COMMENT_MARK.match(line)]
     if not body or "\0" in text:
         raise ValueError("it holds no text with numbers. Save it as CSV")
-    # Titles come first, and may be punctuated in any way.
+    # The top of the file may hold titles with any punctuation, so the sample starts at the middle.
     delimiter = _find_delimiter(body[len(body) // 2 :][:SAMPLED_LINES], decimal)
     rows = []
     for number, line in lines.items():
@@ -48,7 +48,9 @@ def _decode(raw: bytes) -> str:
     try:
         return decode(raw)
     except ValueError:
-        # The old code pages agree on digits. A wrong one can only make a heading impossible to find.
+        # The file is not Unicode, so it is in some 8-bit encoding, and Windows-1252 is assumed. All such
+        # encodings spell numbers in ASCII, so a wrong guess changes no value. At worst it garbles a
+        # heading, and a column that is asked for by that heading is not found.
         return decode(raw.decode("cp1252", "replace").encode())
 
 

@@ -158,7 +158,10 @@ class Table:
                 )
 
     def _refuse_unclear_commas(self) -> None:
-        """Commas that were taken for delimiters may be decimal marks, if no cell has a point."""
+        """Refuse a file whose commas, taken for delimiters, may be decimal marks.
+
+        That is possible only if no cell has a decimal point.
+        """
         if self.delimiter != "," or self.decimal is not None:
             return
         if any("." in cell for row in self.rows for cell in row.cells):
