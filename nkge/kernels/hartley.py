@@ -15,9 +15,9 @@ from nkge.kernels.simd import LANES, aligned_zeros, broadcast, load, store
 
 
 class Stages(NamedTuple):
-    """The stages of one step. A stage is a kick and a flow."""
+    """The stages of one step. A stage is a kick and a flow, as `nkge.methods.splitting` defines them."""
 
-    kicks: Array  # The weight of each kick, times τ
+    kicks: Array  # The weight of each kick, times τ and divided by `Plan.scale`
     flows: Array  # The length of each flow, as an index into the tables
     table_rows: Array  # For each line of the coefficients, its row in the tables
     line_width: int  # Vectors in a line, and in a row of the tables
@@ -116,7 +116,8 @@ def _kick_and_flow(arrays: Arrays, stages: Stages, stage: int) -> None:
     u, velocity, work = arrays
     within_step = stage % len(stages.flows)
     kick = stages.kicks[within_step]
-    if within_step == 0 and stage > 0:  # The last kick of the step before is taken here too.
+    # The last kick of the step before is taken here too. The method is symmetric, so the two are equal.
+    if within_step == 0 and stage > 0:
         kick *= 2
     table = stages.flows[within_step] * len(stages.omega2)
     for line in range(len(stages.table_rows)):
@@ -144,8 +145,8 @@ def take_stages(
     """Take the coefficients of u and u_t through ``count`` stages.
 
     The third of ``arrays`` starts as a copy of u, and ends as the force for the kick that is still
-    due. The force is ``routine``, or else the polynomial ``force``. Return how many times it was
-    finite, which is ``count + 1`` unless the run blew up.
+    due. The force is ``routine``, or else the polynomial ``force``. Return how many evaluations of
+    the force were finite, which is ``count + 1`` unless the run blew up.
     """
     work = arrays[2]
     rows = len(stages.table_rows) * stages.line_width

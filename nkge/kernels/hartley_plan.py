@@ -1,9 +1,10 @@
 """Factor the Hartley transform of a grid into products of sparse matrices, for `hartley` to run.
 
 Along an axis of n points, the transform's matrix is cas(2πjk/n), where cas = cos + sin. It is real,
-its square is n, and it diagonalises the Laplacian: coefficient k has the frequency of the Fourier
-modes ±k. Like the Fourier matrix it factors into passes. For n = m·4^r, the first pass has m terms
-in a row, and r more passes have eight. An axis with walls takes its own transform, as one dense pass.
+its square is n times the identity, and it diagonalises the Laplacian: coefficient k has the frequency
+of the Fourier modes ±k. Like the Fourier matrix it is a product of sparse matrices, called passes. For
+n = m·4^r, the first pass has m terms in a row, and r more passes have eight. An axis with walls takes
+its own transform, as one dense pass.
 
 A pass makes its results in groups of LANES that read the same terms. That leaves them out of order,
 so fields and coefficients are both stored in the order of the last pass. Each axis is padded to a
@@ -23,7 +24,7 @@ from nkge.kernels.simd import LANES, aligned_zeros
 
 SMALLEST_FACTORED = 32  # A shorter axis is quicker as one dense product.
 LONGEST_AXIS = 512  # The factors are found from dense matrices.
-# The measured cost of SciPy's FFT, in multiplications of these products.
+# The measured cost of SciPy's FFT. The unit is the time of one multiplication in a pass.
 FFT_COST_PER_POINT = 120
 FFT_COST_PER_CALL = 300_000
 # A panel is a block of the grid that goes through all the passes of one axis while it is in cache.
@@ -35,7 +36,10 @@ COLUMNS, LINES, ONLY_LINE, COPY = range(4)
 
 
 class Task(NamedTuple):
-    """One pass over one panel. A place or a stride is a number of vectors."""
+    """One pass over one panel, which it reads at ``source`` and writes at ``target`` in the work array.
+
+    Those two offsets, their strides and ``width`` are counted in vectors of LANES doubles.
+    """
 
     kind: int
     first_group: int
@@ -61,7 +65,7 @@ class Plan(NamedTuple):
     padded_shape: tuple[int, ...]
     modes: list[Array]  # For each axis: the point, or the mode, that each place holds
     grid_order: tuple[Array, ...]  # The index that takes the stored order to the grid's
-    scale: int  # Two transforms multiply by this
+    scale: int  # Applying the transform twice multiplies the values by this
 
 
 def beats_fft(grid: Grid) -> bool:

@@ -31,6 +31,8 @@ def reflection_tables(axis: Axis, rho: float) -> Walls:
     starts = ends - lengths
 
     # α = alpha_per_z·z₀, and β = beta_per_y·y_{n−1} + beta_per_w·w_{n−1}.
+    # `first_lane` sets w₋₁. Row 0 is the weight on the last point of the lane before, which the first
+    # lane lacks at a wall. Row 1 is the weight on w₀, which is 1 at a Neumann wall.
     first_lane = NO_WALLS.first_lane.copy()
     first_lane[0, 0] = 0
     if isinstance(axis, NeumannAxis):

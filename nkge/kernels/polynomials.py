@@ -16,7 +16,7 @@ Value = Any  # A number, or a vector of `simd`.
 
 
 class Coefficients(NamedTuple):
-    """c_k is that of u^k. The lowest are plain numbers, which a loop can keep in registers."""
+    """c_k is the coefficient of u^k. The lowest are plain numbers, which a loop keeps in registers."""
 
     c0: float
     c1: float
@@ -26,7 +26,7 @@ class Coefficients(NamedTuple):
 
 
 def coefficients_of(ascending: Sequence[float] | Array) -> Coefficients:
-    """From a list that starts with the constant term."""
+    """Pack a list that starts with the constant term. Zeros pad it to the four terms of a cubic."""
     c = np.zeros(max(len(ascending), 4))
     c[: len(ascending)] = ascending
     return Coefficients(c[0], c[1], c[2], leading=c[-1], between=c[-2:2:-1].copy())

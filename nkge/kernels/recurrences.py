@@ -60,6 +60,7 @@ class ColumnSolver:
         sigma = np.resize(sigma.repeat(2), (width, LANES))
         shifted = diagonal + sigma / 2
         rho, gain = factorise(grid.h[0], laplacian, diagonal, shifted)
+        # The constants of each column: ρ, the gain, the term −σ/d′, and the sum 1/(1 − ρ^M) over periods.
         self.tables = rho, gain, -sigma / shifted, 1 / (1 - rho**points)
         self.reach = min(points, reach_of(np.abs(rho).max()))
         self.panels = cut((width, points * LANES), tuning)
@@ -109,6 +110,7 @@ def wave_energies(u: Array, increment: Array, tau: float, h: float, laplacian: s
 
     A factors too, so ‖v‖_* = (1 − ρ)‖v/(1 − ρE⁻¹)‖ needs one recurrence and no transform.
     """
+    # With d′ = ∞ the tridiagonal matrix is A itself. d affects only the gain, which is not used.
     rho, _ = factorise(h, laplacian, 1.0, math.inf)
     densities = np.empty_like(u)
     _wave_densities(u, increment, 1 / tau, (1 - rho) / h, rho, reach_of(rho), densities)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nkge.kernels import inlined
 
-PI_REMAINDER = math.sin(math.pi)  # π less its nearest double
+PI_REMAINDER = math.sin(math.pi)  # π minus the double that is nearest to π
 # Taylor's series of (sin r)/r in r², highest term first. For |r| ≤ π/2 it leaves out 1e-18.
 SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
