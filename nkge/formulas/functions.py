@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-# Each transformation squares a small modulus, and takes the root of a small complement. This many
-# bring any double's modulus below one rounding.
+# A Landen transformation roughly squares a modulus k that is small. For k near 1, it roughly takes the
+# square root of the complement √(1 − k²). This many transformations bring any k below one rounding.
 LANDEN_STEPS = 16
 
 

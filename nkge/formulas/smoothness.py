@@ -18,7 +18,8 @@ MOST_SWITCHES = 16
 # The change across a switch is measured at these two distances, relative to the switch's place.
 FAR = 1e-7
 NEAR = 1e-12
-# Between them a continuous function's change falls, even for |u|^0.1, and a jump stays.
+# From FAR to NEAR, the change of a continuous function falls below this share of itself, even for
+# |u|^0.1. The change across a jump stays the same.
 CONTINUOUS_RATIO = 0.5
 # A jump below this share of the function's value is the rounding of the formula's constants.
 ROUNDING = 1e-13

@@ -90,8 +90,9 @@ class Potential:
         with np.errstate(all="ignore"):
             right = self.derivative(u)
             left = -self.derivative(-u)
-        # A sum such as u − sin u keeps the rounding of its terms, which are of the size of u.
-        return bool(np.allclose(left, right, ASYMMETRY, ASYMMETRY * u, equal_nan=True))
+        # A V′ such as u − sin u cancels, but keeps the rounding of its terms, which are of the size of u.
+        # So the absolute tolerance is proportional to u.
+        return bool(np.allclose(left, right, rtol=ASYMMETRY, atol=ASYMMETRY * u, equal_nan=True))
 
     def routine(self) -> "Routine | None":
         """What a compiled loop needs besides `force_coefficients`; None if V cannot be compiled."""
@@ -104,6 +105,9 @@ class Potential:
         return mean
 
     def _mean_derivative_slope(self, new: Array, old: Array) -> Array:
-        """∫ s·V″(old + s·(new − old)) ds over [0, 1]. Integration by parts gives its quotient."""
+        """∫ s·V″(old + s·(new − old)) ds over [0, 1].
+
+        Integration by parts gives the closed form ``quotient``, which cancels if new is near old.
+        """
         quotient = (self.derivative(new) - self._mean_derivative(new, old)) / (new - old)
         return mean_value(lambda s: s * self.curvature(old + s * (new - old)), quotient)

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 U = symbolic.symbol("u")
 # Multiplying out a product of higher degree, such as (u² − 1)^20, would lose digits to cancellation.
 HIGHEST_EXPANDED_DEGREE = 8
-# The paper's potential with its largest p.
+# The degree p + 2 of the paper's potential at the largest p, which is `nkge.problem.MAX_P`.
 HIGHEST_DEGREE = 1002
-# A force that has any other function takes the plain path.
+# A force that uses any other function is not compiled, and is evaluated with NumPy.
 COMPILED_FUNCTIONS = (
     *(sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.tanh, sympy.sech),
     *(sympy.exp, expm1, sympy.log, log1p, sympy.atan, sympy.asinh, sympy.erf, sympy.erfc),

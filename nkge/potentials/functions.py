@@ -11,16 +11,17 @@ from nkge.potentials.quadrature import integrate
 
 # V′ is compared with V on this many intervals around the data.
 INTERVALS = 64
-# It may be off by this share of itself, which allows for a derivative made by differences.
+# V′ may be off by this share of its own value, which allows for a derivative made by differences.
 RELATIVE_MISMATCH = 1e-6
 # V may be off by this share of its largest value: some dozens of roundings.
 ROUNDING = 64 * math.ulp(1.0)
-# The quadrature's error bound can fail by chance on a few intervals, but not on so many.
+# V′ is refused only if it is off on more than this share of the intervals, because the quadrature's
+# error bound can fail by chance on a few of them.
 MISMATCHED_SHARE = 1 / 8
 
 
 def guarded(potential: Potential) -> Potential:
-    """A copy for one run, whose functions cannot change the field and must answer in kind."""
+    """A copy for one run. Its functions get a copy of u, and must return real values of u's shape."""
     return Potential(_guard("value", potential.value), _guard("derivative", potential.derivative))
 
 

@@ -21,7 +21,7 @@ KRONROD_WEIGHTS = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
 LOBATTO_WEIGHTS = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
 # Where neither rule resolves the integrand, they can agree by chance. This factor allows for that.
 SAFETY = 100
-# The samples of so many points fit the cache.
+# The integrand's samples for this many grid points fit the cache.
 BLOCK_POINTS = 2**12
 
 
@@ -41,7 +41,8 @@ def integrate(integrand: Callable[[Array], Array]) -> tuple[Array, Array]:
 def mean_value(integrand: Callable[[Array], Array], quotient: Array) -> Array:
     """The integral over [0, 1], given also its closed form as a ``quotient`` that may have cancelled.
 
-    The quotient is taken unless it is further from the quadrature than that can be in error.
+    The quotient is returned where it lies within the quadrature's error bound. Elsewhere it has lost
+    digits to cancellation, and the quadrature's value is returned.
     """
     integral, error = integrate(integrand)
     return np.where(np.abs(quotient - integral) <= error, quotient, integral)

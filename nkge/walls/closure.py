@@ -19,7 +19,8 @@ from nkge import stencils
 from nkge.axes import Array, Axis, WallAxis
 from nkge.grid import Grid
 
-# A⁻¹ falls tenfold from point to point, so its response is the same on any axis longer than this.
+# The entries of A⁻¹ fall about tenfold with each point away from the diagonal. So `row_response` is
+# the same, to round-off, on any axis with more points than this.
 RESPONSE_POINTS = 20
 # The polynomial through so many values gives their second derivative to fourth order.
 EXTRAPOLATION_POINTS = 6

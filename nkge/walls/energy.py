@@ -6,8 +6,9 @@ summation by parts and A = 1 + (h²/12)·δ² give
 
     ‖δ⁺u‖² + (h²/12)·(A⁻¹R, R) + (h/6)·Σ W·(u next to the wall − u on the wall).
 
-R is δ²u, less W/12 next to a Dirichlet wall, and the sum is over the Dirichlet walls. The central
-Laplacian has the first term alone. None of these terms is large, as g²/h would be in (−Δ_h u, u).
+R is δ²u, minus W/12 next to a Dirichlet wall, and the sum is over the Dirichlet walls. `closure` defines
+W and the walls' values g. The central Laplacian has the first term alone. This form avoids the large
+terms of size g²/h that (−Δ_h u, u) would have.
 """
 
 from nkge import stencils

@@ -40,7 +40,7 @@ def _check_dirichlet_walls(
                 f"wall in {letter}, {CONSEQUENCE}. The wall takes boundary_values; change one of the two.",
                 BoundaryWarning,
             )
-        # What is left of g, once gamma's motion is taken out, must start with no slope.
+        # If gamma is the time derivative of g on the wall, then g(t) − gamma·t has no slope at t = 0.
         motion = ends(lines_along(gamma, grid, i))[..., None] * values.tau * np.arange(SLOPE_POINTS)
         mismatch = _certain_slope(g - motion) / values.tau
         if is_visible(mismatch, gamma):
@@ -80,7 +80,7 @@ def _slope_at_walls(name: str, data: Data, field: Array, grid: Grid, i: int) -> 
             pass
     lines = lines_along(field, grid, i)
     if lines.shape[-1] < SLOPE_POINTS:
-        return 0.0
+        return 0.0  # There are too few points to judge a slope, so none is reported.
     inwards = [each[..., :SLOPE_POINTS] for each in (lines, lines[..., ::-1])]
     return _certain_slope(np.stack(inwards)) / spacing
 

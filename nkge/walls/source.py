@@ -14,7 +14,9 @@ from nkge.walls.values import WallValues
 
 
 class ForcingWithWalls:
-    """It answers as a `Forcing` does, but only at the time levels. `closure` has the formulas.
+    """The forcing plus the walls' terms, whose formulas are in `closure`.
+
+    It has the interface of a `Forcing`, but can be evaluated only at the time levels nτ.
 
     ``steady`` is its value if that is the same at every level, and otherwise None.
     """
@@ -53,7 +55,8 @@ class ForcingWithWalls:
             if self.forcing is None
             else self.forcing.table(times)
         )
-        # Level 0 has no level before it, so it looks two ahead.
+        # Each row needs g at three levels, for g_tt: its own, the one before and the one after. Level 0
+        # has no level before it, so it uses levels 0, 1 and 2.
         earliest = max(first - 1, 0)
         g = {i: self.values.table(i, earliest, len(f) + 2) for i in self.values.axes}
         finite = np.ones(len(f) + 2, dtype=bool)
@@ -61,7 +64,7 @@ class ForcingWithWalls:
             finite &= np.isfinite(faces).reshape(len(faces), -1).all(axis=1)
         if not finite.all():
             sound_levels = int(finite.argmin())
-            if sound_levels < 3:
+            if sound_levels < 3:  # Not even the first row has its three levels.
                 self.values.at(earliest + sound_levels)  # This raises the error.
             f = f[: sound_levels - 2]
 

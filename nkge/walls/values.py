@@ -42,7 +42,7 @@ class WallValues:
             raise ValueError(str(error)) from None
 
     def table(self, axis: int, first: int, count: int) -> Array:
-        """This axis's faces at ``count`` levels from ``first``. They may not be finite."""
+        """This axis's faces at ``count`` levels from ``first``. The values are not checked to be finite."""
         shape = list(self.grid.shape)
         shape[axis] = 2
         table = np.empty((count, *shape))
