@@ -44,7 +44,10 @@ class Axis(ABC):
     @property
     @abstractmethod
     def period(self) -> int:
-        """The number of cells after which the modes repeat. Two transforms multiply by this."""
+        """The number of cells after which the modes repeat.
+
+        An unscaled transform to the modes and back multiplies the values by this number.
+        """
 
     @abstractmethod
     def coordinates(self) -> Array: ...
@@ -59,7 +62,7 @@ class Axis(ABC):
 
     @abstractmethod
     def sum(self, values: Array) -> Array:
-        """Sum over the last axis of ``values``, with the weights of the trapezoidal rule over h."""
+        """Sum over the last axis of ``values``, with the trapezoidal rule's weights divided by h."""
 
     @abstractmethod
     def ghosts(self, lines: Array) -> tuple[Array, Array]:
@@ -133,7 +136,10 @@ class WallAxis(Axis):
 
     @abstractmethod
     def transform(self, values: Array, axis: int, overwrite: bool = False) -> Array:
-        """From the unknowns along ``axis`` to their modes. It is its own inverse, but for `period`."""
+        """Transform the unknowns along ``axis`` to their modes.
+
+        The same call transforms back: applied twice, it multiplies the values by `period`.
+        """
 
 
 class NeumannAxis(WallAxis):

@@ -100,10 +100,13 @@ def make_setup(
         values = WallValues(problem, grid, tau)
         with np.errstate(all="ignore"):
             has_force_at_zero = bool(values.axes) and potential.derivative(np.zeros(1))[0] != 0
-            # Otherwise the transforms' plain reflection is all that the walls need.
+            # With no forcing, zero wall values and V′(0) = 0, the walls add no source: the mirror
+            # images that the sine and cosine transforms imply are all that is needed.
             if users_forcing is not None or problem._has_wall_values or has_force_at_zero:
                 forcing = ForcingWithWalls(users_forcing, values, scaled_grid, potential, laplacian)
-                if phi_laplacian is not None:  # The first step adds the forcing to it.
+                # The first step adds the forcing, with its wall terms, to Δφ. The user's Δφ is
+                # already complete at the walls, so those terms are taken out beforehand.
+                if phi_laplacian is not None:
                     phi_laplacian -= forcing.of_walls_alone()
         if values.axes:
             wall_values = values

@@ -28,6 +28,7 @@ def two_level_energy(
     """Eⁿ of the weak form at wave speed 1, from uⁿ and uⁿ⁺¹ − uⁿ on the whole grid."""
 
     def at_rest(field: Array) -> float:
+        """P(u) of the module's docstring: the gradient and potential terms."""
         if grid.is_periodic:
             gradient = float(
                 grid.integral(grid.apply_symbol(grid.symbol(laplacian), field) * field)

@@ -19,7 +19,9 @@ from nkge.walls.mismatch import warn_if_walls_are_contradicted
 
 
 class Integration:
-    """It moves in short chunks of steps, so it can be stopped and resumed. The arguments are `solve`'s.
+    """A run that moves in short chunks of steps, so that it can be stopped and resumed.
+
+    The arguments are those of `solve`.
 
     Attributes
     ----------
@@ -110,7 +112,11 @@ class Integration:
 
     @contextlib.contextmanager
     def _computing(self) -> Iterator[None]:
-        """The setting for all of a method's work. An overflow is caught by its result, with its time."""
+        """The context in which all of a method's work runs.
+
+        NumPy's warnings are off. An overflow shows as a result that is not finite, and the
+        `StepFailure` that follows becomes a `SolverError` that names the time.
+        """
         try:
             with np.errstate(all="ignore"), scipy.fft.set_workers(self.setup.workers):
                 yield
@@ -121,8 +127,9 @@ class Integration:
         try:
             self.method.advance(self.step, stop - self.step)
         except StepFailure as failure:
-            # A difference scheme works one level ahead. The energy at t_end can do without that
-            # level, unless the walls move. The velocity cannot.
+            # A difference scheme works one level ahead, so it may fail on the level after t_end. The
+            # run still succeeds unless its output needs that level. The velocity always needs it, and
+            # the energy needs it if the values on the walls depend on time.
             walls_move = self.setup.wall_values and not self.setup.wall_values.is_steady
             if failure.step <= self.schedule.steps or walls_move or "u_t" in self.outputs:
                 raise
@@ -160,7 +167,8 @@ class Integration:
         waiting = self.schedule.output_steps[first : first + self.method.batch_size]
         if len(waiting) == 0:
             return
-        # The last is left out, as the batch may have cut it off from repeats of the same step.
+        # Several output times may fall on one step, and the slice above may hold only some of those on
+        # its last step. So the last step is left out of this batch.
         steps = waiting[waiting < min(stop, waiting[-1])]
         u, energy = self.method.advance_recording(self.step, steps)
         if len(u):

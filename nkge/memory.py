@@ -13,7 +13,8 @@ MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
 MIB = 2**20
 DOUBLE_BYTES = 8
-# This is less than the interpreter itself takes, and asking the system would cost more than the run.
+# A run that needs less than this is not checked. The interpreter itself takes more memory, and asking
+# the system what is free would take longer than such a run.
 ALWAYS_AVAILABLE = 64 * MIB
 
 
@@ -70,7 +71,7 @@ def _quotas() -> Iterator[tuple[int, str]]:
             continue
         group = Path(name.lstrip("/"))
         for folder in (root / each for each in (group, *group.parents)):
-            with contextlib.suppress(OSError, ValueError):  # No such group here, or "max".
+            with contextlib.suppress(OSError, ValueError):  # No such group, or its limit is "max".
                 limit, used = (int((folder / file).read_bytes()) for file in files)
                 yield limit - used + _cache(folder, prefix), "under the container's or job's quota"
 

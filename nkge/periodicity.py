@@ -9,18 +9,20 @@ from nkge.sampling import evaluate
 
 # A jump below this share of the data's range would not show in a plot.
 VISIBLE = 1e-3
-# Nor would the rounding in a formula for constant data.
+# Constant data has no range, but its formula may round. A relative jump this small is ignored too.
 ROUNDING = 1e-12
-# Periodic data changes across the boundary much as it does elsewhere. This factor allows for coarse grids.
+# Periodic data changes across the boundary much as it does between other neighbouring points. A change
+# counts as a jump only if it is this many times larger, which allows for coarse grids.
 BOUNDARY_RATIO = 3
-# Ends that agree to this share of the range are one value, stored to six digits.
+# The two ends count as equal if they agree to this share of the range. That allows for data that was
+# stored with six digits.
 SAME_VALUE = 1e-5
 # Differences of this order show a kink at the boundary, and hardly respond to resolved data.
 KINK_ORDER = 6
 
 
 def warn_if_not_periodic(name: str, data: Data, values: Array, grid: Grid) -> None:
-    """``values`` is ``data`` on the grid."""
+    """Warn of a jump, or a repeated end point, on each periodic axis. ``values`` is ``data`` sampled."""
     for axis in grid.periodic_axes:
         letter = "xyz"[axis]
         if callable(data):
@@ -50,11 +52,14 @@ def _jump_of_function(name: str, data: Data, values: Array, grid: Grid, axis: in
     try:
         return np.abs(evaluate(name, data, right_end) - values.take([0], axis)).max()
     except (ValueError, IndexError):  # The function is tied to the grid's own shape.
-        return 0.0
+        return 0.0  # It cannot be evaluated at b, so no jump is reported.
 
 
 def _jump_of_array(values: Array, axis: int) -> float:
-    """The largest change from the last value to the first, or 0 if the others are as large."""
+    """The largest change from the last value to the first.
+
+    Return 0 unless that is over BOUNDARY_RATIO times the largest change between other neighbours.
+    """
     jump = np.abs(values.take([-1], axis) - values.take([0], axis)).max()
     elsewhere = np.abs(np.diff(values, axis=axis)).max()
     return jump if jump > BOUNDARY_RATIO * elsewhere else 0.0
@@ -68,7 +73,11 @@ def is_visible(jump: float, values: Array) -> bool:
 
 
 def _repeats_end_point(values: Array) -> bool:
-    """Along the first axis. Symmetric data has equal ends too, but is smoother with both of them."""
+    """Whether the last value along the first axis is the right end point b, which repeats the first.
+
+    Equal ends do not prove that, since symmetric data can have them too. The last value is a repeat
+    only if the data is much smoother across the boundary without it.
+    """
     if len(values) < 2 + KINK_ORDER:
         return False
     if np.abs(values[-1] - values[0]).max() > SAME_VALUE * np.ptp(values):
@@ -78,6 +87,6 @@ def _repeats_end_point(values: Array) -> bool:
 
 
 def _kink(values: Array) -> float:
-    """The largest high difference across the boundary of the first axis."""
+    """The largest difference of order KINK_ORDER across the boundary of the first axis."""
     across = np.concatenate([values[-KINK_ORDER:], values[:KINK_ORDER]])
     return np.abs(np.diff(across, KINK_ORDER, axis=0)).max()

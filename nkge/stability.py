@@ -72,6 +72,7 @@ def _scheme(method: str, problem: Problem) -> type[DifferenceScheme]:
 
 
 def _frozen_term(problem: Problem, potential: Potential, sigma: float) -> float:
+    """The constant for which constant·u replaces the nonlinear term V′(u) − m²u in the analysis."""
     sigma = real("sigma", sigma)
     if problem.potential is None:
         return problem.coefficient * sigma

@@ -9,7 +9,8 @@ import contextvars
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
-#: The 1D kernel needs two rows of eight lanes.
+#: The fewest points for the 1D kernel, which cuts a line into eight pieces of at least two points.
+#: `nkge.kernels.line` explains that layout, and the windows below.
 SMALLEST_LINE = 16
 
 
