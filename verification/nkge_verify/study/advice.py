@@ -1,4 +1,8 @@
-"""The cheapest mesh for a tolerance, confirmed against the reference."""
+"""Find the cheapest mesh for a tolerance, and confirm it against the reference solution.
+
+A "budget" is the error that a mesh, or one direction of it, may have. A "gain" is a factor by which
+an error is to fall. Work is counted in point-steps: grid points times time steps.
+"""
 
 import contextlib
 import math
@@ -16,31 +20,37 @@ from nkge_verify.study.store import SolveFailed, Store
 FEWEST_POINTS = 8
 FEWEST_STEPS = 4
 ATTEMPTS = 6
-# Aim this far below the tolerance, which leaves room for the reference's own error.
+# Aim at this share of the tolerance, which leaves room for the reference's own error.
 AIM = 0.92
-# An error far above the tolerance is saturated, and says little about how far to refine.
+# One refinement aims to divide an error by at most this factor. An error that is further above the
+# tolerance has saturated, and says little about how far to refine.
 LARGEST_EXCESS = 100
-# Keeps a predicted mesh finite, however wild the errors are.
+# The cap on a predicted gain. It keeps the predicted mesh finite, however large the errors are.
 LARGEST_GAIN = 1e30
-# A refinement aims this far past what its error asks for.
+# A refinement aims at a gain that is this factor larger than the measured error requires.
 OVERSHOOT = 1.1
-# A spectral method's share of the error in space, where accuracy is cheap.
+# A spectral method gives only this share of the budget to the error in space, because its accuracy
+# in space is cheap.
 SPECTRAL_SHARE = 0.1
-# A mesh shows that it is asymptotic if one that is FINER has an error smaller by ORDER_SHOWN of the
-# method's order. Orders above MOST_ORDER_SHOWN need show no more than that one.
+# To show that a mesh is in the asymptotic range, we also solve on one that is FINER times finer.
+# The error must fall at an order of at least ORDER_SHOWN · min(the method's order,
+# MOST_ORDER_SHOWN).
 FINER = 1.5
 ORDER_SHOWN = 0.75
 MOST_ORDER_SHOWN = 4
-# Meshes that miss part of the data cannot predict the cost. A search then stops at the larger of a
-# second's point-steps and a multiple of those of the study's finest mesh.
+# If the study's meshes miss part of the data, they cannot predict the cost of meeting the
+# tolerance. The search then gives up at the larger of UNRESOLVED_WORK point-steps, which take about
+# a second, and UNRESOLVED_FACTOR times the work of the study's finest mesh.
 UNRESOLVED_WORK = 10**8
 UNRESOLVED_FACTOR = 30
-# To hit the output times, take so many steps and point-steps, which cost under a second,
+# Steps may be added so that time levels hit the output times. We accept any mesh within both of
+# these limits on its steps and its point-steps, since it costs under a second.
 HITTING_STEPS = 20_000
 HITTING_WORK = 2 * 10**7
-# or this multiple of the steps that the tolerance needs.
+# We also accept up to this multiple of the steps that the tolerance needs.
 HITTING_FACTOR = 4
-# The solution's assumed frequency, which turns a missed output time into an error.
+# The frequency that we assume for the solution. Missing an output time by Δt then causes an error
+# of FREQUENCY · Δt times the solution's norm.
 FREQUENCY = 4
 
 
@@ -50,10 +60,10 @@ class Advice:
 
     mesh: Mesh
     tolerance: float
-    error: float = math.nan  # Its distance from the reference, plus the reference's uncertainty
-    index: float = math.nan  # The grid convergence index
-    asymptotic: bool = False
-    note: str = ""  # Why it was not confirmed
+    error: float = math.nan  # The distance from the reference, plus the reference's uncertainty
+    index: float = math.nan  # The grid convergence index: the error times a factor of safety
+    asymptotic: bool = False  # Whether the error falls at the method's order from this mesh on
+    note: str = ""  # Why the mesh was not confirmed
     warnings: set[str] = field(default_factory=set)
 
     @property
@@ -64,7 +74,7 @@ class Advice:
 def recommend(accuracy: Accuracy, tolerance: float, store: Store) -> Advice:
     """Predict a mesh, measure its error, and refine it until it meets the tolerance."""
     plan = accuracy.plan
-    safety = orders.convergence_index(1, accuracy.asymptotic)
+    safety = orders.convergence_index(1, accuracy.asymptotic)  # The index of a unit error
     budget = AIM * tolerance / safety
     mesh = _hitting(accuracy, _cheapest(accuracy, budget), tolerance)
     if accuracy.conflict:
@@ -134,15 +144,20 @@ def _measure(advice: Advice, accuracy: Accuracy, best: reference.Reference, stor
     if advice.index > advice.tolerance:
         advice.note = f"{ATTEMPTS} meshes in turn missed the tolerance. Start from a finer one."
     elif not accuracy.asymptotic:
-        # The case's own mesh is outside the asymptotic range, so this one must show that it is in.
+        # The case's own mesh is outside the asymptotic range. The advised mesh must therefore show
+        # that it is inside, by a comparison with a still finer mesh.
         order = accuracy.space.order or accuracy.time.order or 1
         finer = output_times.fit(_scaled(accuracy, mesh, FINER**order))
-        rest = store.distance(
+        finer_error = store.distance(
             plan.trajectory(finer, output_times, mesh.points), best.trajectory, mesh.points
         )
-        rest += sum(plan.resolution.in_space(name, finer.points, mesh.points) for name in NAMES)
+        finer_error += sum(
+            plan.resolution.in_space(name, finer.points, mesh.points) for name in NAMES
+        )
         gain = FINER ** (ORDER_SHOWN * min(order, MOST_ORDER_SHOWN))
-        advice.asymptotic = rest <= max(distance / gain, 2 * REFERENCE_SHARE * advice.tolerance)
+        advice.asymptotic = finer_error <= max(
+            distance / gain, 2 * REFERENCE_SHARE * advice.tolerance
+        )
         if not advice.asymptotic:
             advice.note = (
                 "its error is within the tolerance, but does not fall at the method's order, so it "
@@ -153,7 +168,9 @@ def _measure(advice: Advice, accuracy: Accuracy, best: reference.Reference, stor
 def _cheapest(accuracy: Accuracy, budget: float) -> Mesh:
     """Minimise the work h^(−d)/τ subject to C₁h^q + C₂τ^r = budget.
 
-    This is the paper's bound, with the constants (which hold its 1/ε^p) read off the sequences.
+    Here d is the number of axes, and q and r are the orders in space and in time. The left side is
+    the paper's error bound. The constants C₁ and C₂, which include the bound's factor 1/ε^p, are
+    read off the refinement sequences.
     """
     axes = len(accuracy.plan.domain.box)
     space = accuracy.space
@@ -175,7 +192,7 @@ def _cheapest(accuracy: Accuracy, budget: float) -> Mesh:
 
 def _mesh_for(sequence: Convergence, budget: float) -> tuple[Mesh, float]:
     """A mesh to scale from, and its error divided by the budget."""
-    if not sequence.settled:  # Its finest meshes may be the worst, as when they amplify a kink.
+    if not sequence.settled:  # The finest meshes may be the worst, as when they amplify a kink.
         for mesh, distance in zip(sequence.meshes, sequence.distances, strict=False):
             if distance <= budget:
                 return mesh, distance / budget
@@ -183,7 +200,10 @@ def _mesh_for(sequence: Convergence, budget: float) -> tuple[Mesh, float]:
 
 
 def _scaled(accuracy: Accuracy, mesh: Mesh, gain: float) -> Mesh:
-    """Shrink h and τ so that both errors fall by ``gain``; a spectral h by a fixed factor."""
+    """Shrink h and τ so that the errors in space and in time each fall by the factor ``gain``.
+
+    A spectral method has no order in space, so its h is divided by FINER.
+    """
     space = gain ** (1 / accuracy.space.order) if accuracy.space.order else FINER
     time = gain ** (1 / (accuracy.time.order or 1))
     # An outside scheme may be explicit, so its τ/h must not grow.
@@ -196,6 +216,7 @@ def _refined(accuracy: Accuracy, advice: Advice, best: reference.Reference, stor
     mesh = advice.mesh
     output_times = best.trajectory.output_times
     if advice.index <= advice.tolerance:
+        # The mesh is accurate enough, but not yet asymptotic. Aim at a quarter of its error.
         return _scaled(accuracy, mesh, gain=4)
     q = accuracy.space.order
     r = accuracy.time.order or 1
@@ -207,8 +228,12 @@ def _refined(accuracy: Accuracy, advice: Advice, best: reference.Reference, stor
         best.trajectory,
     ]
     in_space = in_time = math.inf
-    if advice.error <= 2 * accuracy.size + advice.tolerance:  # No stable solve is further off.
+    # Two solutions of about the same norm differ by at most twice that norm. A larger error means
+    # that the solve was unstable, and it cannot be split into parts.
+    if advice.error <= 2 * accuracy.size + advice.tolerance:
         with contextlib.suppress(SolveFailed):
+            # The limit minus the reference is the error in space. The limit minus the mesh's own
+            # solution is the error in time.
             weights = [limit - [0, 0, 1], limit - [1, 0, 0]]
             in_space, in_time = store.norms(trajectories, weights, mesh.points).max(axis=1)
     if math.isinf(in_space + in_time):
@@ -221,7 +246,8 @@ def _refined(accuracy: Accuracy, advice: Advice, best: reference.Reference, stor
     resolving = plan.resolution.resolving(mesh, plan.finest, budget, mesh.points)
     if resolving.steps > mesh.steps:
         return resolving
-    # Each part gets half of the budget, and what the other leaves of its half.
+    # These are the gains needed in space and in time. Each direction may use half of the budget,
+    # and also whatever the other direction leaves unused of its half.
     space, time = (
         float(np.clip(OVERSHOOT * own / (budget - min(other, budget / 2)), 1, LARGEST_EXCESS))
         for own, other in ((in_space, in_time), (in_time, in_space))

@@ -18,10 +18,10 @@ from nkge_verify.study.result import StudyResult
 from nkge_verify.study.store import SolveFailed, Store
 from nkge_verify.study.trajectories import Outside
 
-# Richardson's estimate cannot be told from round-off below this.
+# Below this tolerance, Richardson's estimate of the error cannot be told from round-off.
 SMALLEST_TOLERANCE = 1e-11
 LARGEST_TOLERANCE = 1e6
-# So many values of ε are studied side by side, each by a thread that mostly waits for its solves.
+# Up to this many values of ε are studied at once, each by a thread that mostly waits for solves.
 THREADS = 16
 
 
@@ -30,8 +30,8 @@ class Setup:
     """What a study is to compute, once the case and the options are checked."""
 
     case: nkge.Case
-    plans: list[Plan]
-    rows: list[tables.Row]  # Of the error tables, if those were asked for
+    plans: list[Plan]  # One for each ε
+    rows: list[tables.Row]  # The rows of the error tables, if --tables asked for them
     tolerance: float | None
     outside: Outside | None
 
@@ -104,7 +104,10 @@ def _fraction(word: str) -> float:
 
 
 def main(setup: Setup, case_file: Path, out: Path, scheduler: str, workers: int) -> bool:
-    """Run the study and write its files. Did every solve succeed, and meet the tolerance if given?"""
+    """Run the study and write its files.
+
+    Return True if every solve succeeded, and the tolerance, if one was given, was met.
+    """
     if case_file.resolve().parent == (out / ready.FOLDER).resolve():
         raise UsageError(
             f"A new study in {out} would withdraw {case_file}, the last one's recommendation. "

@@ -12,13 +12,18 @@ from nkge_verify.oracles import chebyshev, grid
 from nkge_verify.oracles.grid import Array
 from nkge_verify.study.meshes import Mesh, Points
 
-# Between walls we interpolate by splines of this degree. Their order, 8, is twice the schemes'.
+# Between walls we interpolate by splines of this degree. Their order, 8, is twice the order in
+# space of the compact schemes.
 SPLINE_DEGREE = 7
 
 
 @dataclass(frozen=True)
 class Domain:
-    """The last axes of every array here are those of the box."""
+    """A box with a boundary condition for each axis.
+
+    An axis has "walls" if it is not periodic. The last axes of every array here are those of the
+    box.
+    """
 
     box: tuple[tuple[float, float], ...]
     boundaries: tuple[str, ...]
@@ -58,11 +63,14 @@ class Domain:
         return list(map(chebyshev.nodes, self.box, points, self.boundaries))
 
     def resample(self, values: Array, points: Points) -> Array:
-        """From one equally spaced grid to another."""
+        """Interpolate ``values`` from one equally spaced grid to another, which has ``points``."""
         return self.interpolate(values, self.axes(points))
 
     def interpolate(self, values: Array, axes: Sequence[Array]) -> Array:
-        """From an equally spaced grid to ``axes``, of which the periodic ones are equally spaced too."""
+        """Interpolate ``values`` from an equally spaced grid to the coordinates ``axes``.
+
+        Along a periodic axis, the new coordinates must be equally spaced too.
+        """
         values = self._along_periodic_axes(values, [len(x) for x in axes])
         own = self.axes(values.shape[-len(axes) :])
         for axis in range(-len(axes), 0):
@@ -76,7 +84,7 @@ class Domain:
         return values
 
     def from_chebyshev(self, values: Array, points: Points) -> Array:
-        """From the `chebyshev_axes` to an equally spaced grid."""
+        """Interpolate ``values`` from the `chebyshev_axes` to an equally spaced grid."""
         for axis in range(-len(points), 0):
             if self.walls[axis]:
                 values = chebyshev.interpolate(values, axis, np.linspace(0, 1, points[axis]))

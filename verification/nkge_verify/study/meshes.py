@@ -9,11 +9,15 @@ import numpy as np
 
 from nkge_verify.oracles.grid import Array
 
-MOST_WORK = 10**13  # Point-steps in one solve: some hours in 1D, and days in 3D.
-# A time level hits a time that is this close to it, as a share of t_end: a thousand roundings.
+# The limit on one solve, in point-steps, which are grid points times time steps. This many take
+# some hours in 1D, and days in 3D.
+MOST_WORK = 10**13
+# A time level "hits" a time if the two differ by at most this share of t_end, which is about a
+# thousand rounding errors.
 HIT = 1e-13
 
-# Between time levels we interpolate to this order, which is above any method's.
+# Interpolation between time levels uses this many levels. That is also its order, which is above
+# the order of any of nkge's methods.
 NODES = 8
 
 Points = tuple[int, ...]
@@ -34,14 +38,14 @@ class Mesh:
 
     @property
     def work(self) -> int:
-        """In point-steps."""
+        """The cost of a solve in point-steps: the number of grid points times the number of steps."""
         return math.prod(self.points) * self.steps
 
     def __str__(self) -> str:
         return "×".join(map(str, self.points))
 
     def scaled(self, space: float = 1, time: float = 1) -> "Mesh":
-        """With h divided by ``space``, and τ by ``time``."""
+        """This mesh with h divided by ``space``, and τ divided by ``time``."""
         intervals = [math.ceil(count * space) for count in self.intervals]
         points = tuple(n + 1 if wall else n for n, wall in zip(intervals, self.walls, strict=True))
         return Mesh(points, math.ceil(self.steps * time), self.walls)
@@ -57,17 +61,17 @@ class Mesh:
         return Mesh(points, max(self.steps, other.steps), self.walls)
 
     def times_finer(self, other: "Mesh") -> float:
-        """The largest ratio of the other's h to its own."""
+        """How many times finer this mesh is than ``other``, along the axis where that is most."""
         return float(max(np.divide(self.intervals, other.intervals)))
 
 
 def rounded_up(steps: int, multiple: int) -> int:
-    """The least multiple that is at least ``steps``, in exact arithmetic."""
+    """Round ``steps`` up to a multiple of ``multiple``, in integer arithmetic."""
     return steps + (-steps) % multiple
 
 
 def steps_for(t_end: float, tau: float) -> int:
-    """As many as `nkge.solve` takes."""
+    """The number of steps that `nkge.solve` takes to reach ``t_end`` when it is given ``tau``."""
     return math.ceil(t_end / tau * (1 - HIT))
 
 
@@ -80,18 +84,24 @@ class OutputTimes:
 
     @classmethod
     def nearest(cls, shares: Array, steps: int) -> "OutputTimes":
-        """The times of the levels that lie nearest to these shares of t_end, with so many steps."""
+        """Move each time to the nearest time level of a mesh with ``steps`` steps, and add t_end.
+
+        ``shares`` holds the times divided by t_end.
+        """
         levels = np.unique(np.rint(np.append(shares, 1) * steps).astype(np.int64))
         levels = levels[levels > 0]  # The initial level has no error.
         common = int(np.gcd.reduce(levels))
         return cls(steps // common, levels // common)
 
     def fit(self, mesh: Mesh) -> Mesh:
-        """The mesh with as few more steps as it needs to hit these times."""
+        """The mesh with its number of steps rounded up, so that a time level hits each of these times."""
         return mesh.with_steps(rounded_up(mesh.steps, self.denominator))
 
     def levels(self, steps: int) -> Array:
-        """The time level of each time: whole if so many steps hit them all, else fractional."""
+        """The number of the time level at each time, on a mesh with ``steps`` steps.
+
+        The numbers are integers if the mesh hits every time, and floats otherwise.
+        """
         if steps % self.denominator:
             return self.numerators / self.denominator * steps
         return self.numerators * (steps // self.denominator)
@@ -102,7 +112,11 @@ END = OutputTimes(denominator=1, numerators=np.array([1]))
 
 
 def stencil(places: Array, steps: int) -> Iterator[tuple[Array, Array]]:
-    """Lagrange's interpolation between levels: for each node, its levels and their weights."""
+    """Yield the weights of Lagrange's interpolation from the time levels to ``places``.
+
+    ``places`` are times in units of the step. Each item belongs to one node of the stencil, and
+    gives that node's time level and weight for every place.
+    """
     nodes = range(min(NODES, steps + 1))
     first = np.clip(places.astype(np.int64) - (len(nodes) - 1) // 2, 0, steps + 1 - len(nodes))
     for node in nodes:
@@ -111,12 +125,12 @@ def stencil(places: Array, steps: int) -> Iterator[tuple[Array, Array]]:
 
 
 def miss(shares: Array, steps: int) -> float:
-    """How far the nearest level can be from its time, as a share of t_end."""
+    """The largest gap between a time and its nearest time level. Times and gap are shares of t_end."""
     return float(np.max(np.abs(shares - np.rint(shares * steps) / steps), initial=0))
 
 
 def fewest_hitting(shares: Array, most: int) -> int | None:
-    """The fewest steps that hit every time, if ``most`` are enough."""
+    """The fewest steps that hit every time in ``shares``, or None if that is more than ``most``."""
     steps = 1
     while (missed := shares[np.abs(shares - np.rint(shares * steps) / steps) > HIT]).size:
         more = math.lcm(steps, Fraction(missed[0]).limit_denominator(most).denominator)

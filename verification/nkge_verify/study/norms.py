@@ -22,8 +22,8 @@ class Norm:
     kind: str
     order: float  # How many derivatives in space it takes
     domain: Domain
-    speed: float  # The weight of the slopes; 1 but in the energy norm
-    time_scale: float  # The weight of u_t, which makes it the weak form's
+    speed: float  # Multiplies the slopes: the wave speed in the energy norm, and 1 in the others
+    time_scale: float  # Multiplies u_t, which converts it to the time of `weak_form`
 
     @classmethod
     def parse(cls, text: object, problem: nkge.Problem) -> "Norm":
@@ -51,12 +51,12 @@ class Norm:
 
     @property
     def name(self) -> str:
-        """As a user gives it."""
+        """The norm's name as a user writes it after --norm."""
         return f"hs:{self.order:g}" if self.kind == "hs" else self.kind
 
     @property
     def title(self) -> str:
-        """As in "the ... norm"."""
+        """The words that fill the gap in "the ... norm"."""
         return TITLES.get(self.kind, f"Sobolev (order {self.order:g})")
 
     @property
@@ -81,7 +81,11 @@ class Norm:
         return np.sqrt(math.prod(h) * total)
 
     def _sum(self, values: Array, between: int = 0) -> Array:
-        """Over each level, by the trapezoidal rule. Along the axis ``between``, values lie at midpoints."""
+        """Sum each time level over the grid, with the weights of the trapezoidal rule.
+
+        Along the array axis ``between`` the values lie at midpoints, so all have the weight 1. The
+        default, 0, is the axis of time, and so names no axis of the grid.
+        """
         for axis in range(values.ndim - 1, 0, -1):
             if self.domain.walls[axis - 1] and axis != between:
                 values = values.sum(axis=-1) - (values[..., 0] + values[..., -1]) / 2

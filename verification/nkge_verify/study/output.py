@@ -14,7 +14,8 @@ def begin(folder: Folder, title: str) -> None:
     folder.write("study.json", storage.json_text(about))
     folder.write("summary.md", "# Interrupted\n\nRun the study again; finished runs are kept.\n")
     older = [name for name in folder.ledger if name.startswith(f"{ready.FOLDER}/")]
-    # A case file that the user has edited keeps its data.
+    # A recommended case file that the user has edited is kept, and so are its data files. These are
+    # the prefixes of the data files' names.
     edited = tuple(
         name.removesuffix(".toml") + "-"
         for name in older
@@ -25,7 +26,7 @@ def begin(folder: Folder, title: str) -> None:
 
 
 def _meaning(result: StudyResult) -> str:
-    """What the figures of the case's own mesh are."""
+    """The sentences that tell a reader what the errors of the case's own mesh mean."""
     against = ", against the exact solution" if result.reference == "exact" else ""
     return (
         "Each error is the largest over the output times and t_end, in the "

@@ -16,6 +16,7 @@ from nkge_verify.study.trajectories import Outside, Trajectory
 
 #: How many meshes a refinement sequence may have. Users set it as `levels`.
 MESH_COUNTS = range(4, 9)
+# The range of the setting `ratio`, by which h or τ is divided from one mesh to the next.
 LEAST_RATIO = 1.25
 GREATEST_RATIO = 4
 
@@ -50,7 +51,8 @@ class Plan:
         self.time = [self.base]
         while len(self.time) < mesh_count:
             self.time.append(self.output_times.fit(self.time[-1].scaled(time=ratio)))
-        # An outside scheme may be explicit. At the finest τ, no mesh exceeds the case's own τ/h.
+        # An outside scheme may be explicit, and so unstable if τ/h grows. Its sequence in h
+        # therefore uses the finest τ, with which no mesh exceeds the τ/h of the case's own mesh.
         self.space = [self.time[-1] if outside else self.base]
         while len(self.space) < mesh_count:
             self.space.append(self.space[-1].scaled(space=ratio))
@@ -59,13 +61,17 @@ class Plan:
 
     @property
     def orders(self) -> tuple[int | None, int]:
-        """What nkge's method declares in space, where None is spectral, and in time."""
+        """The orders in space and in time that nkge's method declares. None means spectral."""
         central = self.case.options.get("laplacian") == "central"
         return 2 if central else self.method.space_order, self.method.time_order
 
     @functools.cached_property
     def resolution(self) -> Resolution:
-        """With an exact solution, errors are measured, so nothing of the data can go unseen."""
+        """The estimator of the error from data that the meshes miss.
+
+        With an exact solution it takes no samples, and so estimates 0. The errors are then measured
+        directly, and include the effect of any missed data.
+        """
         resolution = Resolution(self.case.problem, self.norm, self.t_end)
         if self.reference != "exact":
             resolution.sample(self.finest)
@@ -73,13 +79,13 @@ class Plan:
 
     @property
     def reference(self) -> Literal["exact", "chebyshev", "splitting"]:
-        """What stands for the true solution."""
+        """The kind of reference solution that stands in for the true solution."""
         if self.case.exact is not None:
             return "exact"
         return "chebyshev" if any(self.domain.walls) else "splitting"
 
     def h(self, mesh: Mesh) -> float:
-        """Along the first axis."""
+        """The mesh's spacing along the first axis."""
         return self.domain.spacing(mesh.points)[0]
 
     def tau(self, mesh: Mesh) -> float:
@@ -127,6 +133,7 @@ def checked_step(name: str, tau: Any, t_end: float) -> float:
 
 
 def _shares(t_eval: Any, t_end: float) -> Any:
+    """Check the output times ``t_eval``, and return them divided by ``t_end``."""
     try:
         times = np.array([0, t_end] if t_eval is None else t_eval, dtype=float, ndmin=1)
     except ValueError:
@@ -140,7 +147,7 @@ def _shares(t_eval: Any, t_end: float) -> Any:
 
 
 def _validate(case: nkge.Case, outside: Outside | None) -> None:
-    """Let the solver refuse bad settings now, on one step."""
+    """Take a single time step, so that the solver refuses bad settings before the study starts."""
     t_end = case.options["t_end"]
     problem = case.problem
     if not (isinstance(t_end, float) and t_end > 0):

@@ -27,7 +27,7 @@ from nkge_verify.subjects.worker import POLL_SECONDS, WorkerDied, WorkerProcess,
 CONNECT_SECONDS = 10
 #: How often the user is told that a scheduler still has no workers.
 REMINDER_SECONDS = 30
-#: A solve whose process dies this often is the cause of it, as when it exhausts the memory.
+#: If a solve's process dies this many times, we blame the solve, which may exhaust the memory.
 TRIES = 3
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 OTHER_VERSION = (
@@ -59,11 +59,12 @@ def _use_import_path(path: list[str]) -> None:
 
 
 def _solve_here(expected_code: str, task: bytes) -> Solved | None:
-    """Runs in a worker process. None means that its code is not the study's."""
+    """Solve a task, in a worker process. Return None if the worker's code is not the study's."""
     if _code_at_first_solve() != expected_code:
         return None
     solved = pickle.loads(task).solve()
-    # Kernels are imported on first use, so the source must still be the same.
+    # Kernels are imported on first use, which may be during the solve. We therefore check again
+    # that the source on disk has not changed.
     return solved if code() == expected_code else None
 
 
@@ -211,5 +212,5 @@ def cluster(address: str, group: str, say: Callable[[str], None]) -> Iterator[Ex
             yield client.get_executor(pure=False)
         finally:
             ended.set()
-            with contextlib.suppress(Exception):  # Other studies may be using the busy ones.
+            with contextlib.suppress(Exception):  # Busy workers may be serving other studies.
                 client.run(dismiss, group, busy_too=False, on_error="ignore")

@@ -1,4 +1,4 @@
-"""A recommendation as a case file that `nkge solve` takes as it stands."""
+"""Write a recommended mesh as a case file that is ready for `nkge solve`."""
 
 import io
 import json
@@ -18,7 +18,7 @@ def name(plan: Plan) -> str:
 
 
 def arrays(plan: Plan) -> dict[str, str]:
-    """The file beside it for each datum that is an array."""
+    """For each datum that is an array, the name of its .npy file beside the case file."""
     keys = [key for key in DATA if isinstance(getattr(plan.case.problem, key), np.ndarray)]
     return {key: f"eps-{plan.eps!r}-{key}.npy" for key in keys}
 
@@ -54,5 +54,5 @@ def _toml(value: Any) -> str:
         return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
-    # JSON's numbers and strings are TOML's, but for this one control character.
+    # JSON's numbers and strings are valid TOML, except that TOML needs the character DEL escaped.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,8 +1,9 @@
-"""What a mesh cannot see of the data and the forcing, found by sampling them far more finely.
+"""Estimate the error from features of the data and the forcing that a mesh is too coarse to see.
 
-Solves that all miss a narrow feature agree with one another, so no refinement reveals it. The figures
-here bound its effect on the linear equation, whose flow keeps the size of each Fourier mode.
-Between walls the modes are Chebyshev's polynomials, and the figures are estimates, not bounds.
+Solves that all miss a narrow feature agree with one another, so no refinement reveals the feature.
+We therefore sample the data far more finely than any mesh does. The estimates here bound the effect
+of a missed feature on the linear equation, whose flow keeps the amplitude of each Fourier mode.
+Between walls the modes are Chebyshev's polynomials, and the estimates are not bounds.
 """
 
 import math
@@ -18,15 +19,17 @@ from nkge_verify.oracles.grid import Array
 from nkge_verify.study.meshes import Mesh, Points, stencil
 from nkge_verify.study.norms import Norm
 
-# One sample is fine along all axes at once, and has between these numbers of points.
+# Each function is sampled on several grids. The first is fine along all axes at once, and its total
+# number of points lies between these two.
 FEWEST_SAMPLES = 2**18
 MOST_SAMPLES = 2**21
-# For each axis, another has at least LONG points along it, and FEW across.
+# For each axis there is another grid, with at least LONG points along that axis and FEW along every
+# other axis.
 LONG = 3**10
 FEW = 3
 # Sample j lies at (j + OFFSET)·h, which no mesh hits, since the offset is irrational.
 OFFSET = (math.sqrt(5) - 1) / 2
-# A formula's values, and the coordinates, carry up to so many roundings.
+# We assume that a formula's values and the coordinates err by up to this many machine epsilons.
 ROUNDINGS = 100
 GROWTH = 1.2  # The factor between the grids that `resolving` tries
 #: The data that can be unresolved in space, and what messages call each.
@@ -49,7 +52,8 @@ class Resolution:
         self.norm = norm
         self.domain = norm.domain
         self.t_end = t_end
-        #: By name and axis: for each sample, the amplitude that the solution gets at modes 0, 1, ...
+        #: The keys are a datum's name and an axis. The list has an array for each sample, with the
+        #: amplitudes that the datum gives to the solution's modes 0, 1, ... along that axis.
         self.spectra: dict[tuple[str, int], list[Array]] = {}
         self.forcings: list[Sample] = []
         self.wall_values: list[Sample] = []
@@ -57,7 +61,7 @@ class Resolution:
         self.stepped_over: dict[int, float] = {}
 
     def sample(self, finest: Mesh) -> None:
-        """Take the samples, which are far finer than this mesh."""
+        """Sample the data on grids that are far finer than the mesh ``finest``."""
         problem = self.problem
         with np.errstate(all="ignore"):
             for name in ("phi", "gamma"):
@@ -105,8 +109,10 @@ class Resolution:
                 power = np.abs(scipy.fft.rfft(values, axis=axis) / count) ** 2
             amplitudes = np.sqrt(power.mean(axis=across)).mean(axis=-1)
             k = self._wavenumbers(axis, len(amplitudes))
-            reach = np.abs(self.domain.box[axis]).max()
-            noise = np.abs(values).max() + reach * _length(k * amplitudes)
+            largest_coordinate = np.abs(self.domain.box[axis]).max()
+            # Amplitudes at the level of round-off are set to zero. Round-off comes from the values
+            # themselves, and from the rounding of x, which the function's slope multiplies.
+            noise = np.abs(values).max() + largest_coordinate * _length(k * amplitudes)
             amplitudes[amplitudes < ROUNDINGS * MACHINE_EPSILON * noise / math.sqrt(count)] = 0
             if name != "phi":  # A velocity of amplitude a gives u the amplitude a/ω.
                 amplitudes /= self._frequencies(k)
@@ -116,18 +122,20 @@ class Resolution:
                 self.spectra.setdefault((name, axis), []).append(finite[: last + 1])
 
     def _frequencies(self, k: Array) -> Array:
+        """The frequency ω of the linear equation's mode at each wavenumber k."""
         if self.problem.potential is None:
             return np.hypot(1, self.problem.speed * k)
-        # There may be no mass. A mode then grows at most in proportion to the time.
+        # Another potential may have no mass term, so that ω is near 0 for small k. Such a mode grows
+        # at most in proportion to the time, so 1/ω is capped at t_end.
         return np.maximum(self.problem.speed * k, 1 / self.t_end)
 
     def _wavenumbers(self, axis: int, count: int) -> Array:
-        """Between walls, mode n has n half waves."""
+        """The wavenumbers of the first ``count`` modes. Between walls, mode n has n half waves."""
         period = self.domain.lengths[axis] * (2 if self.domain.walls[axis] else 1)
         return 2 * np.pi / period * np.arange(count)
 
     def _tail(self, name: str, axis: int, points: int, grid: Points) -> float:
-        """The norm on ``grid`` of the modes that so many points lack."""
+        """The norm on ``grid`` of the modes that are too high for ``points`` points along ``axis``."""
         first = points if self.domain.walls[axis] else (points + 1) // 2
         h = self.domain.spacing(grid)[axis]
         worst = 0.0
@@ -138,22 +146,28 @@ class Resolution:
         return worst
 
     def _norm_of_modes(self, amplitudes: Array, k: Array, h: float, axis: int) -> float:
-        # Each mode has a mirror image. It is lost, and comes back as an alias too.
+        """Bound the error, on a grid of spacing ``h``, from missing the modes with these amplitudes."""
+        # Each amplitude counts four times. It stands for the two modes k and −k, and each of them
+        # causes two errors: the mode itself is lost, and its alias is added to a lower mode.
         if self.norm.kind == "max":
             return float(4 * amplitudes.sum())
         volume = self.domain.volume
         spread = 2 * math.sqrt(2 * volume)
-        # A negative order weighs no mode by more than 1, wherever it comes back.
+        # A norm of negative order weighs every mode by at most 1. An alias may land on any mode, so
+        # we use the weight 1, which is that of order 0.
         order = max(self.norm.order, 0)
         continuous = spread * _length(amplitudes * np.hypot(1, k) ** order)
-        # The grid sees no slope above ``steepest``, but a point may lie on a spike.
+        # A second estimate uses that the grid's norm treats no wavenumber as higher than
+        # ``steepest``. It must add a term for the case that a grid point lies on a narrow spike.
         steepest = (np.pi if self.norm.kind == "hs" else 2) / h
-        blunt = spread * _length(amplitudes * np.hypot(1, np.minimum(k, steepest)) ** order)
+        with_capped_wavenumbers = spread * _length(
+            amplitudes * np.hypot(1, np.minimum(k, steepest)) ** order
+        )
         spike_squared = h * (1 + steepest**2 / 2) ** order * volume / self.domain.lengths[axis]
         spike = 2 * amplitudes.sum() * math.sqrt(spike_squared)
         # In the energy norm, both the slope and u_t of a wave count.
         weight = math.sqrt(2) * max(self.norm.speed, 1) if self.norm.needs_velocity else 1
-        return weight * float(min(continuous, blunt + spike))
+        return weight * float(min(continuous, with_capped_wavenumbers + spike))
 
     def in_space(self, name: str, points: Points, grid: Points) -> float:
         """The error on ``grid`` from the modes of one datum that ``points`` cannot hold."""
@@ -162,35 +176,37 @@ class Resolution:
     def in_time(self, steps: int) -> float:
         """The error from what the forcing and the Dirichlet values do between the time levels.
 
-        A forcing acts by its impulse ∫‖f − If‖dt. A pulse at a wall enters at its full height.
+        Let If be the interpolant of f between the time levels. For the forcing, the error is the
+        missed impulse ∫‖f − If‖dt. For Dirichlet values it is the largest ‖f − If‖, because a pulse
+        at a wall enters the solution at its full height, however short it is.
         """
         if steps not in self.stepped_over:
             impulse = max((self._between(each, steps).mean() for each in self.forcings), default=0)
             pulse = max((self._between(each, steps).max() for each in self.wall_values), default=0)
             duration = self.t_end / self.problem.time_scale
-            size = 1 if self.norm.kind == "max" else math.sqrt(self.domain.volume)
-            self.stepped_over[steps] = float(size * (duration * impulse + pulse))
+            norm_of_one = 1 if self.norm.kind == "max" else math.sqrt(self.domain.volume)
+            self.stepped_over[steps] = float(norm_of_one * (duration * impulse + pulse))
         return self.stepped_over[steps]
 
     def _between(self, sample: Sample, steps: int) -> Array:
         """At each sampled time, the root mean square of f − If, where I interpolates between levels."""
         function, axes, values = sample
         place = axes[-1] / self.t_end * steps  # Each sampled time, in steps
-        rest = values.copy()
+        residual = values.copy()
         with np.errstate(all="ignore"):
             for levels, weights in stencil(place, steps):
                 distinct, index = np.unique(levels, return_inverse=True)
                 times = distinct / steps * self.t_end
-                rest -= weights * _evaluate(function, [*axes[:-1], times])[..., index]
-            sizes = np.sqrt(np.mean(rest.reshape(-1, len(place)) ** 2, axis=0))
+                residual -= weights * _evaluate(function, [*axes[:-1], times])[..., index]
+            rms = np.sqrt(np.mean(residual.reshape(-1, len(place)) ** 2, axis=0))
             slope = np.abs(np.diff(values)).mean() * len(place)
             noise = ROUNDINGS * MACHINE_EPSILON * (np.abs(values).max() + slope)
-        if not np.isfinite(sizes).all():
+        if not np.isfinite(rms).all():
             return np.array([math.inf])
-        return np.maximum(sizes - noise, 0)
+        return np.maximum(rms - noise, 0)
 
     def parts(self, mesh: Mesh, grid: Points) -> dict[str, float]:
-        """What ``mesh`` misses of each, as an error on ``grid``."""
+        """The error on ``grid`` from what ``mesh`` misses of each datum, keyed by words for messages."""
         parts = {words: self.in_space(name, mesh.points, grid) for name, words in NAMES.items()}
         source = "the forcing or boundary_values" if self.wall_values else "the forcing"
         return parts | {f"{source} in time": self.in_time(mesh.steps)}
@@ -199,7 +215,11 @@ class Resolution:
         return sum(self.parts(mesh, grid).values())
 
     def resolving(self, start: Mesh, most: Mesh, budget: float, grid: Points) -> Mesh:
-        """A mesh from ``start`` up to ``most`` that misses at most ``budget`` in each direction."""
+        """Refine ``start``, at most up to ``most``, until it resolves the data.
+
+        The error from the missed data may be ``budget`` in space, which the axes share equally, and
+        ``budget`` again in time.
+        """
         points = list(start.points)
         for axis, limit in enumerate(most.points):
             while points[axis] < limit and budget < len(points) * sum(
@@ -213,7 +233,11 @@ class Resolution:
 
 
 def _length(vector: Array) -> float:
-    """The Euclidean norm. NumPy's own wakes the BLAS threads, which take the workers' cores."""
+    """The Euclidean norm.
+
+    `np.linalg.norm` would start BLAS threads, which compete with the worker processes for the
+    cores.
+    """
     return math.sqrt(np.sum(vector**2))
 
 

@@ -22,11 +22,11 @@ class StudyResult:
     solver: str
     results: list[tuple[Accuracy, Advice | None]]
     failures: list[str]  # A sentence for each ε that has no result
-    rows: list[tables.Row]
+    rows: list[tables.Row]  # The rows of the error tables, if --tables asked for them
     norm: Norm
     reference: str  # As `Plan.reference` names it
-    computed: int  # Batches that were solved now
-    reused: int  # Batches that were found on disk
+    computed: int  # How many batches of time levels (see `trajectories.Batch`) were solved now
+    reused: int  # How many batches were found on disk
 
     @property
     def accuracies(self) -> list[Accuracy]:
@@ -105,11 +105,16 @@ class StudyResult:
 
 
 def case_file(accuracy: Accuracy, advice: Advice) -> str:
-    """Where the ready case file is. An outside solver cannot use one."""
+    """The path of the case file that holds the recommended mesh, or "" if none is written.
+
+    None is written for a mesh that was not confirmed, nor for an outside solver, which cannot read
+    one.
+    """
     return ready.name(accuracy.plan) if advice.met and not accuracy.plan.outside else ""
 
 
 def _time_missed(accuracy: Accuracy, steps: int) -> float:
+    """The largest gap between an output time and its nearest time level; 0 if all times are hit."""
     share = miss(accuracy.plan.shares, steps)
     return share * accuracy.plan.t_end if share > HIT else 0.0
 

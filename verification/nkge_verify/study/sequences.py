@@ -1,4 +1,10 @@
-"""The observed orders, and the error of the case's own mesh, from two refinement sequences."""
+"""The observed orders, and the error of the case's own mesh, from two refinement sequences.
+
+One sequence refines h, and the other τ. A "distance" is the norm of the difference between two
+successive solutions of a sequence. The "floor" is the distance below which a sequence shows only
+noise. Throughout, ``size`` is the norm of the solution. An "outside solver" is someone else's
+solver, whose orders are not known beforehand.
+"""
 
 import itertools
 import math
@@ -16,36 +22,40 @@ from nkge_verify.study.store import Store
 from nkge_verify.study.trajectories import Trajectory
 from nkge_verify.subjects.declaration import HIGHEST_ORDER
 
-# An observed order within this share of the declared one changes an error estimate by under a third.
+# An observed order is accepted if it is within this share of the declared one. Such a difference
+# changes an error estimate by less than a third.
 ORDER_SHARE = 0.1
-# An order above HIGHEST_ORDER counts as spectral. So does one that has grown by this factor along
-# the sequence, to above SPECTRAL_FROM.
+# Convergence counts as spectral if the observed order is above HIGHEST_ORDER. It also does if the
+# order has grown by the factor SPECTRAL_GROWTH along the sequence, and ends above SPECTRAL_FROM.
 SPECTRAL_GROWTH = 1.3
 SPECTRAL_FROM = 4
 # The order to extrapolate with, if an outside solver shows none above round-off.
 DEFAULT_ORDER = 2
 # Two estimates of the order, which must agree, take three distances.
 FEWEST_DISTANCES = 3
-# At walls, the τ of the sequence in h is halved at most so often, and no more once that changes the
-# last distance by less than this share.
+# With walls, the sequence in h is repeated with τ halved, at most MOST_HALVINGS times. We stop
+# earlier once a halving changes the last distance by less than the share UNCHANGED.
 MOST_HALVINGS = 4
 UNCHANGED = 0.05
-# Beside the other direction, an error of this share disappears in the factor of safety.
+# The error in one direction is negligible if it is at most this share of the error in the other
+# direction. The factor of safety then covers it.
 NEGLIGIBLE = 1e-3
-# The data is not resolved if every mesh misses this share of the error that the meshes show,
+# The data counts as unresolved if the error from what all meshes miss of it is above this share of
+# the error that refinement shows.
 UNRESOLVED = 0.1
-# unless what they miss is only this share of the solution, which is round-off.
+# But an error below this share of the solution's norm is round-off, and never counts as unresolved.
 UNRESOLVED_FLOOR = 1e-11
-# The reference may have an error of this share of what it measures.
+# The reference's own error may be this share of the error or tolerance that it is to measure.
 REFERENCE_SHARE = 0.01
-# An outside solver may stop its own iterations here, relative to the solution.
+# An outside solver may stop its own iterations at this error, relative to the solution's norm.
 OWN_TOLERANCE = 1e-6
 # Distances are kept between this and its inverse, so that each has a logarithm.
 HUGE = 1e300
 # A distance that falls by less than this factor has stopped falling.
 STALLED = 1.2
-# A plain three-level recurrence sums its round-off twice. Past this many steps, that outgrows the
-# random walk of `reference.round_off`, in proportion to the steps.
+# A plain three-level recurrence sums its rounding errors twice, so they grow faster than the random
+# walk that `reference.round_off` assumes. For an outside solver with more steps than this, we
+# multiply that estimate by steps / RECURRENCE_STEPS.
 RECURRENCE_STEPS = 64
 
 
@@ -63,8 +73,8 @@ class Convergence:
     distances: list[float]  # From each solution to the next
     observed: float = math.nan  # The observed order
     state: str = orders.PRE_ASYMPTOTIC
-    settled: bool = False  # Whether its limit can be trusted
-    order: float | None = None  # The one to extrapolate with; None is spectral.
+    settled: bool = False  # Whether the sequence's extrapolated limit can be trusted
+    order: float | None = None  # The order to extrapolate with; None means spectral.
     errors: list[float] = field(default_factory=list)  # From each solution to the limit
 
     @property
@@ -87,7 +97,9 @@ class Accuracy:
     size: float  # The norm of the solution
     missed: dict[str, float]  # The error from each part of the data that no mesh resolves
     warnings: set[str]
-    measured: float = 0.0  # The error by the reference, with its uncertainty, if that decides
+    # The distance from the reference plus the reference's uncertainty. It stays 0 unless
+    # `compare_with_reference` replaces the sequences' estimate by this measurement.
+    measured: float = 0.0
     conflict: str = ""  # Why the sequences and the reference cannot both be right
 
     @property
@@ -97,7 +109,10 @@ class Accuracy:
 
     @property
     def seen(self) -> float:
-        """The errors in space and in time, added, since they need not cancel on another mesh."""
+        """The error that refinement shows: the sum of the errors in space and in time.
+
+        We add their norms, because errors that cancel on this mesh need not cancel on another.
+        """
         return self.space.errors[0] + self.time.errors[0]
 
     @property
@@ -115,7 +130,7 @@ class Accuracy:
 
     @property
     def index(self) -> float:
-        """The grid convergence index (GCI)."""
+        """The grid convergence index (GCI): the error estimate with Roache's factor of safety."""
         safe = orders.convergence_index(max(self.seen, self.measured), self.asymptotic)
         return safe + self.unseen
 
@@ -155,7 +170,7 @@ def analyse(plan: Plan, store: Store) -> Accuracy:
     both = space.trajectories + time.trajectories
     history = store.norms(both, [*space.error_weights[0], *time.error_weights[0]], grid)[0]
     accuracy = Accuracy(plan, space, time, history, size, missed, store.warnings(both))
-    if not accuracy.resolved:  # Then the meshes show the order for other, smoother data.
+    if not accuracy.resolved:  # The observed orders then belong to a smoothed version of the data.
         for sequence in (space, time):
             sequence.state = "unresolved"
             sequence.settled = False
@@ -165,8 +180,10 @@ def analyse(plan: Plan, store: Store) -> Accuracy:
 def _space_at_walls(plan: Plan, store: Store, time: Convergence, size: float) -> Convergence:
     """The sequence in h, in the limit τ → 0.
 
-    At a wall the error in time is not smooth in x, so at a fixed τ it would hide the order in h. The
-    limit is extrapolated from two steps. They are halved while that still changes an unsettled result.
+    At a wall the error in time is not smooth in x, so at a fixed τ it would hide the order in h.
+    Each solution is therefore extrapolated to τ → 0 from two values of τ. Both values are halved
+    until the sequence settles, or its distances are negligible, or halving no longer changes its
+    last distance.
     """
     steps = list(map(plan.h, plan.space))
     # An outside scheme may be explicit, and need the finest τ on the finest grid.
@@ -209,7 +226,11 @@ def _sequence(
     partners: Sequence[Mesh] = (),
     time_order: float = DEFAULT_ORDER,
 ) -> Convergence:
-    """With ``partners``, which have another τ, each mesh's solution is extrapolated to τ → 0."""
+    """Solve on the meshes, and measure the distances between successive solutions.
+
+    ``partners``, if given, are the same grids with another τ. Each mesh's solution is then
+    extrapolated to τ → 0 with its partner's.
+    """
     trajectories = _trajectories(plan, [*meshes, *partners])
     combination = np.eye(len(trajectories))
     if partners:
@@ -230,7 +251,10 @@ def _floor(plan: Plan, sequence: Convergence, size: float) -> float:
 
 
 def _own_noise(distances: list[float], size: float) -> float:
-    """Small distances that stop falling are an adaptive or iterative solver's own tolerance."""
+    """The noise from an adaptive or iterative solver's own tolerance, or 0 if none shows.
+
+    Distances that stop falling are taken for such noise, provided that they are small.
+    """
     for place, (coarse, fine) in enumerate(itertools.pairwise(distances)):
         if fine > coarse / STALLED:
             noise = max(distances[place:])
@@ -271,6 +295,7 @@ def _judge(sequence: Convergence, order: int | None, floor: float) -> None:
     elif order is None:
         # On rough data a spectral method has a fixed, low order. On smooth data the order grows.
         slopes = _slopes(sequence, floor)
+        # The last observed order must exceed this for the convergence to count as spectral.
         needed = (
             min(max(SPECTRAL_GROWTH * slopes[0], SPECTRAL_FROM), HIGHEST_ORDER)
             if slopes.size
@@ -286,7 +311,8 @@ def _judge(sequence: Convergence, order: int | None, floor: float) -> None:
             sequence.steps[: count + 1], sequence.distances[:count], floor, settled=band
         )
         sequence.observed = seen.value
-        # Too few meshes may lie above round-off to show an order, but then the last is the limit.
+        # If the distances reach round-off too soon to show an order, the finest solution already
+        # equals the limit.
         converged = fell_to_floor and usable < FEWEST_DISTANCES
         sequence.settled = seen.within(order, band) or converged
         if sequence.settled or seen.state != orders.ASYMPTOTIC:
@@ -294,7 +320,11 @@ def _judge(sequence: Convergence, order: int | None, floor: float) -> None:
 
 
 def compare_with_reference(accuracy: Accuracy, store: Store, tolerance: float | None) -> None:
-    """Refinement shows what a solver tends to. Another method shows whether that is the solution."""
+    """Compare with the reference solution, and record the outcome in ``accuracy``.
+
+    Refinement shows only that a solver tends to some limit. The reference comes from another
+    method, and so shows whether that limit is the true solution.
+    """
     plan = accuracy.plan
     space = accuracy.space
     time = accuracy.time
@@ -304,7 +334,8 @@ def compare_with_reference(accuracy: Accuracy, store: Store, tolerance: float | 
         target = min(target, REFERENCE_SHARE * max(accuracy.seen, OWN_TOLERANCE * accuracy.size))
     best = reference.find(plan, store, plan.output_times, grid, target)
 
-    # Weights on both sequences. The case's own mesh is the first of the sequence in time.
+    # ``own`` and ``limit`` are weights on the trajectories of both sequences. ``own`` picks the
+    # solution on the case's own mesh, which is the first of the sequence in time.
     own = np.zeros(len(space.trajectories) + len(time.trajectories))
     own[len(space.trajectories)] = 1
     limit = own - np.concatenate([space.error_weights[0], time.error_weights[0]])
@@ -314,8 +345,8 @@ def compare_with_reference(accuracy: Accuracy, store: Store, tolerance: float | 
     gap = float(gaps.max())  # From the sequences' limit to the reference
 
     if plan.outside:
-        doubt = space.distances[-1] + time.distances[-1] + OWN_TOLERANCE * accuracy.size
-        if accuracy.asymptotic and gap > doubt + best.uncertainty:
+        limit_uncertainty = space.distances[-1] + time.distances[-1] + OWN_TOLERANCE * accuracy.size
+        if accuracy.asymptotic and gap > limit_uncertainty + best.uncertainty:
             accuracy.conflict = (
                 f"the solver converges, but to a limit that is {gap:.2e} from the true solution. "
                 "Run `nkge-verify check` on it."

@@ -63,7 +63,7 @@ class Store:
         self._forget_outside()
 
     def close(self) -> None:
-        """Threads that still wait for batches give up."""
+        """Close the store, which makes the threads that still wait for batches give up."""
         with self.lock:
             self.closed = True
             self._forget_outside()
@@ -72,7 +72,11 @@ class Store:
         self.folder.remove(*(name for name in self.folder.ledger if name.startswith(OUTSIDE)))
 
     def _file(self, batch: Batch, key: str) -> str:
-        """The batch's file, or a free name. One that was changed is neither trusted nor replaced."""
+        """The name of the batch's file, which may not exist yet.
+
+        If someone else has written or changed the file of that name, it is neither read nor
+        replaced, and a numbered name is used instead.
+        """
         stem = (OUTSIDE if batch.outside else "cells/") + key
         name = f"{stem}.npz"
         numbers = itertools.count(1)
@@ -157,6 +161,8 @@ class Store:
         The trajectories have the same output times and norm, and are compared on the grid ``points``.
         """
         self.compute(trajectories)
+        # The number of output times to process at once. It is a power of two, and so divides the
+        # length of every full batch.
         count = min(
             power_of_two(CHUNK_VALUES // math.prod(points)),
             *(trajectory.levels_per_batch for trajectory in trajectories),
@@ -179,5 +185,5 @@ class Store:
         return np.nan_to_num(np.concatenate(parts, axis=1), nan=math.inf, posinf=math.inf)
 
     def distance(self, trajectory: Trajectory, other: Trajectory, points: Points) -> float:
-        """The norm of their difference, at the output time where it is largest."""
+        """The norm of the difference of two trajectories, at the output time where it is largest."""
         return float(self.norms([trajectory, other], [1, -1], points).max())

@@ -18,13 +18,14 @@ TABLE_FILES = [
     "tables.csv",
     *(f"table-{kind}.{suffix}" for kind in ("space", "time") for suffix in ("csv", "tex")),
 ]
-# How the first release's files begin. It kept no list of them.
+# The first release of nkge kept no list of the files that it wrote. We recognise each of them by
+# its first bytes, which are given here.
 _RELEASED = {
     "study.json": (b"{",),
     "summary.md": (b"# Convergence study: ", b"# Interrupted"),
     "study.csv": (b"eps,points,tau,space_order,",),
     "levels.csv": (b"eps,refined,points,tau,",),
-    "study.png": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x03\x84\0\0\x01\x4a",),  # 900×330
+    "study.png": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x03\x84\0\0\x01\x4a",),  # A PNG of 900×330
 }
 
 
@@ -42,7 +43,7 @@ def folder(path: Path) -> Folder:
         for name, beginnings in _RELEASED.items():
             with contextlib.suppress(OSError):
                 content = (path / name).read_bytes()
-                # With no ε left, the release wrote its tables as one empty line.
+                # If every ε failed, the first release wrote each table as one empty line.
                 if content.startswith(beginnings) or (name.endswith(".csv") and content == b"\n"):
                     own.append(name)
         return own
@@ -54,10 +55,10 @@ def folder(path: Path) -> Folder:
 class Study:
     """What a study stored. A table that it did not write is an empty DataFrame."""
 
-    about: dict[str, Any]
-    study: pd.DataFrame
-    levels: pd.DataFrame
-    tables: pd.DataFrame
+    about: dict[str, Any]  # The content of study.json
+    study: pd.DataFrame  # study.csv: one row for each ε
+    levels: pd.DataFrame  # levels.csv: one row for each mesh of each refinement sequence
+    tables: pd.DataFrame  # tables.csv: one row for each cell of the error tables
 
     @property
     def verdict(self) -> str:
@@ -109,13 +110,14 @@ def paper_layout(cells: pd.DataFrame, kind: str) -> pd.DataFrame:
     }
     first = {"space": "h0", "time": "tau0"}[kind]
     table = pd.DataFrame(rows).T.rename_axis(index=["eps", "quantity"], columns=None)
-    ratio = own.ratio.iloc[0] if "ratio" in own else 2  # Released tables all halve the step.
+    # Tables from the first release have no column "ratio". They always halved the step.
+    ratio = own.ratio.iloc[0] if "ratio" in own else 2
     return table.rename(columns=lambda column: column_name(first, ratio, column))
 
 
 def column_name(first: str, ratio: float, column: int) -> str:
-    """Such as h0/8, for the fourth column of a table that halves the step."""
+    """The heading of a column, such as h0/8 for the fourth column of a table that halves the step."""
     if column == 0:
         return first
-    divisor = float(ratio) ** column
-    return f"{first}/{divisor:.0f}" if divisor.is_integer() else f"{first}/{divisor:.4g}"
+    refinement = float(ratio) ** column
+    return f"{first}/{refinement:.0f}" if refinement.is_integer() else f"{first}/{refinement:.4g}"

@@ -1,4 +1,8 @@
-"""Errors at t_end over ε and h, and over ε and τ, as the paper's Tables 1 and 2 lay them out."""
+"""Errors at t_end over ε and h, and over ε and τ, as the paper's Tables 1 and 2 lay them out.
+
+A cell's "uncertainty" is the estimated error of the number in the cell. It comes from the errors of
+the reference and of any extrapolation in τ.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,23 +19,28 @@ from nkge_verify.study.trajectories import Trajectory
 from nkge_verify.subjects.declaration import HIGHEST_ORDER
 
 KINDS = ("space", "time")
+# The numbers of columns that a table may have.
 COLUMNS = range(2, 13)
+# The ratio is the factor by which h or τ shrinks from one column to the next.
 DEFAULT_RATIO = 2.0
 LEAST_RATIO = 1.1
 GREATEST_RATIO = 16
-# The reference and the extrapolation may each err by this share of a cell, which has three digits.
+# A cell is printed with three digits. To keep them right, the reference and the extrapolation may
+# each err by this share of the cell's value.
 HELD = 5e-4
 # A cell is marked as doubtful if its uncertainty is above this share of it.
 DOUBTFUL = 0.01
-# Above this share, only a bound is shown.
+# If the uncertainty reaches this share of the cell's value, only an upper bound is shown.
 BOUND_ONLY = 0.5
 #: The states of a cell whose error is a measurement.
 SHOWN = ("measured", "doubtful")
-# The first reference, which only finds the size of the cells, has this relative error.
+# The relative error asked of the first reference, which serves to find how small the cells are.
 FIRST_TARGET = 1e-6
-# A step is approached by extrapolation if it takes more than this many: seconds on any grid.
+# A solve with more steps than this takes seconds even on the smallest grid. Its result is then
+# extrapolated from solves with longer steps.
 MOST_DIRECT_STEPS = 10**7
-# An extrapolation halves τ at most so often, and uses so many of its last solutions.
+# An extrapolation tries at most HALVINGS values of τ, each half the one before, and combines the
+# last NODES solutions.
 HALVINGS = 10
 NODES = 4
 
@@ -67,10 +76,12 @@ class Cell:
 
 
 class Row:
-    """One ε of one table. Each column divides h or τ by the table's ratio.
+    """The row for one ε in the "space" or the "time" table.
 
-    The other step is fixed if the case gives it. If not, its error is taken out exactly: the space
-    table is that of the limit τ → 0, and the time table measures against that limit.
+    From one column to the next, the space table divides h by the ratio, and the time table divides
+    τ. The step that a table does not refine is fixed if the case gives it. Otherwise the error from
+    that step is removed: the space table shows the error of the limit τ → 0, and the time table
+    measures against the limit τ → 0 on the same grid.
     """
 
     def __init__(self, kind: str, plan: Plan) -> None:
@@ -199,9 +210,11 @@ class Row:
 
 
 def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with: Sum) -> Sum:
-    """The solution on the grid of ``mesh`` after ``to`` steps, by halving τ in turn.
+    """Extrapolate to the solution with ``to`` time steps on the grid of ``mesh``.
 
-    Its uncertainty is the last change. That must be a small share of its distance to ``compared_with``.
+    ``to`` is infinite for the limit τ → 0. We halve τ repeatedly, and extrapolate after each solve.
+    The uncertainty is the change between two successive extrapolations. We stop once that change is
+    a small share of the distance to ``compared_with``, or has reached round-off.
     """
     grid = mesh.points
     trajectories: list[Trajectory] = []
@@ -213,7 +226,7 @@ def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with:
         if 2 * trajectory.mesh.steps >= to:
             return Sum([plan.trajectory(mesh.with_steps(int(to)), END)], [1])
         try:
-            size = float(store.norms([trajectory], [1], grid).max())
+            solution_norm = float(store.norms([trajectory], [1], grid).max())
         except SolveFailed:
             if trajectories or halving >= 2:  # A first step may be too long to be stable.
                 raise
@@ -225,13 +238,15 @@ def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with:
         weights = orders.richardson(steps, list(np.eye(len(nodes))), order or 1, to=1 / to)
         now = Sum(nodes, weights.tolist())
         if before is not None:
-            floor = reference.round_off(plan, grid, trajectory.mesh.steps, size)
+            floor = reference.round_off(plan, grid, trajectory.mesh.steps, solution_norm)
             change = max(now.distance(before, store, grid), floor)
             changes.append(change)
             if best is None or change < best.uncertainty:
                 best = Sum(now.trajectories, now.weights, change)
             enough = max(HELD * now.distance(compared_with, store, grid), compared_with.uncertainty)
-            stalled = len(changes) > 2 and reference.ROUNDING * size > change > changes[-2] / 2
+            stalled = (
+                len(changes) > 2 and reference.ROUNDING * solution_norm > change > changes[-2] / 2
+            )
             if change <= max(enough, floor) or stalled:
                 break
         before = now
@@ -240,11 +255,12 @@ def _extrapolate(plan: Plan, store: Store, mesh: Mesh, to: float, compared_with:
 
 
 def _whole_order(store: Store, trajectories: list[Trajectory]) -> int | None:
-    """The order in time that the last three show, rounded; None if they show none."""
+    """The order in time that the last three trajectories show, rounded; None if they show none."""
     if len(trajectories) < 3:
         return None
     differences = [[1, -1, 0], [0, 1, -1]]
     distances = store.norms(trajectories[-3:], differences, trajectories[0].onto).max(axis=1)
-    (observed,) = orders.observed_orders([4, 2, 1], distances)
+    relative_steps = [4, 2, 1]  # Each trajectory has half the τ of the one before.
+    (observed,) = orders.observed_orders(relative_steps, distances)
     order = np.rint(observed)
     return int(order) if 1 <= order <= HIGHEST_ORDER else None

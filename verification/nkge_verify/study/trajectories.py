@@ -34,8 +34,9 @@ DATA = ("phi", "gamma", "phi_laplacian")
 class Outside:
     """Someone else's solver, during one study.
 
-    Its results can depend on any file or library, which no fingerprint covers. ``token`` is new in
-    each study, so nothing that it computed or loaded is ever used in a later one.
+    The solver's results can depend on any file or library, so no fingerprint can tell whether they
+    are still valid. ``token`` is random and new in each study. It is part of the keys of stored
+    results and of worker processes, so that a later study reuses neither.
     """
 
     program: Program
@@ -63,7 +64,10 @@ class Trajectory:
 
     @property
     def levels_per_batch(self) -> int:
-        """A power of two, so that the batches of different trajectories line up."""
+        """How many output times one batch holds.
+
+        The number is a power of two, so that the batches of different trajectories line up.
+        """
         nodes = NODES if self.mesh.steps % self.output_times.denominator else 1
         fields = 2 if self.norm.needs_velocity else 1
         return power_of_two(MOST_VALUES // (fields * nodes * math.prod(self.mesh.points)))
@@ -91,7 +95,7 @@ class Trajectory:
         ]
 
     def on(self, points: Points, levels: Array) -> Array:
-        """Some of its stored levels, on an equally spaced grid."""
+        """Interpolate some of the trajectory's stored time levels to an equally spaced grid."""
         if self.method == "chebyshev":
             return self.norm.domain.from_chebyshev(levels, points)
         return interpolated(levels, self.norm.domain, points)
@@ -119,8 +123,8 @@ class Batch:
     outside: Outside | None
     t_end: float
     mesh: Mesh
-    levels: Array  # Their numbers, which are fractional between two steps
-    onto: Points
+    levels: Array  # The numbers of the time levels; fractional for a time between two steps
+    onto: Points  # The grid on which the levels are stored
     velocity: bool  # Whether each level is the pair (u, u_t)
 
     def key(self, code: str) -> str:
@@ -151,7 +155,7 @@ class Batch:
         return interpolated(levels, Domain.of(self.problem), self.onto)
 
     def _by_nkge(self) -> Array:
-        """Levels that fall between steps are interpolated in time."""
+        """Solve with nkge. Levels that fall between two steps are interpolated in time."""
         points = self.mesh.points
         problem = on_grid(self.problem, points)
         options: dict[str, Any] = self.options | {"velocity": self.velocity}
@@ -230,7 +234,7 @@ def _opened(outside: Outside) -> OutsideSolver:
 
 
 def power_of_two(most: int) -> int:
-    """The largest that is at most ``most``, and at least 1."""
+    """The largest power of two that is at most ``most``, or 1 if there is none."""
     return 2 ** (max(most, 1).bit_length() - 1)
 
 

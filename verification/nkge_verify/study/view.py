@@ -16,9 +16,13 @@ from nkge_verify.study.result import StudyResult, case_file
 from nkge_verify.study.sequences import Accuracy, Convergence
 
 STEP = {"space": "h", "time": "τ"}
-MOST_DOTS = 200  # A longer history is thinned to the worst of each group of times.
+# A history with more output times is split into this many groups, and the largest error of each
+# group is drawn.
+MOST_DOTS = 200
 MOST_MARKED = 30  # From this many output times on, a history is a line without marks.
-DIAGONAL_FACTOR = 4  # A bold cell is within this factor of the first bold one.
+# As in the paper, bold cells mark a diagonal of nearly equal errors. Each is within this factor of
+# the bold cell in the first row.
+DIAGONAL_FACTOR = 4
 REFERENCES = {
     "exact": "the exact solution",
     "splitting": "a spectral reference",
@@ -45,8 +49,8 @@ class PaperCell:
 
     error: str
     order: str
-    diagonal: bool
-    state: str
+    diagonal: bool  # Whether the cell is printed in bold
+    state: str  # See `tables.Cell.state`
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class PaperTable:
     title: str
     caption: str
     first: str  # The first column's h or τ, if all rows share it
-    ratio: float  # From one column's step to the next
+    ratio: float  # One column's step divided by the next column's
     rows: dict[str, list[PaperCell]]  # By ε
     plot: Plot
 
@@ -92,7 +96,7 @@ def order(sequence: Convergence) -> str:
 
 
 def verdict(result: StudyResult) -> tuple[str, str, str]:
-    """A class of the stylesheet, a word and a sentence."""
+    """The study's verdict as a CSS class, a word for the heading, and a sentence."""
     accuracies = result.accuracies
     advised = result.advised
     if result.faults:
@@ -103,9 +107,9 @@ def verdict(result: StudyResult) -> tuple[str, str, str]:
             return "fail", "NOT CONFIRMED", f"No mesh is confirmed to {tolerance:g}{which}."
         return "fail", "FAIL", "A solve failed, or tends to a wrong solution."
     index = max(accuracy.index for accuracy in accuracies)
-    sure = all(accuracy.asymptotic for accuracy in accuracies)
+    all_asymptotic = all(accuracy.asymptotic for accuracy in accuracies)
     own = f"The case's own mesh has an error of at most {scientific(index)}."
-    if not sure:
+    if not all_asymptotic:
         why = (
             "is not asymptotic"
             if all(accuracy.resolved for accuracy in accuracies)
@@ -115,7 +119,7 @@ def verdict(result: StudyResult) -> tuple[str, str, str]:
     if advised:
         met = f"The recommended mesh meets the tolerance {advised[0][1].tolerance:g}."
         return "pass", "CONFIRMED", f"{met} {own}"
-    return ("pass", "CONVERGED", own) if sure else ("warn", "DOUBTFUL", own)
+    return ("pass", "CONVERGED", own) if all_asymptotic else ("warn", "DOUBTFUL", own)
 
 
 def listings(result: StudyResult) -> list[Listing]:
@@ -177,13 +181,13 @@ def _tried(accuracy: Accuracy, advice: Advice) -> list[str]:
 
 
 def _guide(steps: Any, errors: Any, slope: float) -> Curve:
-    """A line of this slope, a little below the last error."""
+    """A guide line of this slope on log axes, which ends at a quarter of the last error."""
     x = np.array([steps[0], steps[-1]])
     return Curve(x, errors[-1] / 4 * (x / x[-1]) ** slope, f"slope {slope:g}", "dashes", GREY)
 
 
 def refinement(result: StudyResult, kind: str, title: str = "") -> Plot:
-    """The error of each mesh over its step, in "space" or in "time"."""
+    """Plot each mesh's error against its h (``kind`` is "space") or its τ ("time")."""
     sequences = {
         f"ε = {accuracy.plan.eps:g}": getattr(accuracy, kind) for accuracy in result.accuracies
     }
@@ -197,7 +201,7 @@ def refinement(result: StudyResult, kind: str, title: str = "") -> Plot:
 
 
 def history(result: StudyResult) -> Plot:
-    """The error of the case's own mesh over time."""
+    """Plot the error of the case's own mesh against time."""
     curves = []
     for accuracy in result.accuracies:
         output_times = accuracy.plan.output_times
@@ -249,13 +253,13 @@ def recommended(result: StudyResult) -> Plot:
 
 
 def _ratio(value: float) -> str:
-    """1/16 for 0.0625, as the paper writes it."""
+    """Write a power of 1/2 as a fraction, as the paper does: 0.0625 becomes 1/16."""
     halved = value < 1 and math.log2(value).is_integer() and value > 1e-6
     return f"1/{round(1 / value)}" if halved else f"{value:.4g}"
 
 
 def _step(value: float) -> str:
-    """π/8 for 0.3927, as the paper writes it."""
+    """Write a step as a fraction of π if it is one, as the paper does: 0.3927 becomes π/8."""
     share = Fraction(value / math.pi).limit_denominator(4096)
     if share and share.numerator <= 2 and math.isclose(share * math.pi, value, rel_tol=1e-12):
         multiple = "2π" if share.numerator == 2 else "π"
@@ -276,7 +280,9 @@ def _paper_table(result: StudyResult, kind: str, cells: pd.DataFrame) -> PaperTa
     step = "h" if kind == "space" else "tau"
     rows = [row for _, row in cells.groupby("eps", sort=False)]
     shown = cells.error.where(cells.state.isin(tables.SHOWN))
-    # The paper's diagonals start in these columns. Along them the error is about constant.
+    # In the first row, the paper's diagonal starts in the second column of the space table, and in
+    # the first column of the time table. In each row, we mark the cell whose error is nearest to
+    # the error of that starting cell.
     start = shown[rows[0].index[1 if kind == "space" else 0]]
     gaps = np.abs(np.log(shown / start))
     diagonal = {

@@ -1,4 +1,10 @@
-"""A case's problem in the weak form, which is all that an outside solver or an oracle knows."""
+"""A case's problem, converted to the weak form.
+
+"Weak form" does not mean a variational form here. It is the scaling of the equation in which the
+nonlinearity is weak, with the coefficient ε^p. A case may use another scaling, its "own form",
+whose field and time are the weak form's multiplied by ``field_scale`` and ``time_scale``. Outside
+solvers and oracles (independent solutions; see "Terms" in README.md) know only the weak form.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -72,7 +78,7 @@ def in_own_form(problem: nkge.Problem, u: Array, u_t: Array | None) -> Array:
 
 
 def _rescaled(function: Callable[..., ArrayLike], problem: nkge.Problem) -> SpaceTimeFunction:
-    """A function of the form's own field and time, as one of the weak form's."""
+    """Convert a function from the field and time of the case's own form to those of the weak form."""
     field_scale = problem.field_scale
     time_scale = problem.time_scale
 
