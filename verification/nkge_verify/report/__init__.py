@@ -1,4 +1,8 @@
-"""A run's pages, figures and exports. They are drawn from its tables; no solver runs here."""
+"""A run's pages, figures and exports. They are drawn from its stored tables; no solver runs here.
+
+The words gate, check, claim, family, tier, baseline, subject and profile, which this package uses
+throughout, are defined in README.md under "Terms".
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -19,13 +23,20 @@ EXPORTS = [f"figures/{name}.pdf" for name in pages.FIGURES] + [
 
 
 def folder(path: Path) -> Folder:
-    """A folder of results, new or old. Every command that writes beside a report opens it so."""
+    """Open a folder of results, which may be new or written by an earlier release.
+
+    Every command that writes beside a report opens the folder through this function.
+    """
     return Folder(path, lambda path: released.run_files(path) + released.markdown_files(path))
 
 
 @contextlib.contextmanager
 def begun(path: Path, about: Facts, evidence: Path | None = None) -> Iterator[Folder]:
-    """Replace any older result with "interrupted", which stands if the run is killed outright."""
+    """Open the folder for a new run, and replace any older result with the verdict "interrupted".
+
+    That verdict stays if the run is killed outright. ``evidence`` is a folder from which to copy
+    the results of `faults` and of the benchmarks, if they were made for the same code.
+    """
     found = {} if evidence is None else read_evidence(evidence, about.code)
     present = read_evidence(path, about.code)
     copies = {f"{name}.json": each for name, each in found.items() if each != present.get(name)}
@@ -50,7 +61,7 @@ def redraw(run: Results, out: Folder, export: bool = True, markdown: Path | None
     """Write the pages; with ``export``, PDF and LaTeX too; and a Markdown report in ``markdown``."""
     view = View(run, out.path)
     plots = profile.exported(view) | curves.exported(view)
-    if markdown is not None:  # First, since it may be refused.
+    if markdown is not None:  # This comes first, because writing to that folder may be refused.
         names = ["README.md", *(f"figures/{name}.png" for name in plots)]
         same = markdown.resolve() == out.path.resolve()
         with contextlib.nullcontext(out) if same else folder(markdown).occupied(names) as target:

@@ -1,4 +1,9 @@
-"""The comparison with a revision, in sentences."""
+"""The comparison with a git revision (`run --against`), in sentences.
+
+A "call" is one generated example that both versions solved, and a "path" is one code path that was
+timed. A "hunk" is one contiguous edit in the diff, and the "culprits" are the hunks that cause a
+failure.
+"""
 
 import re
 from collections import Counter
@@ -11,7 +16,8 @@ from nkge_verify.gate.results import Results
 OUTCOMES = ("changed", "not comparable", "equal to round-off", "identical")
 SPEEDS = ("slower", "faster", "not comparable", "same")
 SHORT_HASH = 7
-FEW_HUNKS = 4  # A larger group is named by its files, and its diffs fold away.
+# A group of more hunks than this is described by its files alone, and the page folds its diffs.
+FEW_HUNKS = 4
 
 
 class Change:

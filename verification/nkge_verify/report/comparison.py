@@ -12,14 +12,15 @@ def side_by_side(first: Results, second: Results) -> pd.DataFrame:
     both = first.results[columns].merge(
         second.results[columns], "outer", on=KEY, suffixes=("_a", "_b")
     )
-    excess = (both.value_b - both.value_a).abs() / both.allowed_a
+    # The difference between the runs, in units of the drift that the first run allows.
+    relative_drift = (both.value_b - both.value_a).abs() / both.allowed_a
     tests = {
         "only in B": both.status_a.isna(),
         "only in A": both.status_b.isna(),
         "verdict": both.status_a != both.status_b,
-        "moved": excess > 1,
+        "moved": relative_drift > 1,
     }
     both["change"] = np.select(list(tests.values()), list(tests), "")
     rank = both.change.map({"verdict": 0, "moved": 1, "only in A": 2, "only in B": 2, "": 3})
-    order = np.lexsort([-excess.fillna(0), rank])
+    order = np.lexsort([-relative_drift.fillna(0), rank])
     return both.iloc[order].drop(columns=["allowed_a", "allowed_b"]).reset_index(drop=True)

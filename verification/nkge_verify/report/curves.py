@@ -1,4 +1,8 @@
-"""The report's plots, from a run's tables. A function gives None if the run has no data for it."""
+"""The report's plots, from a run's tables. A function gives None if the run has no data for it.
+
+README.md defines check, claim and baseline under "Terms". A "row" is one measurement, and a "case"
+is one set of a check's parameters. `tracing` explains a claim's "main" measurement.
+"""
 
 import math
 import re
@@ -34,8 +38,10 @@ FIGURES = {
     "work-precision": "Error against run time for our methods and the peers, on the paper's data "
     "with ε = 1/4 and t = 16.",
 }
+# The energy plot draws smaller changes at this value, so that zero can stand on its log scale.
 ROUND_OFF = 1e-16
-STEEPEST = 20  # A steeper slope is no order, and its powers could overflow.
+# No guide line is drawn for a slope this steep, which is no real order and could overflow.
+STEEPEST = 20
 LARGEST_ERROR = 1e100  # A guide line through larger errors could overflow.
 _AXES = {
     "collapse": ("ε^p·t", "error / predicted final error"),
@@ -47,6 +53,7 @@ _AXES = {
     "shape-mode": ("t", "amplitude"),
     "collision": ("x", "t"),
 }
+# A "path" is a rule by which h or τ shrinks with ε. These are the legend's words for each path.
 _PATHS = {
     "h_stated": "h ~ ε^(p/4)",
     "tau_stated": "τ ~ ε^(p/2)",
@@ -68,7 +75,8 @@ def of_claim(view: View, claim: Traced) -> Plot | None:
     if not claim.main:
         return None
     draw = _OF_CLAIM.get(claim.figure, lambda view, claim: recorded(view, claim.figure, claim.rows))
-    # Few cases record a curve, and a passing case's must not stand for a failing one.
+    # Only a few cases record a curve. If some cases failed but none of those has a curve, the plot
+    # would show only passing cases, so we plot the values against their bounds instead.
     drawn = {(line.check, line.case) for line in _series(view, claim.figure, claim.main)}
     failed = {(row.check, row.case) for row in claim.main if row.status != "pass"}
     misleading = claim.stand_in or (drawn and failed and not drawn & failed)
@@ -178,12 +186,13 @@ def norms(view: View, claim: Traced) -> Plot | None:
         "largest star norm / l2 norm": 1,
         "ratio for the highest mode": 2,
     }
+    # The x of each point is the place of its kind of mode on the axis, and the y is the ratio.
     points = [
         (places[row.quantity], row.value, row) for row in claim.rows if row.quantity in places
     ]
     inverse = [row for row in claim.rows if row.quantity == "largest l2 norm / star norm"]
     points += [(1, 1 / row.value, row) for row in inverse if row.value]
-    top = math.sqrt(6) / 2
+    top = math.sqrt(6) / 2  # Lemma 2.3's upper bound on the ratio; the lower bound is 1.
     return Plot(
         Axis(ticks={0: "constant", 1: "random", 2: "highest"}, include=[-0.3, 2.3], label="mode"),
         Axis("star norm / l2 norm", ticks={1: "1", top: "√6/2"}, include=[0.97, top + 0.03]),
@@ -264,7 +273,7 @@ def _direction(name: str) -> str:
 
 
 def energy(view: View, claim: Traced) -> Plot | None:
-    """The worst history of each check. Only the main one is held to the bound."""
+    """Plot each check's worst history of the energy. The bound applies only to the main check."""
     main = claim.main[0]
     curves = []
     for check, own in grouped(_series(view, "energy", claim.rows), "check").items():
@@ -309,7 +318,7 @@ def stability_limit(view: View) -> Plot | None:
 
 
 def scaling(view: View, claim: Traced) -> Plot | None:
-    """For each path, the case that is nearest to its bound."""
+    """Plot how the error grows as ε shrinks along each path, for the case nearest to its bound."""
     rows = {(row.check, row.case): row for row in claim.checks[claim.main[0].check]}
     paths = grouped(_series(view, "scaling", list(rows.values())), "label")
     curves = []
@@ -349,7 +358,7 @@ def errors(table: dict[str, Any]) -> Plot:
 
 
 def work_precision(lines: dict[str, list[list[float]]]) -> Plot | None:
-    """Error over time taken. Each solver's line is a list of [seconds, error]."""
+    """Plot the error against the run time. Each solver's line is a list of [seconds, error]."""
     curves = [
         Curve(
             [seconds for seconds, _ in points],

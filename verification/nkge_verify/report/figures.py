@@ -30,11 +30,11 @@ STYLE: Any = {
     "mathtext.default": "regular",
     "pdf.fonttype": 42,  # TrueType: journals refuse Type 3.
 }
-WIDTH = 9  # Of a figure, in inches
+WIDTH = 9  # The width of a figure. This and the next two are in inches.
 PANEL = 2.5  # The height of a panel
 ABOVE = 0.3  # The room for a panel's title
 LONG_LABEL = 18  # With a label of more characters, a legend has one column fewer.
-LEGEND_COLUMNS = {1: 4, 2: 3, 3: 1}  # By the number of panels abreast
+LEGEND_COLUMNS = {1: 4, 2: 3, 3: 1}  # A legend's columns, by the number of panels in a row
 _MARKS: dict[str, dict[str, Any]] = {
     "line": {},
     "dashes": {"linestyle": "--", "linewidth": 1},
@@ -50,7 +50,8 @@ def draw(plots: Sequence[Plot]) -> Figure:
     columns = 2 if len(plots) == 4 else min(len(plots), 3)
     rows = math.ceil(len(plots) / columns)
     with matplotlib.rc_context(STYLE):
-        # Fixed margins, with room for a legend under each panel: fitting them doubles the time.
+        # The margins are fixed, because letting Matplotlib fit them doubles the time. ``below`` is
+        # the room for the legend under each panel, in inches.
         below = 1.55 if columns == 3 else 1.2
         height = rows * (PANEL + below + ABOVE)
         figure = Figure(figsize=(WIDTH, height))
@@ -80,7 +81,8 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
     def values(points: Points) -> tuple[list[float], list[float]]:
         return layout.x.values([x for x, _ in points]), layout.y.values([y for _, y in points])
 
-    # The axes come first, or Matplotlib fits its own, and warns if a curve is a single point.
+    # Set the axes' limits before drawing. Otherwise Matplotlib fits its own limits, and warns if a
+    # curve is a single point.
     axes.set_xscale("log" if plot.x.log else "linear")
     axes.set_yscale("log" if plot.y.log else "linear")
     axes.set_xticks(list(layout.x.ticks), list(layout.x.ticks.values()))
@@ -88,25 +90,27 @@ def _panel(axes: Any, plot: Plot, legend_columns: int) -> None:
     axes.set(xlim=layout.x.ends, xlabel=typeset.mathtext(plot.x.label))
     axes.set(ylim=layout.y.ends, ylabel=typeset.mathtext(plot.y.label))
 
-    keys = {}
+    legend_handles = {}
     for curve, colour, pieces in layout.curves:
         for points in pieces:
-            (keys[curve.label],) = axes.plot(*values(points), color=colour, **_MARKS[curve.style])
+            (legend_handles[curve.label],) = axes.plot(
+                *values(points), color=colour, **_MARKS[curve.style]
+            )
     for zone, points in layout.zones:
-        (keys[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)
+        (legend_handles[zone.label],) = axes.fill(*values(points), color=zone.colour, zorder=0)
     axes.minorticks_off()
     axes.grid(color="#00000014", linewidth=0.6)
     axes.set_title(typeset.mathtext(plot.title))
-    keys.pop("", None)
-    if keys:
-        labels = list(map(typeset.mathtext, keys))
-        if max(map(len, keys)) > LONG_LABEL:
+    legend_handles.pop("", None)
+    if legend_handles:
+        labels = list(map(typeset.mathtext, legend_handles))
+        if max(map(len, legend_handles)) > LONG_LABEL:
             legend_columns = max(legend_columns - 1, 1)
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": legend_columns}
-        axes.legend(list(keys.values()), labels, **below)
+        axes.legend(list(legend_handles.values()), labels, **below)
 
 
 def plot_work_precision(lines: dict[str, list[list[float]]]) -> Figure | None:
-    """Error over time taken, with a line for each solver. The benchmarks draw this."""
+    """Plot the error against the run time, with a line for each solver. The benchmarks call this."""
     plot = curves.work_precision(lines)
     return draw([plot]) if plot else None

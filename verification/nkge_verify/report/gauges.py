@@ -1,4 +1,9 @@
-"""Measurements drawn against their bounds and baselines: one axis, and a lane for each row."""
+"""Plots of measurements against their bounds and their baselines.
+
+Each plot has one horizontal axis, and each measurement (a "row" of results.csv) has its own
+horizontal strip, or "lane". A "band" is the interval between a row's lower and upper bounds. A row
+has "drifted" if it is within its bounds, but too far from its baseline (see "Terms" in README.md).
+"""
 
 import itertools
 import math
@@ -12,13 +17,18 @@ from nkge_verify.report.plots import COLOURS, FORBIDDEN, GREY, LARGEST, RED, Axi
 INF = math.inf
 LOG_SPAN = 30  # Values that spread more widely than this factor need a log scale.
 TINY = 1e-6  # So do values below this.
-NARROW = 1e-4  # Ticks this close, relative to their size, would need too many digits.
+# If the values span less than this share of their size, the ticks would need too many digits. The
+# axis then shows the difference from an origin.
+NARROW = 1e-4
 FLOOR_DECADES = 2  # On a log scale, zero is drawn this far below the least positive value.
 BASELINE_PRECISION = 1e-5  # A baseline is stored to six digits.
 
 
 def against_bound(rows: Sequence[Row], label: str = "", baseline: bool = False) -> Plot | None:
-    """Each row's value in its allowed band, with its ``baseline`` if asked. None if none has a band."""
+    """Plot each row's value in its band, and with ``baseline`` also its baseline value.
+
+    Return None if no row has a band.
+    """
     rows = [row for row in rows if not math.isnan(row.lower)]
     rows.sort(key=lambda row: (row.lower, row.upper))
     if not rows:
@@ -68,15 +78,18 @@ def _baseline(row: Row) -> float:
 
 
 def against_baseline(rows: Sequence[Row]) -> Plot | None:
-    """The rows that drifted, magnified: beside a bound, such a change is too small to see."""
+    """Plot the change from the baseline of each row that drifted.
+
+    This needs its own plot, because such a change is too small to see on the scale of the bounds.
+    """
     if not (rows := [row for row in rows if row.cause == "drifted"]):
         return None
     return _lanes(
         Axis("change from the baseline"),
-        [(-row.allowed, row.allowed) for row in rows],
-        [row.value - row.baseline for row in rows],
-        [0.0] * len(rows),
-        [True] * len(rows),
+        bands=[(-row.allowed, row.allowed) for row in rows],
+        values=[row.value - row.baseline for row in rows],
+        old=[0.0] * len(rows),
+        failed=[True] * len(rows),
         zone="allowed drift",
     )
 
@@ -112,7 +125,10 @@ def _lanes(
 
 
 def timing(path: Any, paths: Sequence[Any]) -> Plot:
-    """One path's ratio of times with its interval, on an axis that all ``paths`` share."""
+    """Plot the ratio of new to old run time for one timed code path, with its interval.
+
+    The axis has room for all ``paths``, so that their plots can be compared.
+    """
     ends = [end for each in paths for end in (each.low, each.ratio, each.high)]
     axis = Axis(log=True, include=[0.5, 2, *ends])
     colour = RED if path.outcome == "slower" else COLOURS[0]

@@ -1,4 +1,8 @@
-"""JUnit XML from the results table, so that it carries the baseline's verdict too."""
+"""JUnit XML for a run.
+
+It is built from the results table and not by pytest, so that it also reports the measurements that
+moved away from the baseline. README.md defines check, claim and baseline under "Terms".
+"""
 
 import re
 from typing import Any

@@ -10,7 +10,8 @@ from nkge_verify.report.view import View
 
 NAMES = ("table-1", "table-2", "table-3", "table-4", "claims")
 DAGGER = r"$^\dagger$"
-# LaTeX first sets a caption on one line, which may be 16,383 pt long. A longer one goes below it.
+# LaTeX first sets a caption on one line, which may be at most 16,383 pt long. A caption with more
+# characters than this is therefore set as a paragraph below an empty caption.
 LONGEST_CAPTION = 1500
 
 Rows = list[list[str]]
@@ -72,7 +73,11 @@ def render(view: View) -> dict[str, str]:
 
 
 def _paper_table(own: dict[str, Any], source: str) -> str:
-    """One of the paper's tables of errors, with four rows for each ε."""
+    """One of the paper's tables of errors, with four rows for each ε.
+
+    The rows hold our reproduction, its order, the values printed in the paper, and the errors with
+    the settings that the paper states.
+    """
     groups = [
         [
             [row["eps"], "computed", *map(_computed, row["cells"])],

@@ -1,7 +1,8 @@
 """Any text as LaTeX that pdflatex compiles with no package and its default font encoding.
 
-A character is written by the first of these that can: `_EXACT`; pylatexenc, if it uses only
-`BASE_COMMANDS`; a stand-in. `stand_ins` lists the last kind, so that a file can say what it replaced.
+A character is looked up in `_EXACT` first. Failing that, pylatexenc translates it, provided that
+the translation uses only `BASE_COMMANDS`. Failing that too, a readable stand-in replaces it.
+`stand_ins` lists the replaced characters, so that a file can say what it replaced.
 """
 
 import functools
@@ -78,7 +79,7 @@ def stand_ins(text: str) -> dict[str, str]:
 
 
 def _characters(text: str) -> str:
-    """With single spaces, and with accents joined to their letters."""
+    """The text with single spaces, and with each accent joined to its letter."""
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
@@ -109,7 +110,8 @@ def _stand_in(character: str) -> str:
         if accents == [_OGONEK]:
             return rf"\c{{{letter}}}"
     if unicodedata.category(character) == "Sm":
-        # Mathematics is named, since a look-alike such as > for an arrow would say something else.
+        # A mathematical symbol is replaced by its name, because a look-alike, such as > for an
+        # arrow, would mean something else.
         spelt = f"[{unicodedata.name(character).lower()}]"
     else:
         spelt = anyascii(character)

@@ -1,4 +1,4 @@
-"""Templates to text. Every value is escaped for its format, so users' text stays text."""
+"""Fill the templates. Every value is escaped for its format, so users' text is never markup."""
 
 import functools
 import math
@@ -14,7 +14,8 @@ from nkge_verify.report import curves, gauges, profile, svg, typeset
 from nkge_verify.report.curves import FIGURES
 
 __all__ = ["FIGURES", "number", "render"]
-MOST_LINES = 80  # GitHub drops a summary that is too large.
+# A code block is cut to this many lines, because GitHub drops a summary that is too large.
+MOST_LINES = 80
 
 
 def markdown(value: Any) -> str:
@@ -48,9 +49,13 @@ def fenced(text: str, language: str = "") -> Markup:
 
 
 def with_quantities(text: str, rows: list[Any], html: bool) -> str:
-    """Typeset the rows' quantities in a sentence, whose other words may be a solver's own."""
+    """Typeset the names of the rows' quantities where they occur in ``text``.
+
+    The rest of the text is not typeset, because it may quote a solver's own message.
+    """
     names = sorted({row.quantity for row in rows} - {""}, key=len, reverse=True)
     parts = re.split(f"({'|'.join(map(re.escape, names))})", text) if names else [text]
+    # The pattern has a group, so `re.split` puts the matched names at the odd indices.
     parts[1::2] = map(typeset.html if html else typeset.plain, parts[1::2])
     return (Markup() if html else "").join(parts)
 

@@ -11,9 +11,12 @@ from typing import Literal
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Red is kept for failures.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#6B4C9A", "#000000", "#999999"]
-GREY, RED = "#6b7280", "#c2261c"
-ALLOWED, FORBIDDEN = "#cfebd6", "#fbe3e0"
-LARGEST = 1e150  # Differences of larger numbers could overflow.
+GREY = "#6b7280"
+RED = "#c2261c"
+ALLOWED = "#cfebd6"  # Pale green, for the zone within a bound
+FORBIDDEN = "#fbe3e0"  # Pale red, for the zone past a bound
+# Values are clipped to this magnitude, because differences of larger ones could overflow.
+LARGEST = 1e150
 
 
 @dataclass(frozen=True)

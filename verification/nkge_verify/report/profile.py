@@ -1,4 +1,7 @@
-"""A solver's profile: figures that describe it and are not judged, each with its plot."""
+"""A solver's profile: numbers that describe the solver and are not judged, each with its plot.
+
+README.md defines profile under "Terms".
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,8 +18,8 @@ class Topic:
     """Which rows of the profile belong on one card, and how their curves are drawn."""
 
     title: str
-    quantities: tuple[str, ...]  # How their names start
-    figure: str
+    quantities: tuple[str, ...]  # The prefixes of the names of the rows' quantities
+    figure: str  # The name under which the checks recorded the curves
     x: Axis
     y: Axis
 
@@ -31,7 +34,7 @@ class Card:
 
     @property
     def trend(self) -> str:
-        """What the energy does, as its note's first word says."""
+        """The energy's trend, which is the first word of the row's note; "" on any other card."""
         note = self.rows[0].note if self.rows[0].quantity == "energy drift" else ""
         return next(
             (word for word in ("bounded", "growing", "decaying") if note.startswith(word)), ""
@@ -75,7 +78,8 @@ _NAMES = {
     "h exponent": "a in h ~ ε^a",
     "tau exponent": "b in τ ~ ε^b",
 }
-OTHERS = ", nkge "  # Marks a figure of nkge's, which is there for comparison.
+# A quantity whose name contains this was measured on nkge, for comparison with the solver.
+OTHERS = ", nkge "
 
 
 def cards(view: View) -> list[Card]:
@@ -100,15 +104,18 @@ def name(row: Any) -> str:
 
 
 def value(row: Any) -> str:
-    """With no more digits than the uncertainty supports."""
+    """Format the row's value, with no more digits than its uncertainty supports."""
     if math.isinf(row.value):
         if row.quantity == "space order":
             return "spectral"
         return "−∞" if row.value < 0 else "∞"
     if not (0 < row.uncertainty < math.inf and abs(row.value) > 0):
         return number(row.value, 6 if row.uncertainty == 0 else 3)
-    sure = math.floor(math.log10(abs(row.value))) - math.floor(math.log10(row.uncertainty))
-    return number(row.value, min(max(sure + 2, 2), 7))
+    certain_digits = math.floor(math.log10(abs(row.value))) - math.floor(
+        math.log10(row.uncertainty)
+    )
+    # Show two digits beyond the certain ones, and from 2 to 7 digits in all.
+    return number(row.value, min(max(certain_digits + 2, 2), 7))
 
 
 def uncertainty(row: Any) -> str:

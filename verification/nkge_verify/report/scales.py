@@ -77,7 +77,10 @@ class Scale:
         return low - margin, high + margin
 
     def _automatic_ticks(self, most: int) -> dict[float, str]:
-        """Those of the first locator that gives two or more. A floor in view always has one."""
+        """Choose round ticks, from the first of Matplotlib's locators that gives two or more.
+
+        If the axis has a floor (see `Axis.floor`) within its range, the floor gets a tick too.
+        """
         low, high = self.ends
         locators: list[LogLocator | MaxNLocator] = []
         if self.axis.log:
@@ -160,7 +163,7 @@ def _finite(points: Iterable[tuple[float, float]]) -> Points:
 
 
 def _outline(zone: Zone) -> Points:
-    """Along the zone's lower side, and back along its upper."""
+    """The zone's corners in order: along its lower side, and back along its upper side."""
     lower = list(zip(zone.x, zone.low, strict=True))
     upper = list(zip(zone.x, zone.high, strict=True))
     return lower + upper[::-1]

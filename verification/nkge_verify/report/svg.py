@@ -8,8 +8,10 @@ from nkge_verify.report.scales import Layout, PlacedCurve, Points, Scale
 
 GRID = 1000  # Points are rounded to this many steps along each axis.
 MOST_TICKS = 4  # The narrowest plot has room for no more.
-CHARACTER_WIDTH = 0.55  # Of a tick's label, in em
-LABEL_GAP = 0.6  # Between the y labels and the plot, in em
+# The width of one character of a tick's label, in em.
+CHARACTER_WIDTH = 0.55
+# The gap between the y labels and the plot, in em.
+LABEL_GAP = 0.6
 
 
 def render(plot: Plot) -> Markup:
@@ -35,12 +37,12 @@ def render(plot: Plot) -> Markup:
 
 
 def _ticks(scale: Scale) -> dict[float, str]:
-    """Each label, by its share of the axis."""
+    """The label of each tick, keyed by its position along the axis, from 0 to 1."""
     return dict(zip(scale.shares(list(scale.ticks)), scale.ticks.values(), strict=True))
 
 
 def _shapes(layout: Layout) -> str:
-    """What stretches with the box: the zones, then the grid lines, then the curves."""
+    """The SVG that stretches with the box: the zones, then the grid lines, then the curves."""
     zones = [
         _path("zone", zone.colour, _line(outline) + "z")
         for zone, outline in layout.zones
@@ -85,6 +87,7 @@ def _text(tag: str, text: str) -> str:
 
 
 def _step(share: float) -> int:
+    """Convert a position from 0 to 1 along an axis to a whole coordinate of the SVG."""
     return round(share * GRID)
 
 

@@ -1,4 +1,7 @@
-"""What the commands print: progress, and the closing verdict."""
+"""What the commands print: progress, and the closing verdict.
+
+README.md defines check, family, baseline and profile under "Terms".
+"""
 
 import contextlib
 import time
@@ -18,12 +21,13 @@ if TYPE_CHECKING:
 
 console = Console(markup=False, highlight=False, emoji=False)
 _log = Console(markup=False, highlight=False, emoji=False, width=200)  # A log has no right edge.
+# At most this many of the measurements that moved away from the baseline are printed.
 MOST_MOVED = 10
 LOG_INTERVAL = 10  # Seconds between lines of progress in a log
 
 
 def say(text: str, style: str = "") -> None:
-    """Print text as it stands, but for control characters, which could command the terminal."""
+    """Print text without markup. Control characters, which could command the terminal, become spaces."""
     console.print(
         "".join(c if c.isprintable() or c == "\n" else " " for c in text),
         style=style,
@@ -42,7 +46,7 @@ def table(head: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 @contextlib.contextmanager
 def progress(noun: str) -> Iterator[Callable[..., None]]:
-    """A bar on a terminal; in a log, a line every ten seconds."""
+    """Yield a function that reports progress: as a bar on a terminal, or as occasional lines in a log."""
     began = last = time.monotonic()
     remark = TextColumn("{task.description}", markup=False)
     columns = noun, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), remark

@@ -1,4 +1,8 @@
-"""A claim with the measurements that support it."""
+"""A claim with the measurements that support it.
+
+README.md defines claim, check and gate under "Terms". A "row" is one measurement, a line of
+results.csv. A claim's "main" measurement is the one that the report shows for it.
+"""
 
 import re
 from dataclasses import dataclass
@@ -9,8 +13,10 @@ from nkge_verify.core.recorder import AS_PRINTED
 from nkge_verify.gate.formatting import Row, grouped, status, tightest
 from nkge_verify.gate.results import ADDED, BASELINE_CAUSES
 
-MOST_QUANTITIES = 2  # More quantities than this are cases of one measurement.
-#: How the place of a claim begins if the paper does not make it.
+# If the main rows have more distinct quantities than this, they are treated as cases of one
+# measurement, and a single row represents them all.
+MOST_QUANTITIES = 2
+#: A claim's ``place`` says where the paper makes it. For other claims, it starts with one of these.
 BEYOND_THE_PAPER = ("Our extension", "Known physics")
 _GATE = {
     "title": "The run itself",
@@ -20,7 +26,7 @@ _GATE = {
 
 @dataclass(frozen=True)
 class Representative:
-    """The row that stands for ``among`` rows."""
+    """One row that is shown for a group of rows. ``among`` is the number of rows in the group."""
 
     row: Row
     among: int
@@ -49,7 +55,7 @@ class Traced:
 
         measured = [row for row in rows if row.quantity != "outcome" and row.cause != "vanished"]
         own = _select(measured, entry.get("check", ""), entry.get("quantity", ""))
-        #: Did the run lack the claim's own main measurement, so that another stands in?
+        #: True if the run lacks the claim's own main measurement, so that another one is shown.
         self.stand_in = bool(measured) and not own
         self.main = own or _select(measured, "", "")
 
@@ -77,7 +83,7 @@ class Traced:
 
     @cached_property
     def other_failure(self) -> Row | None:
-        """Why the claim fails, if its main measurement does not say so."""
+        """The failed row to show if the claim fails although its main measurement passes; else None."""
         if not self.failures or any(row.status != "pass" for row in self.main):
             return None
         theory = [row for row in self.failures if row.cause not in BASELINE_CAUSES]

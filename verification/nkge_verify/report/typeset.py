@@ -41,7 +41,7 @@ def html(text: str) -> Markup:
 
 
 def plain(text: str) -> str:
-    """With Unicode's small letters, where it has them: for Markdown and plain text."""
+    """Typeset for Markdown and plain text, with Unicode's raised and lowered letters where they exist."""
     return "".join(
         "".join(_UNICODE[tag][each] for each in content)
         if tag and set(content) <= _UNICODE[tag].keys()
@@ -51,7 +51,7 @@ def plain(text: str) -> str:
 
 
 def mathtext(text: str) -> str:
-    """For Matplotlib, which must find no other mathematics in the text."""
+    """Typeset for Matplotlib. Other dollar signs are escaped, so that they do not start a formula."""
     return "".join(
         f"${spelt[0] if spelt[0] in '^_' else '^'}{{{content}}}$"
         if tag and re.fullmatch(r"[A-Za-z0-9+−/.]+", content)

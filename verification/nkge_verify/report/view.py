@@ -1,4 +1,8 @@
-"""The numbers that every form of the report shows, worked out once from the tables."""
+"""The numbers that every form of the report shows, worked out once from the tables.
+
+README.md defines check, claim, family, tier, baseline, subject and profile under "Terms". A "row"
+is one measurement, a line of results.csv.
+"""
 
 import contextlib
 from functools import cached_property
@@ -17,28 +21,36 @@ from nkge_verify.measure.orders import observed_orders
 from nkge_verify.report.change import Change
 from nkge_verify.report.tracing import Traced
 
-#: Results of other commands, shown if they lie in the run's folder and were made for its code.
+#: "Evidence" is the result of another command, which the report shows if it lies in the run's
+#: folder. Each name maps to the parts of the code whose fingerprints must be the same as the run's.
 EVIDENCE = {"faults": ("solver", "checks"), "benchmarks": ("solver",)}
 EVIDENCE_FORMAT = 1
 #: The claims on the report's first screen.
 HIGHLIGHTS = ("lemma-2.3", "lemma-2.5", "lemma-2.4", "lemma-3.1", "scalability")
-#: The check that records one row for each method, and the row's detail if the method has one.
+#: This check records one row for each method. The row's detail is HAS_REFERENCE if the method has a
+#: reference implementation.
 REFERENCE_CHECK = "methods_are_listed_with_their_reference_status"
 HAS_REFERENCE = "has a reference implementation"
-# For each of the paper's tables: the step that its columns halve, and its value in the first.
+# For each of the paper's tables: the step that its columns halve, and its value in the first
+# column.
 _HEADS = {1: ("h", "π/8"), 2: ("τ", "0.1"), 3: ("h", "1/2"), 4: ("k", "0.1")}
 
 
 def margin(rows: pd.DataFrame) -> pd.Series:
-    """The share of the allowance that is left: 1 is far from the bound, 0 on it, below 0 past it."""
+    """How far each value is from its bound, as a share of the room that the bound gives.
+
+    A margin of 1 is far from the bound, 0 is on the bound, and a negative margin is past it.
+    """
     value = rows.value
     lower = rows.lower
     upper = rows.upper
     with np.errstate(all="ignore"):
-        band = 1 - (2 * value - lower - upper).abs() / (upper - lower)
-        below = (upper - value) / upper.abs()
-        above = (value - lower) / np.maximum(value.abs(), lower.abs())
-    return band.mask(np.isinf(lower), below).mask(np.isinf(upper), above).clip(upper=1)
+        two_sided = 1 - (2 * value - lower - upper).abs() / (upper - lower)
+        upper_only = (upper - value) / upper.abs()
+        lower_only = (value - lower) / np.maximum(value.abs(), lower.abs())
+    return (
+        two_sided.mask(np.isinf(lower), upper_only).mask(np.isinf(upper), lower_only).clip(upper=1)
+    )
 
 
 def read_evidence(folder: Path, code: dict[str, str]) -> dict[str, Any]:
@@ -188,7 +200,11 @@ class View:
 
     @cached_property
     def corrections(self) -> list[dict[str, Any]]:
-        """Each correction to the paper, with one case's rows against the print and for the fix."""
+        """Each correction to the paper, with the measurements of one case that bear on it.
+
+        The rows under "against" refute the formula as printed. Those under "support" confirm the
+        corrected formula.
+        """
         result = []
         for fix in self.data.corrections.to_dict("records"):
             claim = self.claim(fix["claim"])
