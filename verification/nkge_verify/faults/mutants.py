@@ -2,6 +2,8 @@
 
 A mutant is nkge with one small mechanical change, such as + for −. Nobody chose them, so the share
 that is killed, which means caught, is an unbiased measure of the gate.
+
+README.md defines gate, tier and baseline under "Terms".
 """
 
 import ast
@@ -26,7 +28,7 @@ from nkge_verify.report import terminal
 
 FORMAT = 1
 RESULT_FILE = "mutation.json"
-#: The numerical core: all that computes, and nothing that only validates, schedules or compiles.
+#: The numerical core: the files that compute, and none that only validates, schedules or compiles.
 CORE = (
     "energy.py",
     "grid.py",
@@ -52,7 +54,9 @@ class Mutation(NamedTuple):
 
     file: str
     operator: str
-    occurrence: int  # Among that operator's places in the file
+    occurrence: (
+        int  # The index of this place among all places in the file where the operator applies
+    )
     line: int
 
 
@@ -93,7 +97,10 @@ def sample_mutants(size: int, seed: int) -> tuple[list[Edit], int]:
 
 
 def _annotation_spans(text: str) -> list[tuple[Position, Position]]:
-    """Where type annotations start and end. cosmic-ray takes the | of a union for arithmetic."""
+    """Where type annotations start and end.
+
+    They are not mutated, because cosmic-ray would take the | of a union for arithmetic.
+    """
     spans = []
     for node in ast.walk(ast.parse(text)):
         hint = getattr(node, "annotation", None) or getattr(node, "returns", None)

@@ -1,4 +1,7 @@
-"""`nkge-verify faults --patches`: bugs that the checks have never met, given as patches."""
+"""`nkge-verify faults --patches`: bugs that the checks have never met, given as patches.
+
+README.md defines check, tier and baseline under "Terms".
+"""
 
 from pathlib import Path
 from typing import Any
@@ -38,7 +41,7 @@ def _modules(package: Path) -> dict[str, str]:
 
 
 def main(folder: Path, out: Path, select: str, workers: int, baseline: Path) -> bool:
-    """Was every bug caught?"""
+    """Run the quick tier with each patch in ``folder``. Return True if every bug was caught."""
     patches = [
         path
         for path in sorted(folder.glob("*.diff"))

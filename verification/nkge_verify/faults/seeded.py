@@ -1,4 +1,9 @@
-"""`nkge-verify faults`: the seeded faults and harmless rewrites of catalogue.toml, by family."""
+"""`nkge-verify faults`: try the seeded faults and the harmless rewrites of catalogue.toml.
+
+A seeded fault is a bug that we put in on purpose. The result is a "matrix" with a row for each edit
+and a column for each family of checks, which counts the wrong results that the family found.
+README.md defines check, family, tier and baseline under "Terms".
+"""
 
 import re
 import tomllib
@@ -20,7 +25,7 @@ from nkge_verify.gate.results import Results
 from nkge_verify.report import pages, terminal
 from nkge_verify.report.view import EVIDENCE_FORMAT, read_evidence
 
-#: The entries by area and then by name, and the same by "area.name".
+#: CATALOGUE holds the entries by area and then by name. ENTRIES holds the same ones by "area.name".
 CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(
     Path(__file__).with_name("catalogue.toml").read_text(encoding="utf-8")
 )
@@ -29,11 +34,12 @@ ENTRIES = {
     for area, entries in CATALOGUE.items()
     for name, entry in entries.items()
 }
-#: An edit whose name starts so changes no result, and must pass.
+#: An edit whose name has this prefix changes no result, and must pass.
 HARMLESS = "harmless."
 STALE = "stale: the patch no longer applies"
-# A crash's detail starts with the exception's class. These are the solver's own objections to a
-# sound problem. A RuntimeWarning is NumPy's.
+# The detail of a crash starts with the exception's class. This pattern matches the errors and
+# warnings that the solver itself raises, which are false complaints when the problem is sound. It
+# excludes RuntimeWarning, which comes from NumPy.
 _COMPLAINT = re.compile(r"SolverError|(?!Runtime)\w+Warning")
 # Families' names are cut to this, so that the matrix fits a terminal.
 _HEADING_WIDTH = 5
@@ -55,8 +61,10 @@ def patched(name: str, entry: dict[str, Any]) -> Edit | None:
 def outcome(name: str, run: Results, crash_counts: bool = False) -> dict[str, Any]:
     """A row of the matrix: whether the edit was caught, and by which checks.
 
-    A seeded fault that only breaks the program is no test of the checks. But a bug from elsewhere
-    may show as a crash on rare input, and for that ``crash_counts`` as a catch.
+    A seeded fault that only crashes the program does not test the checks, so it is reported as an
+    error. But a bug that someone else wrote may show only as a crash on rare input. With
+    ``crash_counts``, a crash therefore counts as a catch. "Caught by theory" means that a
+    measurement broke its bound, so that no baseline was needed.
     """
     failures = failures_without_baseline(run)
     wrong = wrong_results(run)
@@ -85,9 +93,10 @@ def outcome(name: str, run: Results, crash_counts: bool = False) -> dict[str, An
 
 
 def main(out: Path, select: str, workers: int, baseline: Path, first_failure: bool = False) -> bool:
-    """Was every fault caught, and every harmless rewrite let through?
+    """Try the catalogue's edits. Return True if every fault was caught and every harmless one passed.
 
-    With ``first_failure`` a trial ends at its first wrong result, so the matrix has one cell a row.
+    With ``first_failure`` a trial ends at its first wrong result, so each row of the matrix has
+    only one cell filled.
     """
     edits = {name: patched(name, entry) for name, entry in ENTRIES.items() if select in name}
     if not edits:

@@ -1,4 +1,7 @@
-"""Run the quick tier on edited copies of the solver, several at a time. Each such run is a trial."""
+"""Run the quick tier on edited copies of the solver, several at a time. Each such run is a trial.
+
+README.md defines tier, check, family and baseline under "Terms".
+"""
 
 import contextlib
 import os
@@ -21,8 +24,9 @@ from nkge_verify.gate.events import EventLog
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.report import terminal
 
-# The families that find most bugs for their time, in the solver and in its files and command.
-# A trial runs first those that fit its edit. All others still follow.
+# These families find the most bugs for the time that they take: SOLVER_FAMILIES in the numerical
+# code, and FILE_FAMILIES in the packages FILE_PACKAGES, which read case files and formulas. A trial
+# first runs the families that fit its edit, and then all the others.
 SOLVER_FAMILIES = ("functions", "solve", "invariance", "interface", "history", "long_runs")
 FILE_FAMILIES = (
     "formulas",
@@ -35,8 +39,8 @@ FILE_FAMILIES = (
     "pictures",
 )
 FILE_PACKAGES = ("cases/", "formulas/")
-# An edit may loop for ever. A check counts as hung after this many times the time that the slowest
-# check took on the unedited solver, and never sooner than this.
+# An edit may loop for ever. A check counts as hung after HANG_FACTOR times the time that the
+# slowest check took on the unedited solver, but never before LEAST_HANG_SECONDS.
 HANG_FACTOR = 5
 LEAST_HANG_SECONDS = 20
 
@@ -74,12 +78,15 @@ def source(file: str) -> str:
 
 
 def failures_without_baseline(run: Results) -> pd.DataFrame:
-    """The failures that need no baseline, less the checks that an early stop left out."""
+    """The failures that would occur without a baseline too.
+
+    Checks that did not run, as after an early stop, are left out.
+    """
     return run.failures[~run.failures.cause.isin([*BASELINE_CAUSES, "not run", "no check"])]
 
 
 def wrong_results(run: Results) -> pd.DataFrame:
-    """Those of them that show a wrong result, and not merely an exception."""
+    """The `failures_without_baseline` that show a wrong result, and not merely an exception."""
     failures = failures_without_baseline(run)
     return failures[(failures.quantity != "outcome") & (failures.cause != RAISED)]
 
