@@ -1,4 +1,7 @@
-"""The ``nkge-verify`` command. Exit status: 0 passed, 1 failed, 2 could not run."""
+"""The ``nkge-verify`` command. Exit status: 0 passed, 1 failed, 2 could not run.
+
+README.md defines gate, check, tier, baseline and profile under "Terms".
+"""
 
 from typing import Any
 
@@ -9,7 +12,10 @@ from nkge_verify.cli.streams import spell_out_what_cannot_be_encoded
 
 
 class _App(typer.Typer):
-    """Prepares the output streams first. A callback would come too late for --help."""
+    """A Typer application that prepares the output streams before it parses its arguments.
+
+    A Typer callback could not do this, because --help is printed before any callback runs.
+    """
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         spell_out_what_cannot_be_encoded()

@@ -1,4 +1,4 @@
-"""The command that makes a run's results the baseline."""
+"""The command that makes a run's results the baseline (see "Terms" in README.md)."""
 
 import contextlib
 from pathlib import Path
@@ -51,8 +51,9 @@ def _baseline_of(run: Results) -> Path | None:
 def _latest_results(baseline: Path | None) -> Path:
     """Without --out, choose between the default folders of `run` and of `check`.
 
-    The latter is meant if `run` has left nothing. It is also meant if `check` used the baseline that
-    is now named; or, when none is named, if `check` used a baseline and ran last.
+    The folder of `check` is chosen in three cases: if `run` has left no folder; if ``baseline`` is
+    the file that `check` used; or if no baseline is named, and `check` used one and ran after
+    `run`.
     """
     with contextlib.suppress(UsageError):
         checked = Results.read(CHECKED)

@@ -1,4 +1,7 @@
-"""What the commands share: their options, and how they end."""
+"""What the commands share: their options, and how they end.
+
+README.md defines gate, tier and baseline under "Terms".
+"""
 
 import contextlib
 import enum
@@ -47,7 +50,7 @@ WORKERS = min(joblib.cpu_count(), 8)
 
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
-    """A user's mistake gets a message and status 2. SIGTERM acts like Ctrl-C."""
+    """Turn a user's mistake into a message and exit status 2, and make SIGTERM act like Ctrl-C."""
     old_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
@@ -73,7 +76,7 @@ def judge_with_progress(options: GateOptions, facts: Facts, baseline: Path | Non
 
 
 def conclude(run: Results, out: Folder) -> None:
-    """Write the report, print the verdict, and exit with it."""
+    """Write the report, print the verdict, and exit with the verdict's status."""
     report.write(run, out, export=run.facts.tier != "quick")
     terminal.verdict(View(run, out.path))
     terminal.say(f"Report: {out.path / 'report.html'}")

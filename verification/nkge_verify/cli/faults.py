@@ -1,4 +1,4 @@
-"""The commands that measure what the gate catches."""
+"""The commands that measure which bugs the gate catches (see "Terms" in README.md)."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,7 @@
-"""The commands that judge nkge, and handle a run's results."""
+"""The commands that judge nkge, and handle a run's results.
+
+README.md defines gate, tier and baseline under "Terms".
+"""
 
 from dataclasses import replace
 from pathlib import Path

@@ -33,7 +33,7 @@ def spell_out_what_cannot_be_encoded() -> None:
 
 
 def _handle_encoding_error(error: UnicodeError) -> tuple[str, int]:
-    """As `codecs` wants it: the text to write instead, and where to go on."""
+    """An error handler for `codecs`: return the replacement text, and the index at which to go on."""
     assert isinstance(error, UnicodeEncodeError)
     return "".join(map(_spell, error.object[error.start : error.end])), error.end
 
