@@ -1,4 +1,8 @@
-"""The limit that a solver's results tend to, by extrapolation over many meshes, against the truth."""
+"""Extrapolate a solver's results to h = τ = 0, and compare that limit with the true solution.
+
+The subject is the solver under test. ``parity`` says whether the number of points M is "even" or
+"odd".
+"""
 
 import functools
 import math
@@ -16,18 +20,20 @@ from nkge_verify.oracles.grid import Array, Box, low_modes
 from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject, unless_it_breaks_down
 
-# By the number of axes: a limit that noise or the largest affordable grid leaves open by more than
-# this is not confirmed.
+# Noise, or the cost of finer grids, may leave the limit uncertain. That excuses a distance from the
+# truth of at most this much for each unit of time. The keys are the numbers of axes.
 LARGEST_UNCERTAINTY = {1: 1e-6, 2: 1e-5, 3: 1e-4}
 # An extrapolation may be off by this many times its last correction.
 SAFETY = 10
-# Refinement stops early if so many limits in a row miss the truth by this many uncertainties.
+# Refinement stops early if `FIRM_MISSES` limits in a row each miss the truth by more than
+# `FIRM_MISS` times their uncertainty.
 FIRM_MISSES = 3
 FIRM_MISS = 100
 # The fewest runs to extrapolate from, and the fewest after which refinement may stop.
 FEWEST_TO_EXTRAPOLATE = 3
 FEWEST_TO_STOP = 4
-# On later runs a solver may break down or run out of time: a weak instability blows round-off up.
+# This many runs must succeed. On finer meshes a solver may run out of time, or break down because a
+# weak instability amplifies round-off.
 REQUIRED_RUNS = 5
 # The most powers of the step that an extrapolation removes.
 MOST_TERMS = 8
@@ -87,6 +93,7 @@ class Problem:
 
 
 def _compared(levels: Array | list[Array]) -> Array:
+    """The part of the levels that is compared across grids: the Fourier modes up to 2."""
     return np.ravel([low_modes(u, 2) for u in levels])
 
 
@@ -94,8 +101,10 @@ def _compared(levels: Array | list[Array]) -> Array:
 class Limit:
     """How far the limit lies from the true solution, relative to that solution's size.
 
-    For each τ, ``errors`` has the result's own distance, and ``distances`` that of the limit so far.
-    ``floor`` is the error that refinement need not remove.
+    For each τ in ``taus``, ``errors`` has the distance of that run from the truth, and
+    ``distances`` has the distance of the limit extrapolated from the runs so far. ``distance`` and
+    ``uncertainty`` belong to the best of those limits; see `_candidates`. ``floor`` is the error
+    that refinement need not remove.
     """
 
     floor: float
@@ -146,7 +155,9 @@ def _candidates(steps: list[float], errors: list[Array]) -> Iterator[Candidate]:
 
 
 def _best_candidate(steps: list[float], errors: list[Array]) -> Candidate | None:
-    """The least uncertainty, with the least distance among the models that are nearly as certain."""
+    """Return the least uncertainty of any model, and the least distance among the models whose
+    uncertainty is within the factor `SAFETY` of it.
+    """
     if len(steps) < FEWEST_TO_EXTRAPOLATE:
         return None
     finite = [each for each in _candidates(steps, errors) if math.isfinite(sum(each))]
@@ -157,8 +168,10 @@ def _best_candidate(steps: list[float], errors: list[Array]) -> Candidate | None
     return Candidate(least, min(each.distance for each in plausible))
 
 
-def _calls(subject: Subject, problem: Problem, parity: str, divisor: int) -> dict[int, Call]:
-    """Ever finer calls, by their numbers of steps. ``divisor`` divides every τ."""
+def _calls(subject: Subject, problem: Problem, parity: str, tau_divisor: int) -> dict[int, Call]:
+    """Return ever finer calls, keyed by their numbers of steps. Every τ is divided by
+    ``tau_divisor``.
+    """
     support = subject.support
     dims = len(problem.domain)
     if problem.uniform:
@@ -176,14 +189,14 @@ def _calls(subject: Subject, problem: Problem, parity: str, divisor: int) -> dic
     domain = support.fitted_box(domain)
     calls = {}
     for factor, shape in shapes.items():
-        save = [divisor * stride * factor * (k + 1) for k in range(outputs)]
+        save = [tau_divisor * stride * factor * (k + 1) for k in range(outputs)]
         phi, gamma = (np.tile(each, problem.copies) for each in problem.start(shape))
         tau = problem.t_end / save[-1]
         calls[save[-1]] = Call(phi, gamma, domain, problem.eps, problem.p, tau, save)
     return calls
 
 
-def _refine(subject: Subject, problem: Problem, parity: str, divisor: int) -> Limit:
+def _refine(subject: Subject, problem: Problem, parity: str, tau_divisor: int) -> Limit:
     """Refine until the limit is the true solution, or is firmly another."""
     truth = problem.truth(subject)
     dims = len(problem.domain)
@@ -191,7 +204,7 @@ def _refine(subject: Subject, problem: Problem, parity: str, divisor: int) -> Li
     found = Limit(tolerance(subject) * duration, LARGEST_UNCERTAINTY[dims] * duration)
     # In 1D, runs are cheap enough to go well below the floor.
     aim = found.floor / SAFETY if dims == 1 else found.floor
-    calls = _calls(subject, problem, parity, divisor)
+    calls = _calls(subject, problem, parity, tau_divisor)
 
     def error(steps: int) -> Array:
         levels = np.mean(np.split(subject(calls[steps]), problem.copies, axis=-1), axis=0)
@@ -223,10 +236,11 @@ def limit(subject: Subject, problem: Problem, parity: str) -> Limit:
     """Refine h and τ in proportion. Nothing is assumed of the orders."""
     found = None
     with unless_it_breaks_down():
-        found = _refine(subject, problem, parity, divisor=1)
+        found = _refine(subject, problem, parity, tau_divisor=1)
         enough = found.floor if len(problem.domain) == 1 else found.allowed
         if found.distance <= enough or found.refuted:
             return found
-    # The steps may have been too near the scheme's limit.
-    again = _refine(subject, problem, parity, divisor=4)
+    # The first refinement broke down or was inconclusive. Its τ may have been too near the scheme's
+    # stability limit, so repeat it with smaller steps.
+    again = _refine(subject, problem, parity, tau_divisor=4)
     return again if found is None or again.uncertainty < found.uncertainty else found

@@ -3,6 +3,9 @@
 A scheme that is the same at every grid point keeps the Fourier modes apart, and a recurrence fitted
 to each mode gives its amplification factor. Others couple the modes: finite elements of degree 2
 or more, for example. They have no such factors, and their stability is seen in the solution's norm.
+
+The subject is the solver under test. Throughout, ``ratio`` is τ/h, ``size`` is the number of grid
+points, and ``patience`` is a time limit in seconds.
 """
 
 import math
@@ -16,34 +19,41 @@ from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject
 
 STEPS = 96
-# The τ/h of the amplification and the phase, and the range in which a limit on it is sought.
+# The τ/h at which amplification and phase error are measured, and then the range of τ/h in which
+# the stability limit is sought.
 RATIO = 0.25
 SMALLEST_RATIO = 1 / 256
 LARGEST_RATIO = 16.0
-# Doubling this meets no round number, where limits tend to lie.
+# The search starts at this τ/h. Stability limits tend to be round numbers, and doubling or halving
+# this value never lands exactly on one.
 FIRST_RATIO = 0.3
 # The search ends when its two bounds are within this factor.
 RESOLUTION = 1.006
 
-# Each mode starts at size 1. Below this it has died out, and above that it is about to overflow.
+# Each mode starts with amplitude 1. Below `DIED_OUT` it has died out, and above `OVERFLOW` it is
+# about to overflow.
 DIED_OUT = 1e-9
 OVERFLOW = 1e100
 # Modes that keep this much of their size decide whether the scheme is stable.
 LASTING = 0.5
-# A recurrence that misses a mode by less than this share gives |ξ| well within `GROWTH`.
+# If the fitted recurrence reproduces a mode to this relative error, then the error of the
+# amplification factor |ξ| is well below `GROWTH`.
 MISFIT = 1e-5
-# Below this m², the mean mode hardly moves, and its double root 1 cannot be fitted.
+# If the squared mass m² = V″(0) is below this, the constant mode hardly moves. Its recurrence then
+# has the double root 1, which cannot be fitted.
 MASSLESS = 1e-4
-# A step counts as stable while no mode grows by more than this share. Schemes that grow at any step,
-# as Heun's, then get a small limit in place of none.
+# A step counts as stable if no mode grows by more than this share in one step. A scheme that grows
+# slightly at every τ, such as Heun's, thus gets a small stability limit rather than none.
 GROWTH = 1e-4
 
 # The norm is watched on data this small, so that growth shows before a limiter or the nonlinear
 # term ends it.
 SMALL_DATA = 1e-3
-# A stable scheme's norm grows by less than this. Near a double root it gains about 10.
+# In a stable run the norm grows by less than this factor. Near a double root it grows about
+# tenfold.
 NORM_GROWTH = 100
-# Where no recurrence fits, the norm is watched for so many steps. That shows 0.5% a step.
+# Where no recurrence fits, the norm is watched for this many steps. A growth of 0.5% a step then
+# exceeds `NORM_GROWTH`.
 MANY_STEPS = 960
 
 # A run beyond the limit may iterate without end. It gets these seconds, plus this many times what
@@ -54,7 +64,11 @@ PATIENCE_FACTOR = 50
 
 @dataclass(frozen=True)
 class Modes:
-    """The larger root ξ for each kh, from two stretches of one run. NaN where a mode died out."""
+    """The amplification factor ξ of each mode: the larger root of its fitted recurrence.
+
+    ``roots`` are fitted to the second half of the run, and ``earlier_roots`` to its middle half.
+    Both are NaN where a mode died out. ``kh`` is the wavenumber times h.
+    """
 
     kh: Array
     exact_phase: Array  # ωτ
@@ -98,13 +112,13 @@ def _fit(series: Array) -> Fit:
 
 
 def _linear_call(subject: Subject, phi: Array, ratio: float) -> Call:
-    """From rest at φ, with an ε that makes the nonlinear term negligible."""
+    """Pose a run from u = φ and u_t = 0, with an ε that makes the nonlinear term negligible."""
     support = subject.support
     domain = support.box(1)
     ((a, b),) = domain
     eps = 1e-10 ** (1 / support.power)
     if subject.scales_data:
-        # The data must then stay above the solver's absolute tolerances.
+        # This subject gets a small ε as small data, which must stay above its absolute tolerances.
         eps = max(eps, 1e-4)
     tau = ratio * (b - a) / len(phi)
     return Call(phi, 0 * phi, domain, eps, support.power, tau, range(STEPS + 1))
@@ -136,7 +150,7 @@ def longest_wave_error(subject: Subject, size: int, ratio: float) -> float:
 
 
 def modes(subject: Subject, size: int, ratio: float, patience: float | None = None) -> Modes | None:
-    """From one run that holds every mode. None if the solver breaks down."""
+    """Fit all modes from one run that excites each of them. Return None if the solver breaks down."""
     call = _all_modes(subject, size, ratio)
     levels = subject.attempt(call, patience)
     if levels is None or np.abs(levels).max() > OVERFLOW:
@@ -161,7 +175,7 @@ def modes(subject: Subject, size: int, ratio: float, patience: float | None = No
 
 
 def _norm_growth(subject: Subject, size: int, ratio: float, steps: int, patience: float) -> float:
-    """The largest norm of a run over that of its first two levels; inf if the solver breaks down.
+    """The largest norm in a run, divided by the larger of its first two; inf after a breakdown.
 
     The second level counts because an explicit first step may multiply rough data by (τ/h)².
     """
@@ -176,7 +190,11 @@ def _norm_growth(subject: Subject, size: int, ratio: float, steps: int, patience
 
 
 class Stability(NamedTuple):
-    """At one τ/h. ``growth`` is the factor a step: inf if the solver broke down."""
+    """The finding at one τ/h.
+
+    ``growth`` is the factor by which the solution grows in one step, or inf if the solver broke
+    down. ``by_norm`` says that it was read from the solution's norm, and not from fitted modes.
+    """
 
     stable: bool
     growth: float
@@ -209,7 +227,10 @@ class StepLimit(NamedTuple):
 
 
 def step_limit(subject: Subject) -> StepLimit:
-    """By bisection. Leapfrog's limit on this grid is 0.1% below its limit as h → 0."""
+    """Find the largest stable τ/h by bisection.
+
+    The grid is fine enough that leapfrog's limit on it is only 0.1% below its limit as h → 0.
+    """
     size = 64 * round(max(1, subject.support.pace(most=8)))
     _, seconds = subject.timed(_all_modes(subject, size, SMALLEST_RATIO))
     patience = PATIENCE_SECONDS + PATIENCE_FACTOR * seconds

@@ -1,7 +1,7 @@
 """The suite's one order estimator and one extrapolation, and the grid convergence index.
 
-`observed_orders` is the estimator: the gate, `check` and `study` get every order of convergence
-from it. `extrapolate` is the extrapolation.
+`observed_orders` is the estimator: the commands `run`, `check` and `study` get every order of
+convergence from it. `extrapolate` is the extrapolation.
 """
 
 import itertools
@@ -32,7 +32,7 @@ SAFETY = 1.25
 DOUBTFUL_SAFETY = 3.0
 # A curve shows its slope if its steps span this factor.
 DECADE = 10
-# An order is sought between minus this and this.
+# The root finder seeks an order in the interval [−ORDER_BRACKET, ORDER_BRACKET].
 ORDER_BRACKET = 64
 
 

@@ -1,4 +1,8 @@
-"""Measurements made from a solver's output alone. They serve nkge's methods and anyone else's."""
+"""Measurements made from a solver's output alone. They serve nkge's methods and anyone else's.
+
+Numbers such as (2.7) and Lemma 2.4 refer to the paper. An oracle is an independent reference
+computation; see "Terms" in README.md.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +25,9 @@ def joint_refinement(
     sizes: Sequence[int],
     t_end: float = 0.25,
 ) -> tuple[list[float], list[float]]:
-    """Refine h and τ together so that both errors fall alike; ``error`` takes (M, τ, steps).
+    """Refine along τ^time ∝ h^space, where ``space`` and ``time`` are the scheme's orders.
+
+    The errors in space and in time then fall alike. ``error`` takes (M, τ, steps).
 
     The steps returned are the h, so the order to expect is ``space``. With sizes as 2:3:4, the
     step counts of a scheme of orders 4 and 2 need no rounding.
@@ -44,7 +50,7 @@ def curvature(start: str, phi: Array, domain: Box) -> Array | None:
 
 
 def reversal_error(solver: Solver, case: Call, start: str = "compact") -> float:
-    """Run to the last saved level, swap the last two levels, and see if the run leads home."""
+    """Run to the last saved level, swap the last two levels, run back, and compare with φ."""
     steps = case.save[-1]
     shape = case.phi.shape
 
@@ -72,6 +78,7 @@ def measured_roots(
     A perturbation of the constant c feels (p + 1)(εc)^p·δu, so the right c gives the frozen scheme
     of Lemma 2.4. The semi-implicit scheme needs level 1 to be c, and the implicit one levels
     0 and 2. Per mode the responses obey δu² = a·δu¹ + b·δu⁰, and two impulses determine a and b.
+    ``frozen`` is the wanted value of the coefficient (p + 1)(εc)^p.
     """
     c = (frozen / (p + 1)) ** (1 / p) / eps
     force = c + eps**p * c ** (p + 1)
@@ -91,10 +98,12 @@ def measured_roots(
         slopes = [(levels(size) - levels(-size)) / (2 * size) for size in sizes]
         return np.fft.fftn(richardson(sizes, slopes, 2), axes=range(1, 1 + len(shape)))
 
+    # ``one`` and ``two`` are δu¹ and δu². An impulse in γ alone has δu⁰ = 0, and so gives a.
     one, two = response(0, 1 / tau)
     a = two / one
     shrink = max(1.0, tau**2)  # The first step multiplies an impulse in φ by τ².
     one, two = response(1 / shrink, 0) * shrink
+    # The impulse in φ has δu⁰ = 1, so b = δu² − a·δu¹. The factors are the roots of ξ² − aξ − b.
     root = np.sqrt(a * a / 4 + (two - a * one))
     return np.stack([a / 2 + root, a / 2 - root])
 
@@ -115,13 +124,17 @@ def root_distance(roots: Array, theta: Array) -> float:
 
 @dataclass(frozen=True)
 class Path:
-    """M ∝ δ^(−space) and τ ∝ δ^time for δ = ε^p, from ``size`` and ``tau`` at the first δ."""
+    """A rule for refining the mesh as δ = ε^p falls: M ∝ δ^(−space) and τ ∝ δ^time.
+
+    ``size`` and ``tau`` are M and τ at the first δ.
+    """
 
     size: int
     space: float
     tau: float
     time: float
-    exponent: float  # of the error in δ, by the bound (h^q + τ²)/δ
+    # The error should be proportional to δ^exponent, by the bound (h^q + τ²)/δ.
+    exponent: float
 
     def at(self, shrink: float, t_end: float, outputs: int) -> tuple[int, float, list[int]]:
         """M, τ and the evenly spread levels to save, for a δ that is ``shrink`` times the first."""
@@ -130,7 +143,10 @@ class Path:
         return round(self.size * shrink**-self.space), t_end / levels[-1], levels
 
 
-BOX_DELTAS = [1 / 16, 1 / 39, 1 / 81]  # Along h ~ δ^(1/4), M grows by 5/4 and 3/2.
+# The values of δ = ε^p. Along h ~ δ^(1/4), M grows to 5/4 and 3/2 times its first value.
+BOX_DELTAS = [1 / 16, 1 / 39, 1 / 81]
+# On a "stated" path the mesh is refined as the paper states, and the error stays level. On a
+# "coarser" path it is refined less, and the error grows. The prefix names the step under test.
 BOX_PATHS = {
     "h_stated": Path(size=8, space=1 / 4, tau=0.008, time=1 / 2, exponent=0),
     "h_coarser": Path(size=8, space=0, tau=0.008, time=0, exponent=-1),
@@ -142,11 +158,11 @@ BOX_PATHS = {
 def wave_errors(solver: Solver, dims: int, path: Path) -> list[float]:
     """The largest error up to t = 1/(4ε²) on the elliptic wave (p = 2), for each δ of the path."""
     errors = []
-    for delta in BOX_DELTAS:
-        wave = cn_wave(box(dims), math.sqrt(delta), a=0.25)
-        size, tau, save = path.at(delta / BOX_DELTAS[0], 0.25 / delta, 4)
+    for eps_p in BOX_DELTAS:
+        wave = cn_wave(box(dims), math.sqrt(eps_p), a=0.25)
+        size, tau, save = path.at(eps_p / BOX_DELTAS[0], 0.25 / eps_p, 4)
         shape = [size] * dims
-        levels = solver(Call(*wave.on(shape), wave.box, math.sqrt(delta), 2, tau, save))
+        levels = solver(Call(*wave.on(shape), wave.box, math.sqrt(eps_p), 2, tau, save))
         truths = [wave.on(shape, n * tau)[0] for n in save]
         errors.append(np.max([sum(norms(e, wave.box)) for e in levels - truths]))
     return errors

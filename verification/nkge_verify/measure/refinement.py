@@ -4,6 +4,10 @@ Orders (Q, T) mean an error of O(h^Q + τ^T). A first step with another Laplacia
 adds mixed terms τ^a·h^q, which that bound covers if a/T + q/Q ≥ 1. Refining only τ shows such a term
 as order a, and refining only h as order q. So where the plain sequence misses the declared order,
 the other step is extrapolated to zero, and the order is observed again.
+
+The subject is the solver under test, and ``parity`` says whether the number of points M is "even"
+or "odd". ``span`` is the least ratio of the coarsest step to the finest that a sequence should
+cover.
 """
 
 import functools
@@ -43,7 +47,7 @@ HIGH_ORDER_COUNTS = (8, 12, 16, 22, 30, 42, 60, 84, 120, 170, 240, 340)
 TIME_SIZES = {1: 18, 2: 8, 3: 6}
 # An outside solver gets more points than the 9 of a stencil of order 8.
 FEWEST_OUTSIDE_POINTS = 12
-# Grids from which h is extrapolated to zero, where three leave too much of a mixed term.
+# The grids from which h is extrapolated to zero if three grids leave too much of a mixed term.
 MANY_SIZES = {1: (16, 20, 26, 34, 46, 64), 2: (12, 16, 20, 26, 32, 40), 3: (12, 14, 16, 20, 24)}
 MANY_DOUBLINGS = {1: (8, 16, 32, 64, 128), 2: (8, 16, 32, 64), 3: (8, 16, 32)}
 
@@ -74,7 +78,9 @@ def _observe(sequence: RefinementSequence, expected: int | None, span: float) ->
 
 
 def _higher(first: Found, second: Found) -> Found:
-    """The second only if it shows a clearly higher order, or the first shows none."""
+    """Return ``second`` if it converges and either ``first`` does not, or ``second`` has a clearly
+    higher asymptotic order. Otherwise return ``first``.
+    """
     if not second.order.agrees(None):
         return first
     higher = second.order.value > first.order.value + CLEARLY_HIGHER
@@ -110,19 +116,27 @@ class SpaceRefinement:
     def _sequence(self, result: Callable[[int], Array]) -> RefinementSequence:
         return RefinementSequence(result, 1.0, self.sizes, plot_counts=self.plot_sizes)
 
-    def at_fixed_tau(self, divisor: int = 1) -> RefinementSequence:
-        """The error in time is the same on each grid, and drops out of the distances."""
-        return self._sequence(lambda size: self._run(size, divisor * self.steps))
+    def at_fixed_tau(self, tau_divisor: int = 1) -> RefinementSequence:
+        """Refine h at one τ. The error in time is the same on each grid, and cancels in the
+        distances.
+        """
+        return self._sequence(lambda size: self._run(size, tau_divisor * self.steps))
 
-    def at_zero_tau(self, divisors: Sequence[int]) -> RefinementSequence:
-        """With the first powers of τ removed: one fewer than there are ``divisors`` of τ."""
-        in_time = Extrapolation([self.steps * each for each in divisors], range(1, len(divisors)))
+    def at_zero_tau(self, tau_divisors: Sequence[int]) -> RefinementSequence:
+        """Refine h, and on each grid extrapolate τ to zero.
+
+        Each grid is run at τ divided by each of ``tau_divisors``. With n of them, the powers τ to
+        τ^(n−1) are removed.
+        """
+        in_time = Extrapolation(
+            [self.steps * each for each in tau_divisors], range(1, len(tau_divisors))
+        )
         return self._sequence(lambda size: in_time.limit(functools.partial(self._run, size)))
 
     def covers_mixed_terms(self, space: int, time: int) -> bool:
         """Along τ^time ∝ h^space, the mixed terms must fall as h^space or faster."""
         if time == 1:
-            return True  # Each has a factor τ.
+            return True  # Every mixed term has a factor τ, which here falls as h^space.
         sizes = self.sizes[:3]
         first = sizes[0] * math.ceil(self.steps / sizes[0])
 
@@ -139,7 +153,11 @@ class SpaceRefinement:
 
 
 def space_order(subject: Subject, dims: int, parity: str, p: int, span: float = 1.0) -> Found:
-    """From the first sequence that shows the declared order; with none declared, the highest."""
+    """Observe the order in space, on up to three sequences of runs.
+
+    Return the first that shows the declared order, or the first of all if none does. If no order is
+    declared, return the highest order seen.
+    """
     space = subject.declared.space
     time = subject.declared.time
     expected = space if isinstance(space, int) else None
@@ -151,13 +169,14 @@ def space_order(subject: Subject, dims: int, parity: str, p: int, span: float = 
         if expected and first.order.agrees(expected):
             return first
 
-    # Smaller steps suit a scheme with a low limit on τ/h. They may also remove τh², the largest
-    # mixed term of a usual first step, if the declared orders cover it.
+    # Smaller steps suit a scheme with a low limit on τ/h. The largest mixed term of a usual first
+    # step is τh². If the declared orders do not cover it (1/T + 2/Q < 1), it is an error of the
+    # scheme, and τ is only reduced. Otherwise τ is extrapolated to zero, which removes the term.
     orders = (space, time) if isinstance(space, int) and isinstance(time, int) else None
     if orders and 1 / orders[1] + 2 / orders[0] < 1:
-        smaller_tau = problem.at_fixed_tau(divisor=4)
+        smaller_tau = problem.at_fixed_tau(tau_divisor=4)
     else:
-        smaller_tau = problem.at_zero_tau(divisors=(2, 3, 4))
+        smaller_tau = problem.at_zero_tau(tau_divisors=(2, 3, 4))
     if first is None:
         first = _observe(smaller_tau, expected, span)
 
@@ -168,14 +187,16 @@ def space_order(subject: Subject, dims: int, parity: str, p: int, span: float = 
         if second.order.agrees(expected):
             return second
         if orders:
-            third = _observe(problem.at_zero_tau(divisors=(2, 3, 4, 6, 8)), expected, span)
+            third = _observe(problem.at_zero_tau(tau_divisors=(2, 3, 4, 6, 8)), expected, span)
             if third.order.agrees(expected) and problem.covers_mixed_terms(*orders):
                 return third
     return first
 
 
 def coarsest_step(order: int) -> float:
-    """Small enough to be asymptotic, and large enough to keep four results above round-off."""
+    """The first τ for a scheme of this order: small enough to be asymptotic, and large enough to
+    keep four results above round-off.
+    """
     if order <= 2:
         return 0.01
     return 0.04 if order <= HIGH_ORDER else 0.2
@@ -260,7 +281,11 @@ def _from_many_grids(subject: Subject, dims: int, parity: str) -> Extrapolation:
 
 
 def time_order(subject: Subject, dims: int, parity: str, p: int, span: float = 1.0) -> Found:
-    """From the first sequence that shows the declared order; with none declared, the highest."""
+    """Observe the order in time, on one grid and if need be with h extrapolated to zero.
+
+    Return the first sequence that shows the declared order, or the one on a single grid if none
+    does. If no order is declared, return the highest order seen.
+    """
     time = subject.declared.time
     expected = time if isinstance(time, int) else None
 
@@ -300,9 +325,10 @@ def time_order(subject: Subject, dims: int, parity: str, p: int, span: float = 1
 
 
 def roughness(subject: Subject, parity: str) -> tuple[list[int], list[float]]:
-    """Two sizes of grid, and on each the peak of the upper modes, where the solution has nothing.
+    """Return two numbers of points, and on each grid the largest |u| carried by the highest modes.
 
-    A defect at one point shows here at its own order. In the low modes it is one order smaller.
+    The true solution has nothing in those modes. A defect at a single grid point shows there at its
+    own order in h, whereas in the low modes it is smaller by a factor h.
     """
     support = subject.support
     domain = support.box(1)

@@ -44,9 +44,11 @@ WELL_ABOVE_ROUND_OFF = 30 * ROUND_OFF
 TIGHT_TOLERANCE = 1e-11
 # Below this, one stall shows noise. Above it, two terms of the error may just have cancelled.
 USUAL_TOLERANCE = 1e-9
-# High orders take few steps between this and the noise, which shifts their estimates from here on.
+# A scheme of high order falls from this distance to the noise within a few refinements, so below it
+# the noise may already shift the estimates of the order.
 HIGH_ORDER_TOLERANCE = 100 * USUAL_TOLERANCE
-# Distances that stop falling below this may be a tolerance's noise. The check of the limit sizes it.
+# Distances that stop falling below this may be the noise of a solver's tolerance. Whether that
+# noise is acceptable is judged elsewhere, by the distance from the true solution (limit.py).
 LOOSE_TOLERANCE = 1e-5
 # A distance is clear of the noise if it is this many times larger.
 NOISE_MARGIN = 5
@@ -66,9 +68,10 @@ WIDE_BAND = 0.5
 
 @dataclass(frozen=True)
 class ObservedOrder(Order):
-    """An order, and how far ``below`` and ``above`` a declared one it may lie.
+    """An order, and how far ``below`` and ``above`` a declared order it may lie.
 
-    ``distance`` is the smaller of the two that it comes from.
+    The order is estimated from two successive distances between results, and ``distance`` is the
+    finer one. ``uncertainty`` estimates how far further refinement could still move the order.
     """
 
     uncertainty: float
@@ -117,14 +120,16 @@ class Estimates:
         return self.finer[-1] <= ROUND_OFF or self.noise > 0
 
     def settled(self, expected: int | None) -> bool:
-        """Do the last two agree, at the expected order or else at some whole number?"""
+        """Do the last two estimates agree, at the expected order or, without one, at a whole
+        number?
+        """
         before, last = self.orders[-2:]
         if not abs(last - before) <= SETTLED:
             return False
         return abs(last - (expected or max(1, round(last)))) <= ORDER_BAND
 
     def hopeless(self, expected: int | None) -> bool:
-        """Have three settled at a lower order, or have small distances stalled twice?"""
+        """Have three estimates settled at a lower order, or have small distances stalled twice?"""
         if len(self.orders) < 3:
             return False
         last = self.orders[-1]
@@ -192,6 +197,7 @@ class Estimates:
         return ObservedOrder(math.nan, state, uncertainty=math.nan, distance=self.finer[-1])
 
     def _cut_short(self, i: int, expected: int | None, below: float, above: float) -> ObservedOrder:
+        """Return estimate i, with a wider band because noise ended the sequence early."""
         beyond_any_order = self.orders[i] > HIGHEST_ORDER + above > HIGHEST_ORDER + 1
         if expected and expected > HIGH_ORDER and beyond_any_order:
             # A multistep method's parasitic roots die out faster than any order, and may hide its
@@ -202,17 +208,20 @@ class Estimates:
     def _at(
         self, i: int, state: str, below: float = ORDER_BAND, above: float = ORDER_BAND
     ) -> ObservedOrder:
-        # If the changes of the estimate fall by 2/3 or faster, those to come add up to twice this one.
+        # Assume that each change of the estimate is at most 2/3 of the one before. The changes
+        # still to come then add up to at most twice the last one.
         uncertainty = 2 * abs(self.orders[i] - self.orders[i - 1]) if i else STEADY
         return ObservedOrder(self.orders[i], state, uncertainty, self.finer[i], below, above)
 
 
 class RefinementSequence:
-    """Ever finer runs. ``run`` gives the result at a count of points or steps, of size unit/count.
+    """A sequence of ever finer runs.
 
-    The first ``required`` of the ``counts`` must succeed. ``plot_counts`` only lengthen the plot.
-    ``excess`` is how far above its order a scheme may stay until round-off, as those with a tiny
-    leading term do. If it ``may_start_unstable``, a breakdown restarts it at the next count.
+    ``run(count)`` gives the result with that number of points or steps; its h or τ is
+    ``unit``/count. The first ``required`` of the ``counts`` must succeed. ``plot_counts`` only
+    lengthen the plot. ``excess`` is how far the observed order may exceed the expected one when
+    round-off ends the sequence, as happens to schemes with a tiny leading error term. With
+    ``may_start_unstable``, a breakdown restarts the sequence at the next count.
     """
 
     def __init__(
@@ -272,7 +281,11 @@ class RefinementSequence:
         return not converged and len(self.remaining) >= self.required
 
     def observe(self, expected: int | None, span: float = 1.0) -> ObservedOrder:
-        """Refine until the order is ``expected`` on steps that span that factor, or cannot become it."""
+        """Refine until the order settles at ``expected``, or plainly will not, and return it.
+
+        A settled order ends the refinement only once the coarsest step is ``span`` times the
+        finest.
+        """
         if not self._finished(expected, span):
             for _ in self.refinements():
                 if self._finished(expected, span):
@@ -304,7 +317,7 @@ class RefinementSequence:
 
 
 def _distances(results: list[Array]) -> list[float]:
-    """Between successive results, relative to the last."""
+    """The distances between successive results, divided by the norm of the last result."""
     with np.errstate(all="ignore"):  # An unstable run's result may be huge.
         size = np.linalg.norm(results[-1]) or 1.0
         return [float(np.linalg.norm(a - b) / size) for a, b in itertools.pairwise(results)]

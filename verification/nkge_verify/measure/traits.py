@@ -1,4 +1,7 @@
-"""Whether a subject is adaptive or spectral, and so how closely it can be held."""
+"""Find whether a subject is adaptive in time or spectral in space, and what error to allow it.
+
+README.md defines subject and check under "Terms".
+"""
 
 import functools
 import math
@@ -12,23 +15,29 @@ from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.declaration import ADAPTIVE, SPECTRAL
 from nkge_verify.subjects.subject import Subject
 
-# For each unit of time. An iteration stopped at 1e-10 stays below this, and a coefficient that is
-# wrong by 1e-6 moves a solution by ten times as much or more.
+# The error allowed for each unit of time. An iteration stopped at 1e-10 stays below this, and a
+# coefficient that is wrong by 1e-6 moves a solution by ten times as much or more.
 EXACT = 2e-8
-# Likewise for an integrator that picks its own steps: what a tolerance of 1e-8 can add up to.
+# The error allowed for each unit of time if the integrator picks its own steps. Local errors at a
+# tolerance of 1e-8 can add up to this.
 ADAPTIVE_ERROR = 1e-6
 # A smaller error on u″ + u = 0 is rounding alone.
 LINEAR_ROUND_OFF = 1e-14
 # An adaptive integrator's error on the checks' problems may be this many times that on u″ + u = 0.
 HARDER_PROBLEM = 100
-# A spectral method's `resolution_gap` is at most this many times its `tolerance`. Two runs each
-# carry the tolerance, and differences of order 12 still leave a larger gap.
+# A spectral method's `resolution_gap` is at most this many times its `tolerance`. The factor must
+# exceed 2, since both of the compared runs may err by the tolerance. It is small enough that finite
+# differences, even of order 12, do not pass for spectral.
 SPECTRAL_GAP = 5
 
 
 @functools.cache
 def is_adaptive(subject: Subject) -> bool:
-    """Declared so; or with nothing declared, its result is accurate and does not follow τ."""
+    """Does the subject choose its own time steps?
+
+    A declared order in time decides. Without one, the subject is adaptive if its results at
+    different τ are close together and show no order of convergence.
+    """
     if subject.declared.time is not None:
         return subject.declared.time == ADAPTIVE
     support = subject.support
@@ -45,7 +54,8 @@ def resolution_gap(subject: Subject, dims: int, parity: str) -> float:
     mode = 3
     domain = support.box(dims, scale=2)
     p = support.power
-    # Its harmonics alias, but come back to this mode only with the square of ε^p.
+    # The wave's harmonics alias on the coarse grid, but they act back on this mode only at order
+    # ε^(2p).
     eps = 1e-4 ** (1 / p)
     tau = 0.02 * support.pace(2, most=4)
     steps = 40 if dims == 1 else 12
@@ -81,7 +91,11 @@ def tolerance(subject: Subject) -> float:
 
 @functools.cache
 def is_spectral(subject: Subject) -> bool:
-    """Declared so; or with nothing declared, a resolved wave does not change with M."""
+    """Is the subject spectral in space?
+
+    A declared order in space decides. Without one, the subject is spectral if a resolved wave does
+    not change with the number of points M.
+    """
     if subject.declared.space is not None:
         return subject.declared.space == SPECTRAL
     gap = resolution_gap(subject, 1, subject.support.parities[0])

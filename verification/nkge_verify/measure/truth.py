@@ -1,4 +1,4 @@
-"""The true solution of the equation that a subject is meant to solve."""
+"""The true solution of the equation that a subject, the solver under test, is meant to solve."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,7 @@
-"""The time that a solver takes to a given error, on a mesh and a step found by search."""
+"""The time that a solver takes to a given error, on a mesh and a step found by search.
+
+The subject is the solver under test, and ``size`` is the number of grid points.
+"""
 
 import functools
 import math
@@ -12,10 +15,11 @@ from nkge_verify.subjects.contract import Call
 from nkge_verify.subjects.subject import Subject
 from nkge_verify.subjects.support import Support
 
+# The relative error to reach.
 TARGET = 1e-4
 EPS = 0.5  # The equation's ε
 T_END = 2.0
-# The search starts from these, and gives up at those.
+# The search starts from the FIRST numbers of points and steps, and stops refining at the MOST.
 FIRST_POINTS = 16
 FIRST_STEPS = 12
 MOST_POINTS = 600
@@ -36,7 +40,11 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Work:
-    """The runs on the way, and the last one's mesh. ``spread`` lies between its two best times."""
+    """The time and the error of each run of the search, and the mesh of the last run.
+
+    The last run is timed `REPEATS` times. ``spread`` is its second shortest time minus its
+    shortest.
+    """
 
     seconds: list[float]
     errors: list[float]
@@ -53,7 +61,7 @@ def _call(support: Support, size: int, steps: int, t_end: float = T_END) -> Call
 
 @functools.cache
 def _truth(subject: Subject, t_end: float) -> Array:
-    call = _call(subject.support, 48, 1, t_end)
+    call = _call(subject.support, size=48, steps=1, t_end=t_end)
     start = call.phi, call.gamma
     return true_solution(subject, start, call.domain, EPS, call.p, [call.tau], tolerance=1e-9)[0]
 
@@ -63,7 +71,7 @@ def _error(levels: Array, subject: Subject, t_end: float = T_END) -> float:
 
 
 def short_run_error(subject: Subject, size: int) -> float:
-    """The error on about so many points after a quarter of the time, at a τ/h below 1/10."""
+    """The error on about ``size`` points at a quarter of `T_END`, with τ/h below 1/10."""
     support = subject.support
     size = support.size(size)
     t_end = T_END / 4
@@ -71,7 +79,10 @@ def short_run_error(subject: Subject, size: int) -> float:
 
 
 def work(subject: Subject) -> Work:
-    """Refine τ alone, or h with it, whichever gains more, until the error is `TARGET`."""
+    """Refine until the error is at most `TARGET`, and time the runs.
+
+    Each round refines τ. It refines h too if that lowers the error by the factor `WORTH_REFINING`.
+    """
     support = subject.support
     growth = 2 if support.doubles else 1.5
 
