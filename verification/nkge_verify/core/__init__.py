@@ -1,6 +1,6 @@
 """The lowest layer: markers, the recorder, tolerances, processes and stored files."""
 
-#: How much a run checks. Each tier includes those before it.
+#: A tier says how much a run checks. Each tier includes those before it.
 TIERS = ("quick", "standard", "full")
 
 

@@ -1,4 +1,7 @@
-"""What a check is written with: its claim, its cases and tiers, and results shared within a run."""
+"""What a check is written with: its claim, its cases and tiers, and results shared within a run.
+
+README.md defines check, claim, tier and baseline under "Terms".
+"""
 
 import functools
 import hashlib
@@ -86,7 +89,10 @@ def share_in(folder: Path) -> None:
 
 
 def shared(function: Callable[..., T]) -> Callable[..., T]:
-    """Compute once per run, across workers. The store dies with the run, so it is never stale."""
+    """Decorate a function so that each result is computed once in a run, and shared by all workers.
+
+    The results are kept in a folder that is deleted after the run, so they are never stale.
+    """
 
     @functools.cache
     def once(*args: Any) -> T:

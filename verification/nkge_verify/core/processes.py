@@ -27,7 +27,8 @@ def kill_tree(pid: int) -> None:
         descendants = root.children(recursive=True)
     except psutil.NoSuchProcess:
         return
-    # The root goes first, so that it cannot replace its children. But the caller has to go last.
+    # Kill the root first, so that it cannot replace its children. If the root is this very process,
+    # kill it last, or it could not kill the others.
     in_order = [*descendants, root] if pid == os.getpid() else [root, *descendants]
     for process in in_order:
         with contextlib.suppress(psutil.Error):

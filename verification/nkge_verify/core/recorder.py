@@ -1,4 +1,7 @@
-"""How a check reports: named measurements with bounds, plot data, and cells of the paper's tables."""
+"""How a check reports: named measurements with bounds, plot data, and cells of the paper's tables.
+
+README.md defines check, baseline, subject and profile under "Terms".
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -7,11 +10,11 @@ from typing import Any
 
 from nkge_verify.core.tolerances import MACHINE_EPSILON
 
-# A held value may move by this share of itself (or of its bound, if that is larger). Round-off moves
-# held values by 1e-5 of that scale or less (orders near the round-off floor apart), and any real
-# change of a scheme by far more.
+# A value that is compared with the baseline may differ from it by this share of the value, or of
+# its bound if that is larger. Round-off moves values by 1e-5 of that scale or less (except for
+# orders near the round-off floor), and any real change of a scheme moves them by far more.
 DRIFT = 1e-3
-# In the distance between two fields of size 1, after some dozen steps.
+# The rounding error in the distance between two fields of size 1, after some dozen steps.
 ROUNDINGS = 16 * MACHINE_EPSILON
 AS_PRINTED = "as printed: "
 NOT_MEASURABLE = "not measurable"
@@ -61,17 +64,28 @@ class Recorder:
         self.between(quantity, value, expected - band, expected + band)
 
     def at_most(self, quantity: str, value: float, upper: float) -> None:
+        """The value must not exceed ``upper``, and must stay near its baseline."""
         self._add(quantity, value, -math.inf, upper, scale=upper)
 
     def at_least(self, quantity: str, value: float, lower: float) -> None:
+        """The value must not be below ``lower``, and must stay near its baseline."""
         self._add(quantity, value, lower, math.inf, scale=lower)
 
     def round_off(self, quantity: str, value: float, upper: float) -> None:
-        """For a value that rounding or the seed decides: held by its bound, not by the baseline."""
+        """Record any value, a count too, against an upper bound only.
+
+        Unlike with `at_most`, the value is not compared with the baseline, and may change freely
+        below ``upper``. The name comes from the commonest use: an error that rounding or the seed
+        decides.
+        """
         self._add(quantity, value, -math.inf, upper, scale=None)
 
     def refutes(self, quantity: str, value: float, lower: float) -> None:
-        """The printed statement fails: a mismatch that it forbids is at least ``lower``."""
+        """Record evidence that a statement, as the paper prints it, is wrong.
+
+        ``value`` is a mismatch that would vanish if the statement held. It must be at least
+        ``lower``.
+        """
         self.at_least(AS_PRINTED + quantity, value, lower)
 
     def reject(self, cause: str, detail: str) -> None:
@@ -83,8 +97,12 @@ class Recorder:
         self._rows[-1]["allowed"] = math.nan
 
     def allow_for_rounding(self, error: float, ratio: float) -> None:
-        """The last measurement is an order, read from two errors of about this size at steps in
-        this ratio. Each is uncertain by a few roundings, and the order may drift by their effect."""
+        """Let the last measurement, an order of convergence, differ more from its baseline.
+
+        The order was read from two errors of about the size ``error``, at steps in the ratio
+        ``ratio``. Each error is uncertain by `ROUNDINGS`, and the effect of that on the order is
+        added to the allowed difference.
+        """
         if error > 0:
             self._rows[-1]["allowed"] += 2 * ROUNDINGS / error / math.log(ratio)
 
@@ -96,12 +114,12 @@ class Recorder:
         ]
 
     def profile(self, quantity: str, value: float, uncertainty: float, note: str = "") -> None:
-        """A figure that describes the subject, and is not judged."""
+        """Record a number that describes the subject, and is not judged."""
         numbers = {"value": float(value), "uncertainty": float(uncertainty)}
         self._figures.append({"quantity": quantity, "note": note} | numbers)
 
     def not_measurable(self, quantity: str, reason: str) -> None:
-        """A figure of the profile whose method does not apply to this subject."""
+        """Record that a number of the profile cannot be measured for this subject, and why."""
         self.profile(quantity, math.nan, math.nan, f"{NOT_MEASURABLE}: {reason}")
 
     def table_entry(self, **columns: Any) -> None:
@@ -127,6 +145,11 @@ class Recorder:
     def _add(
         self, name: str, value: float, lower: float, upper: float, scale: float | None
     ) -> None:
+        """Add a measurement. Its column ``allowed`` is how far it may differ from its baseline.
+
+        That is `DRIFT` times the larger of the value and ``scale``. With a ``scale`` of None, the
+        value is not compared with the baseline.
+        """
         if any(row["quantity"] == name for row in self._rows):
             raise ValueError(f"{name!r} was recorded twice; give each measurement its own name.")
         if not (math.isfinite(lower) or math.isfinite(upper)):

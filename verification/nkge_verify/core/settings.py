@@ -1,4 +1,7 @@
-"""What the gate tells the pytest processes that it starts. Under plain pytest the defaults stand."""
+"""What the gate tells the pytest processes that it starts. Under plain pytest the defaults stand.
+
+README.md defines gate, check, family and subject under "Terms".
+"""
 
 import json
 from dataclasses import asdict, dataclass, field

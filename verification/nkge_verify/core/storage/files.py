@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # A spreadsheet runs a cell that starts with one of these as a formula, so we put a quote before it.
-# Text that starts with a quote gets one too, so that reading can always remove the first.
+# Text that starts with a quote gets one too, so that reading can always remove one leading quote.
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 
 

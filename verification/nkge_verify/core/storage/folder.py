@@ -20,7 +20,7 @@ _MOST_NAMED = 4
 
 
 def _digest(content: bytes) -> str:
-    """Line ends do not count, as git may change them in a committed folder."""
+    """Hash the content. Line ends are ignored, as git may change them in a committed folder."""
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:_DIGEST_LENGTH]
 
 
