@@ -1,1 +1,4 @@
-"""What is judged: an nkge method, a function or a program. All answer the same `Call`."""
+"""The subjects, or solvers under test: an nkge method, a user's function or a user's program.
+
+All of them answer the same `Call`.
+"""

@@ -1,4 +1,4 @@
-"""What every subject is asked, what it must answer, and the ways in which it can fail to."""
+"""What every subject (a solver under test) is asked, what it must answer, and how it can fail."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -27,7 +27,7 @@ class Call:
     save: Sequence[int]
     _: KW_ONLY
     potential: Potential | None = None
-    speed: float = 1.0
+    speed: float = 1.0  # The wave speed c
     forcing: SpaceTimeFunction | None = None
     #: One name, or one for each axis. An axis with walls has points at both its ends.
     boundary: str | Sequence[str] = PERIODIC
@@ -74,7 +74,8 @@ UNREADABLE_OUTPUT = "unreadable output"
 CANNOT_BE_POSED = "cannot be posed"
 NESTED = "solver started a check"
 
-#: A longer detail loses its start, since a program's last words say most.
+#: Only this many characters at the end of a fault's detail are kept, since the end of a program's
+#: output usually names the error.
 DETAIL_CHARACTERS = 400
 
 

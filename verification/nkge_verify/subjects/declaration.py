@@ -29,10 +29,10 @@ Order = int | str | None
 class Declaration:
     """The options of `nkge-verify check` that say what a solver is held to."""
 
-    space: Order = None
-    time: Order = None
+    space: Order = None  # The order of convergence in h
+    time: Order = None  # The order of convergence in τ
     scheme: str = ""  # One of `SCHEMES`, if it claims to be that
-    start: str = DEFAULT_START
+    start: str = DEFAULT_START  # The scheme's first step: one of `STARTS`
     dims: int = 1  # The most axes that a check uses
     support: Support = field(default_factory=Support)
     long_time: bool = False  # Is steady growth or decay of the energy a failure?
@@ -119,7 +119,7 @@ class Declaration:
         }
 
     def words(self) -> list[str]:
-        """The same, as options of `nkge-verify check`."""
+        """The options of `nkge-verify check` that give this declaration, as command-line words."""
         given = self.arguments()
         flags = {"scheme": "--as", "orders": "--orders", "start": "--start", "dims": "--dims"}
         words = []

@@ -50,5 +50,5 @@ class SourceOnlyFinder:
 
 
 def import_from_source() -> None:
-    """For the rest of this process's life."""
+    """Import all modules that are not installed from their source, until this process ends."""
     sys.meta_path.insert(0, SourceOnlyFinder())

@@ -68,7 +68,10 @@ class OutsideSolver(ABC):
         return Fields(u, None if u_t is None else _vetted(u_t, u.shape))
 
     def _ask(self, call: Call) -> Fields:
-        """u is vetted. u_t is not, since a fault in it matters only to a caller that uses it."""
+        """Call the solver, and check the shape, type and finiteness of u.
+
+        u_t is returned unchecked, since a fault in it matters only to a caller that uses it.
+        """
         if refusal := self.refusal(call):
             raise SolverFault(CANNOT_BE_POSED, refusal)
         if self._starts_checks:
@@ -130,6 +133,9 @@ def _plain_copy(call: Call) -> SimpleNamespace:
 
 
 def _vetted(levels: np.ndarray, shape: tuple[int, ...]) -> Array:
+    """Return the levels as floats. Raise `SolverFault` unless they are real, finite and of this
+    shape.
+    """
     if levels.shape != shape:
         raise SolverFault(WRONG_SHAPE, f"the solver returned shape {levels.shape}, not {shape}")
     if levels.dtype.kind not in "iuf":  # Signed, unsigned or floating

@@ -7,7 +7,8 @@ nonlinear term. For any V they are mapped into a well of V by
 
 The solver is asked for u. The checks see w, which solves w_tt − Δw + W′(w) = 0 with
 W(w) = (V(centre + amplitude·w) − V(centre)) / (amplitude·rate)². The amplitude is proportional to ε,
-as in the paper's small-data form, so a tiny ε still gives the linear equation.
+as in the paper's small-data form, so a tiny ε still gives the linear equation. A well is the
+neighbourhood of a minimum of V in which the force −V′ points towards that minimum.
 """
 
 import functools
@@ -26,7 +27,8 @@ from nkge_verify.subjects.support import Support, nearest
 # The values of u at which V is looked at: both signs, from 1e-4 to 100, and 0.
 _POSITIVE = np.geomspace(1e-4, 100, 6001)
 SAMPLES = np.concatenate([-_POSITIVE[::-1], [0.0], _POSITIVE])
-# The checks' data reach 1.3·ε. A well's half-width is this many amplitudes, which leaves room to move.
+# A well's half-width is at least this many times the amplitude. The checks' data reach 1.3
+# amplitudes, so the solution has room to move without leaving the well.
 ROOM = 2
 # Space and time are stretched until |W″| is at most this. The paper's V″ reaches 4 on the data.
 STIFFEST_IN_A_WELL = 4
@@ -38,17 +40,17 @@ SMALLEST_POSED_EPS = 0.5
 
 @dataclass(frozen=True)
 class Placement:
-    """Where V is used. ``size`` is the amplitude at ε = 1."""
+    """The constants of the map from w to u in the module's docstring."""
 
     potential: SymbolicPotential
-    centre: float
-    size: float
-    rate: float
-    in_a_well: bool
+    centre: float  # The value of u at w = 0
+    size: float  # The amplitude at ε = 1
+    rate: float  # The solver's lengths and times are the checks' divided by this.
+    in_a_well: bool  # Whether ``centre`` is a minimum of V
 
     @property
     def mass_squared(self) -> float:
-        """W″(0), in a well. Rounding may not make it negative."""
+        """W″(0), for a placement in a well. A value that rounding makes negative is returned as 0."""
         return max(0.0, float(self.potential.function(2)(np.array(self.centre)))) / self.rate**2
 
     def scaled_potential(self, eps: float) -> Potential:
@@ -68,9 +70,10 @@ def _distance_to(points: Array, centre: float) -> float:
 
 
 def find_placement(potential: SymbolicPotential, may_stretch: bool) -> Placement:
-    """About the minimum of V nearest to 0; if there is none, well inside V's domain.
+    """Centre the problems on the minimum of V nearest to 0, or without one, well inside V's domain.
 
-    Raises `ValueError` if V is nowhere real and finite.
+    Unless ``may_stretch``, lengths and times are not rescaled. Raises `ValueError` if V is nowhere
+    real and finite.
     """
     force = potential.function(1)
     with np.errstate(all="ignore"):
@@ -104,6 +107,7 @@ def find_placement(potential: SymbolicPotential, may_stretch: bool) -> Placement
         excess = stiffness / STIFFEST_IN_A_WELL
     else:
         excess = max(stiffness, abs(float(force(np.array(centre)))) / size) / STIFFEST_ELSEWHERE
+    # ``excess`` is the stiffness divided by its bound, and W″ is V″ divided by rate².
     rate = math.sqrt(max(1.0, excess)) if may_stretch else 1.0
     return Placement(potential, centre, size, rate, in_a_well=bool(minima))
 
@@ -143,7 +147,7 @@ class Equation:
         return all(self.placement(eps, p).in_a_well for eps in ends for p in self.support.powers)
 
     def scaled(self, solver: Solver) -> Solver:
-        """A solver for w, from one for u."""
+        """Wrap a solver for u so that it solves for w; see the module's docstring."""
 
         def scaled_solver(call: Call) -> Array:
             placement = self.placement(call.eps, call.p)

@@ -30,7 +30,10 @@ def split(command: str, windows: bool = os.name == "nt") -> list[str]:
 
 @dataclass(frozen=True)
 class Program:
-    """FILE.py:FUNCTION, a command, or a pickled function. Its fields are JSON, to reach any process."""
+    """A solver given as FILE.py:FUNCTION, as a command, or as a pickled function.
+
+    All fields are strings, so that it can be sent to another process as JSON.
+    """
 
     function: str  # FILE.py:FUNCTION, or the bare name of a pickled function
     command: str
@@ -97,7 +100,9 @@ class Program:
         return self.function.rpartition(":")[2]
 
     def fingerprint(self) -> str:
-        """Changes with the function's file and the modules that it imports, or the command's files."""
+        """A digest that changes with the function's file and its imports, or with the command's
+        files.
+        """
         if self.pickled:
             return sources.digest(self.pickled, [])
         if self.function:

@@ -63,7 +63,8 @@ def fitting_support(solver: Solver, declared: Declaration) -> Support | None:
                 solver(probe.call())
                 answered[probe] = True
             except SolverFault as fault:
-                if fault.named_cause == HUNG:  # More waiting is not worth a hint.
+                # Give up the search: it only yields a hint, which is not worth further time-outs.
+                if fault.named_cause == HUNG:
                     raise
                 answered[probe] = False
         return answered[probe]
@@ -103,7 +104,9 @@ def _candidates(support: Support) -> dict[str, list[Any]]:
 
 
 def _likeliest_first(candidates: dict[str, list[Any]]) -> list[Probe]:
-    """Every combination: first those that leave the likeliest value in few keys, and not by far."""
+    """Return every combination, sorted by how many keys differ from their likeliest value, and then
+    by how far down their lists the values are.
+    """
 
     def unlikeliness(probe: Probe) -> tuple[int, int]:
         ranks = [candidates[key].index(value) for key, value in probe._asdict().items()]

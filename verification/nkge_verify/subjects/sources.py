@@ -29,7 +29,8 @@ def _syntax_nodes(file: Path) -> list[ast.AST]:
 
 def module_name(file: Path) -> tuple[Path, str]:
     """The folder to put on sys.path, and the name under which a script there imports ``file``."""
-    # A package need not have __init__.py. But each dot of a relative import shows a package.
+    # A package need not have __init__.py. But a relative import with n dots shows that the file
+    # lies at least n packages deep.
     dots = [node.level for node in _syntax_nodes(file) if isinstance(node, ast.ImportFrom)]
     root = file.parent
     for _ in range(max(dots, default=0)):

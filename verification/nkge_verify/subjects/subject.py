@@ -1,4 +1,7 @@
-"""A solver together with what is declared of it. Checks and measurements see nothing else."""
+"""A solver together with what is declared of it. Checks and measurements see nothing else.
+
+README.md defines subject and check under "Terms".
+"""
 
 import contextlib
 import time
@@ -41,7 +44,8 @@ class Subject:
 
     solver: Solver
     declared: Declaration
-    #: For a solver from outside nkge: what ``solver`` calls, which has the time limit and the clock.
+    #: For a solver from outside nkge: the object that ``solver`` wraps. It enforces the time limit,
+    #: and times each call.
     outside_solver: OutsideSolver | None = None
     #: For one of nkge's methods: like ``solver``, but it returns the whole `nkge.Solution`.
     solution: Callable[[Call], Any] | None = None
@@ -75,7 +79,7 @@ class Subject:
         return equation.placement(eps, p).scaled_potential(eps) if equation else None
 
     def mass_squared(self, eps: float, p: int) -> float:
-        """That potential's second derivative at 0."""
+        """The second derivative at 0 of the potential that the checks see. It is 1 for the paper's."""
         equation = self.declared.equation
         return equation.placement(eps, p).mass_squared if equation else 1.0
 

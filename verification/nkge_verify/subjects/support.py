@@ -1,4 +1,7 @@
-"""What a solver supports (`--only`), and how the checks' problems are fitted to that."""
+"""What a solver supports (`--only`), and how the checks' problems are fitted to that.
+
+README.md defines check under "Terms".
+"""
 
 import math
 import re
@@ -98,7 +101,7 @@ class Support:
         return [f"{key}={','.join(map(str, values))}" for key, values in restrictions]
 
     def words(self) -> list[str]:
-        """The same, as options of `nkge-verify check`."""
+        """The `--only` options that give these restrictions, as command-line words."""
         return [word for entry in self.entries() for word in ("--only", entry)]
 
     @property
@@ -148,20 +151,22 @@ class Support:
         return [(0.0, nearest(self.length, b - a)) for a, b in wanted]
 
     def pace(self, scale: float = 1.0, most: float = 1.0) -> float:
-        """The length of `box` over the usual length, but no more than ``most``.
+        """The length of `box` divided by the usual length, but no more than ``most``.
 
-        A check multiplies its times by this, which keeps τ/h where a declared length changes h.
+        A declared length changes h. A check multiplies its times by this factor, so that τ changes
+        in proportion and τ/h stays the same.
         """
         ((start, end),) = self.box(1, scale)
         ((usual_start, usual_end),) = exact.box(1, scale)
         return min((end - start) / (usual_end - usual_start), most)
 
     def fitted(self, solver: Solver) -> Solver:
-        """A solver for any ε and any lower dimension, by two symmetries of the equation.
+        """Wrap a solver so that it takes any ε and fewer axes, by two symmetries of the equation.
 
-        If u solves it with ε, then u·ε/ε₀ solves it with ε₀. And a solution stays one along an added
-        axis on which it is constant. The first holds for the paper's equation alone, so any other
-        keeps its ε and its data.
+        Scaling: if u solves the equation with ε, then u·ε/ε₀ solves it with a supported ε₀. This
+        holds for the paper's equation alone, so any other problem keeps its ε and its data.
+
+        Added axes: a solution remains a solution if it is extended as a constant along a new axis.
         """
 
         def fitted_solver(call: Call) -> Array:

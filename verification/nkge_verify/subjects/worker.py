@@ -82,7 +82,7 @@ class WorkerProcess:
     def call(self, function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
         """Return ``function(*arguments)``, computed in the worker, which imports the function.
 
-        Raises `WorkerRaised`, `WorkerDied` or `TimeoutError`. After the last two it is stopped.
+        Raises `WorkerRaised`, `WorkerDied` or `TimeoutError`. The last two stop the worker.
         """
         request = cloudpickle.dumps((function, arguments))  # An argument may hold a closure.
         try:
