@@ -1,1 +1,4 @@
-"""From a request to a verdict: run the checks, table the results, compare with the baseline."""
+"""The gate: it runs the checks, tables the results, compares with the baseline and gives a verdict.
+
+README.md defines gate, check and baseline under "Terms".
+"""

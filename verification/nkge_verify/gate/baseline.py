@@ -1,4 +1,9 @@
-"""The accepted measurements, against which each run is compared: a JSON file, a line for each case."""
+"""The baseline: the accepted measurements, against which each run is compared.
+
+It is a JSON file with a line for each case of a check.
+
+README.md defines check, tier and subject under "Terms".
+"""
 
 import contextlib
 import json
@@ -22,7 +27,8 @@ FORMAT = 1
 DEFAULT = provenance.SUITE / "baseline.json"
 #: What the file says of the last `accept`.
 ACCEPTED = ("reason", "date", "commit")
-# Six digits are a thousandth of the allowed drift. More would only add noise to a diff.
+# The significant digits that are stored. Rounding to six moves a value by well under 1% of the
+# allowed drift (`recorder.DRIFT`). More digits would only add noise to a diff.
 DIGITS = 6
 # How many failing checks a refusal names.
 MOST_NAMED = 3
@@ -107,7 +113,11 @@ class Baseline:
                 self.entries[check, case] = Entry(facts.postponed[name], entry.values)
 
     def due(self, run: Results) -> set[CheckAndCase]:
-        """The entries that this run should have produced: its tier's, or after -k those that ran."""
+        """Return the entries that this run should have produced.
+
+        These are the entries of the cases that ran and, unless -k narrowed the run, all entries of
+        the run's tier and of earlier tiers.
+        """
         ran = set(zip(run.results.check, run.results.case, strict=True))
         tiers = () if run.facts.select else tiers_up_to(run.facts.tier)
         return {key for key, entry in self.entries.items() if key in ran or entry.tier in tiers}
@@ -215,7 +225,8 @@ def _require_current(run: Results) -> None:
 def _acceptable_rows(run: Results) -> pd.DataFrame:
     """The run's measurements, if nothing is wrong with it but that it differs from the baseline."""
     rows = run.results[~run.results.cause.isin(("vanished", "no baseline"))]
-    # A comparison with a revision is no measurement of this solver. One that broke still refuses.
+    # The rows of `--against` compare two versions, and do not belong in the baseline, so drop them.
+    # But keep one whose comparison could not be made, so that the run is refused below.
     rows = rows[(rows.family != "against") | ~rows.cause.isin(("", *BASELINE_CAUSES))]
     within_bounds = (rows.lower <= rows.value) & (rows.value <= rows.upper)
     at_most_drifted = (rows.status == "pass") | rows.cause.isin(BASELINE_CAUSES)

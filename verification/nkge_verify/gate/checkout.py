@@ -1,8 +1,11 @@
-"""Refuse to judge one nkge while the user stands in the checkout of another.
+"""Refuse to judge one nkge while the current folder lies in the checkout of another.
 
-After a regular install, or in a second worktree, Python imports an nkge that lacks the user's edits,
-and a pass would say nothing of them. Judging the checkout's unasked is no safer: the checks and the
-baseline would still be the installed ones, which may be of another version.
+After a regular install, or in a second worktree, Python imports an nkge that lacks the user's
+edits, and a pass would say nothing about those edits. Silently judging the checkout's nkge instead
+would be no safer: the checks and the baseline would still be the installed ones, which may be of
+another version.
+
+README.md defines check and baseline under "Terms".
 """
 
 import os

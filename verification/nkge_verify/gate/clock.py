@@ -26,7 +26,7 @@ class WorkClock:
         self._cpu_seconds: dict[int, float] = {}  # Of each process, at the last sample
 
     def seconds(self) -> float:
-        """The reading. Ask every second or so, as the processes are sampled only here."""
+        """Return the clock's reading. Call this about once a second: only it samples the processes."""
         elapsed = time.monotonic() - self._sampled_at
         if elapsed >= SAMPLE_SECONDS:
             self._sampled_at += elapsed

@@ -1,4 +1,7 @@
-"""The tables of a run, and the type of each column. docs/formats.md describes them for users."""
+"""The tables of a run, and the type of each column. docs/formats.md describes them for users.
+
+README.md defines check, claim, family, tier, baseline and profile under "Terms".
+"""
 
 COLUMNS: dict[str, dict[str, type]] = {
     # A row for each measurement, and for each other reason to fail

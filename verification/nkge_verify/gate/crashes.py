@@ -31,7 +31,7 @@ def describe(error: BaseException, check_file: Path, packages: Sequence[Path]) -
 
 
 def describe_import(report: str, packages: Sequence[Path]) -> str:
-    """The same for a file of checks that cannot be imported, from pytest's text about it."""
+    """Like `describe`, for a file of checks that cannot be imported. ``report`` is pytest's text."""
     errors = [line[1:].strip() for line in report.splitlines() if line.startswith("E ")]
     if not errors:
         return report
@@ -48,7 +48,7 @@ def describe_import(report: str, packages: Sequence[Path]) -> str:
 
 
 def _within(file: Path, packages: Sequence[Path]) -> str:
-    """Such as "nkge/driver.py", which is the same in a scratch copy. Empty if in none of them."""
+    """The file's path from its package on, such as "nkge/driver.py"; "" if it is in no package."""
     for package in map(Path.resolve, packages):
         if file.is_relative_to(package):
             return file.relative_to(package.parent).as_posix()

@@ -1,4 +1,7 @@
-"""Turn failing rows into a few sentences about what broke, most telling first."""
+"""Turn failing rows into a few sentences about what broke, most telling first.
+
+README.md defines gate, check, family and baseline under "Terms".
+"""
 
 import shlex
 from dataclasses import dataclass
@@ -13,7 +16,7 @@ from nkge_verify.gate.results import BASELINE_CAUSES, Results
 
 #: How many findings are repeated alone, and printed in the terminal.
 LEADING = 4
-# A broken contract can spoil any check, so these causes lead.
+# These causes mean that calls have side effects. That can spoil any check, so they are shown first.
 _BROKEN_CONTRACTS = (INPUT_CHANGED, ALIASED, HISTORY)
 # Then the families, most basic first: a wrong operator explains a wrong order, that explains a wrong
 # solution, and a wrong solution explains a wrong energy or table.
@@ -100,7 +103,10 @@ def selection(row: Row) -> str:
 
 
 def moved(run: Results) -> pd.DataFrame:
-    """The rows that left their baseline, worst first, with ``excess`` = change / allowed."""
+    """Return the rows that differ too much from their baseline, worst first.
+
+    The added column ``excess`` is the difference divided by the allowed difference.
+    """
     rows = run.results.assign(excess=lambda r: (r.value - r.baseline).abs() / r.allowed)
     return rows[rows.excess > 1].sort_values("excess", ascending=False)
 
@@ -176,9 +182,11 @@ def _what_failed(row: Row) -> str:
 
 
 def _needed_values(failed: pd.DataFrame, passed: pd.DataFrame, generated: bool) -> list[str]:
-    """Phrases such as "odd M": values of a parameter with which a case fails that otherwise passes.
+    """Return phrases such as "odd M", for the parameter values that a failure depends on.
 
-    A case of ``generated`` examples may pass by chance, so there only the method is trusted.
+    A parameter is named if changing it alone turns a passing case into a failing one. A case of
+    ``generated`` (random) examples may pass by chance, so there only the parameter "method" is
+    considered.
     """
     failing = _parameters(failed)
     passing = _parameters(passed)

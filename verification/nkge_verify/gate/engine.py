@@ -1,4 +1,7 @@
-"""Run pytest on the checks in a child process, follow its events, and stop checks that hang."""
+"""Run pytest on the checks in a child process, follow its events, and stop checks that hang.
+
+README.md defines gate, check, family, tier and subject under "Terms".
+"""
 
 import contextlib
 import os
@@ -210,6 +213,7 @@ def _follow(
 
 
 def _fail_if_another_solver_ran(log: EventLog, solver: Path) -> None:
+    """Mark the run as broken if a check imported an nkge other than the copy in ``solver``."""
     imported = {folder for finish in log.finished.values() for folder in finish.solver_folders}
     for folder in imported:
         if Path(folder).resolve() != solver.resolve():

@@ -2,6 +2,8 @@
 
 Each process appends events to a file of its own, one JSON object a line, and the gate follows the
 files. So all that was measured is known even if a process is killed.
+
+README.md defines gate, check, claim, family and tier under "Terms".
 """
 
 import json
@@ -55,7 +57,7 @@ class Finish:
 
 
 class EventWriter:
-    """The side of a pytest process."""
+    """Appends the events of one pytest process to that process's file."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / f"{os.getpid()}.events"
@@ -79,7 +81,7 @@ class EventWriter:
 
 @dataclass
 class EventLog:
-    """The gate's side: all that has been told so far. The keys are pytest's node ids."""
+    """The events that the gate has read so far. Checks are keyed by pytest's node ids."""
 
     checks: dict[str, CheckInfo] = field(default_factory=dict)  # Those that are to run
     later: dict[str, CheckInfo] = field(default_factory=dict)  # Those of later tiers

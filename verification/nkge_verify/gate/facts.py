@@ -1,4 +1,7 @@
-"""What is known of a run besides its tables: the content of run.json."""
+"""What is known of a run besides its tables: the content of run.json.
+
+README.md defines check, tier, baseline and subject under "Terms".
+"""
 
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any

@@ -1,4 +1,4 @@
-"""Rows of the results in words and digits."""
+"""Format rows of the results, with their values and bounds, as text."""
 
 import math
 import operator
@@ -69,14 +69,18 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def percent(value: float) -> str:
-    """A margin. A negative one, of a value outside its bound, is "none"."""
+    """Format a margin as a percentage. A value outside its bound has a negative margin: "none"."""
     if math.isnan(value):
         return "–"
     return f"{value:.0%}" if value >= 0 else "none"
 
 
 def quantity(row: Row) -> str:
-    """The name to show. One that refutes a misprint passes by being large, so it says so."""
+    """The name of the quantity as it is shown.
+
+    A measurement that refutes a misprint in the paper passes by being large. Its name is spelt out,
+    so that the reader does not take the large value for an error.
+    """
     return row.quantity.replace(AS_PRINTED, "to refute the printed statement: ")
 
 
@@ -97,7 +101,7 @@ def _with_enough_digits(row: Row) -> _Written:
     if math.isnan(row.lower):
         return _Written(number(row.value), "–", looks_inside=False)
     if row.cause == "drifted":
-        fewest = 6  # As many as the baseline keeps
+        fewest = 6  # As many digits as the stored baseline has (`baseline.DIGITS`)
     elif math.isfinite(row.lower) and math.isfinite(row.upper):
         fewest = 4
     else:

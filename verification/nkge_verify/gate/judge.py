@@ -1,4 +1,7 @@
-"""One run from its options to its verdict, without its presentation."""
+"""Carry out one run of the gate, from its options to its verdict. Nothing is printed here.
+
+README.md defines gate, check, claim, tier and baseline under "Terms".
+"""
 
 import time
 from dataclasses import replace

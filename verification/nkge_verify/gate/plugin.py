@@ -1,6 +1,9 @@
-"""The pytest plugin: selects checks by tier, fails them closed, and tells the gate what happens.
+"""The pytest plugin: it selects checks by tier, judges them, and tells the gate what happens.
 
-pytest.ini loads it, so it also acts when the checks are run by plain pytest.
+A check that is skipped, or that measures nothing, fails. pytest.ini loads the plugin, so it also
+acts when the checks are run by plain pytest.
+
+README.md defines gate, check, claim, family and tier under "Terms".
 """
 
 import contextlib
@@ -27,7 +30,8 @@ from nkge_verify.gate.engine import SCRATCH_MARK
 from nkge_verify.gate.events import CheckInfo, EventWriter, Finish
 from nkge_verify.gate.warming import compile_a_share
 
-# When a run is to stop early, a solver that only raises gets this many checks to show a wrong number.
+# A run that is to stop at its first failure goes on after an exception, since a wrong number from a
+# later check says more. It stops once this many checks have ended in exceptions.
 MOST_CRASHES = 3
 # A run of this many checks needs every kernel, so the workers compile them all at the start.
 MANY_CHECKS = 100
@@ -238,7 +242,10 @@ def _imported_solver() -> list[str]:
 
 
 class EarlyStop:
-    """For seeded faults: after a wrong result, skips the rest of its "family" or of the "run"."""
+    """After a wrong result, skip the rest of that "family" or of the whole "run".
+
+    `nkge-verify faults` uses this when it runs the checks on a deliberately broken copy of nkge.
+    """
 
     def __init__(self, scope: str) -> None:
         self.scope = scope

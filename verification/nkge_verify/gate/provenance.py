@@ -1,4 +1,7 @@
-"""Which code and which machine produced a result."""
+"""Which code and which machine produced a result.
+
+README.md defines check under "Terms".
+"""
 
 import contextlib
 import hashlib

@@ -1,6 +1,9 @@
-"""Run the leading failures again, each alone.
+"""Run the first few failing checks again, each alone.
 
-That shrinks their examples, and shows whether the printed command and script fail on their own.
+In the repeat, Hypothesis shrinks a failing example to its simplest form. The repeat also shows
+whether the printed command and script fail on their own.
+
+README.md defines gate, check, family and tier under "Terms".
 """
 
 import re
@@ -17,7 +20,8 @@ from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.formatting import Row
 from nkge_verify.gate.results import Results
 
-# Beyond the quick tier, a check that took longer is not worth the wait. No verdict depends on this.
+# A check that took longer than this is not repeated, unless it is in the quick tier. No verdict
+# depends on a repeat.
 LONGEST_SECONDS = 15
 ALONE = "It passes when run alone, so the failure depends on earlier calls or on chance."
 EXAMPLE_ALONE = "These lines pass when run alone: the failure depends on the check's earlier calls."

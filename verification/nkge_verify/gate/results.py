@@ -1,4 +1,7 @@
-"""A run as tables, and its folder on disk. Every reason to fail is a row of ``results``."""
+"""A run as tables, and its folder on disk. Every reason to fail is a row of ``results``.
+
+README.md defines gate, check, claim, family, tier, baseline and profile under "Terms".
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -147,8 +150,11 @@ class Results:
         )
 
     def gaps(self) -> list[dict[str, Any]]:
-        """Failing rows for claims that no check supports, and for corrections of the paper whose
-        check does not both refute the printed statement and confirm the corrected one."""
+        """Return failing rows for what the checks leave uncovered.
+
+        Every claim needs a check. Every correction of the paper needs a check that both refutes the
+        printed statement and confirms the corrected one.
+        """
         rows = self.results
         gaps = [
             failure("no check", f"no check supports {name}", claim=name, check="traceability")

@@ -1,4 +1,7 @@
-"""What has become of the checks that an older baseline names: replaced, or moved to a later tier."""
+"""What has become of the checks that an older baseline names: replaced, or moved to a later tier.
+
+README.md defines check, tier and baseline under "Terms".
+"""
 
 from dataclasses import dataclass
 
@@ -27,6 +30,7 @@ class Succession:
         for check in [*log.checks.values(), *log.later.values()]:
             present |= {check.check, case_name(check.check, check.case)}
         replaced = {name for check in log.checks.values() for name in check.replaces} - present
+        # If several cases replace one former check, that check gets the earliest of their tiers.
         later: dict[str, str] = {}
         for check in sorted(log.later.values(), key=lambda check: TIERS.index(check.tier)):
             later[case_name(check.check, check.case)] = check.tier

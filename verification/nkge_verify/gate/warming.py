@@ -20,6 +20,7 @@ def compile_a_share(scratch: Path) -> None:
     """Make the calls that no other worker has taken. Numba's cache carries the kernels across."""
     for number, (method, points) in enumerate(CALLS):
         try:
+            # The worker that creates this file first makes the call.
             (scratch / f"compiled-{number}").touch(exist_ok=False)
         except FileExistsError:
             continue
