@@ -1,4 +1,7 @@
-"""Choose the failures of a run that are traced to an edit: one wrong result and one slowdown."""
+"""Choose the failures of a run that are traced to an edit: one wrong result and one slowdown.
+
+README.md defines check under "Terms".
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -16,7 +19,8 @@ from nkge_verify.gate import diagnosis, repeat
 from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.results import Results
 
-#: A failure may need earlier calls, or be there at the revision too. Then the next is tried.
+#: At most this many failures are tried in turn. A failure cannot be traced if it depends on earlier
+#: calls, or if the revision has it too.
 MOST_ATTEMPTS = 6
 # No one kind of failure may use up all the attempts.
 MOST_SCRIPTS = 2
@@ -63,6 +67,7 @@ def _failing_scripts(run: Results, solver: Path) -> Iterator[Failure]:
 
 
 def _script_ends_in(script: str, error: str, solver: Path) -> bool | None:
+    """Return True if the script ends in ``error``, False if it passes, and None for another error."""
     seen = repeat.ending(script, solver)
     if seen == error:
         return True

@@ -83,7 +83,10 @@ def smallest_first(table: pd.DataFrame) -> list[Any]:
 
 
 def detector(example: Example, old: Version, new_solver: Path) -> Callable[[Path], bool | None]:
-    """A `Failure.shows_in` for an example that changed between ``old`` and ``new_solver``."""
+    """Return a `Failure.shows_in` for an example that changed between ``old`` and ``new_solver``.
+
+    It answers None for a version that ends in an error which neither of those two versions has.
+    """
 
     def error_in(version: Version) -> str:
         try:

@@ -1,4 +1,7 @@
-"""Which edit did it? Hunks of the difference are applied to the old version until it fails too."""
+"""Find the edit that causes a failure, by applying parts of the diff to the old version.
+
+A hunk is one run of changed lines; see hunks.py.
+"""
 
 import itertools
 import time
@@ -33,10 +36,12 @@ class Culprit(NamedTuple):
 
 
 def clearest(difference: Difference, failures: Iterable[Failure], scratch: Path) -> Culprit:
-    """Trace failures in turn, until one leads to a single file. If none can be traced: no hunks.
+    """Trace failures in turn, until one leads to hunks in a single file.
 
-    An ill-conditioned example may fail only with the roundings of a harmless edit. So if every
-    failure needs several files, the smallest group is returned, led by the hunks that most need.
+    An ill-conditioned example may fail only together with the changed rounding of a harmless edit,
+    which then is blamed too. So if every failure needs hunks of several files, the smallest group
+    is returned, and the hunks that the most failures need come first. If no failure can be traced,
+    the result has no hunks.
     """
     deadline = time.monotonic() + SEARCH_SECONDS
     found: list[Culprit] = []
@@ -53,7 +58,9 @@ def clearest(difference: Difference, failures: Iterable[Failure], scratch: Path)
 
 
 def trace(difference: Difference, failure: Failure, scratch: Path, deadline: float) -> list[Hunk]:
-    """The smallest group of hunks that brings the failure, or none if the difference does not."""
+    """Return the smallest group of hunks that causes the failure; empty if the diff does not cause
+    it.
+    """
     known: dict[frozenset[Hunk], bool | None] = {}
 
     def fails(hunks: Sequence[Hunk]) -> bool | None:
@@ -73,7 +80,8 @@ def trace(difference: Difference, failure: Failure, scratch: Path, deadline: flo
     group = smallest(hunks_of(files), fails)
 
     def rank(hunk: Hunk) -> tuple[bool, bool]:
-        # Without a hunk such as an import, the others break in another way. It goes last.
+        # Some hunks, such as an import, are needed only so that the others run at all. Leaving one
+        # out breaks nkge in another way. Such hunks are ranked last.
         only_supports = fails([other for other in group if other != hunk]) is None
         only_adds = not hunk.old
         return only_supports, only_adds

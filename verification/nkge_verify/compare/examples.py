@@ -1,4 +1,7 @@
-"""The generated examples of `--against`, and whether one has the same outcome in two versions."""
+"""The generated examples of `--against`, and whether one has the same outcome in two versions.
+
+README.md defines tier under "Terms".
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -57,7 +60,10 @@ def compare_with_this_version(example: Example, now: Outcome) -> dict[str, Any]:
 
 
 def compare(example: Example, before: Outcome, now: Outcome) -> dict[str, Any]:
-    """The example's row of changes.csv, without its name. No wording of nkge's counts."""
+    """Return the example's row of changes.csv, without its name.
+
+    A change in the wording of nkge's errors or warnings does not count as a change.
+    """
     if _revision_lacks_a_feature(example, before, now):
         detail = f"before, it ended in {before.error}: {before.message:.200}"
         return {"outcome": NOT_COMPARABLE, "detail": detail}

@@ -68,7 +68,10 @@ class Difference:
 
     @property
     def identity(self) -> str:
-        """A digest of the edits, wherever a rebase has moved them. Baselines store it."""
+        """A digest of the edits without their line numbers, so that a rebase does not change it.
+
+        `nkge-verify accept` stores it, to recognise the edits that were accepted.
+        """
         edits = "".join(hunk.file + self.text(hunk) for hunk in self.hunks)
         return hashlib.sha256(edits.encode()).hexdigest()[:IDENTITY_CHARACTERS]
 

@@ -1,4 +1,7 @@
-"""Add to a run its comparison with a revision, and the edit behind its first failure."""
+"""Add to a run its comparison with a revision, and the edit behind its first failure.
+
+README.md defines check, family and baseline under "Terms".
+"""
 
 import contextlib
 import math
@@ -16,14 +19,17 @@ from nkge_verify.gate.results import Results, failure, frame
 from nkge_verify.report import terminal
 
 FAMILY = "against"
-#: The revision may crash on a few examples, as that may be what the change repairs.
+#: The revision may crash or hang on this many examples, as that may be what the change repairs.
 MOST_LOST = 3
 #: The verdict names this many of the slower paths.
 MOST_NAMED = 3
 
 
 def review(run: Results, revision: Revision, options: GateOptions, baseline: Path) -> None:
-    """``options.solver`` is the copy of the working tree that the checks have judged."""
+    """Compare results and speed with the revision, and add the outcome to ``run``.
+
+    ``options.solver`` is the copy of the working tree that the checks have judged.
+    """
     new_solver = options.solver
     assert new_solver is not None
     difference = Difference(revision.files, revision.working_files(new_solver))
@@ -64,7 +70,9 @@ def _reason_for_accepting(baseline: Path, patch: str) -> str:
 
 
 def _can_be_accepted(row: dict[str, Any]) -> bool:
-    """A difference can. A comparison that could not be made cannot."""
+    """Can `accept` excuse this row? It can excuse a changed result or a slowdown, but not a
+    comparison that could not be made.
+    """
     return row["cause"] in (examples.CHANGED, speed.SLOWER)
 
 

@@ -1,4 +1,4 @@
-"""nkge's source at a git revision. git is only asked: no file, index or ref of the user's changes."""
+"""Read nkge's source at a git revision, without changing the user's files, index or refs."""
 
 import os
 from dataclasses import dataclass
@@ -47,8 +47,8 @@ class Revision:
 def _tracked_package() -> Path:
     """The folder whose repository is asked: the current checkout's nkge, or else the imported one.
 
-    The current checkout comes first, since HEAD must mean its HEAD. The gate has made sure that its
-    source is the same as the imported one.
+    The current checkout comes first, since HEAD must mean its HEAD. `checkout.require_same_solver`
+    has made sure that its source is the same as the imported one.
     """
     package = checkout.nearest_solver(Path.cwd()) or provenance.solver_folder()
     try:

@@ -20,9 +20,11 @@ SLOWER = "slower"
 FASTER = "faster"
 NOT_COMPARABLE = "not comparable"
 
-#: A slowdown of 30% must fail, and the median of the timing trials is good to a few per cent.
+#: A path is slower if its new time is at least this many times its old time. The value is below 1.3
+#: because a slowdown of 30% must be caught, and the measured ratio is uncertain by a few per cent.
 SLOWER_RATIO = 1.25
-#: A path beyond this ratio gets further trials. A slowdown must exceed it in all of them.
+#: A path whose ratio of new to old time reaches this gets further trials. It counts as slower only
+#: if it reaches this ratio in all of them.
 SUSPECT_RATIO = 1.12
 MOST_TRIALS = 3
 # In a round, each version runs once.
@@ -56,8 +58,8 @@ def _seconds(workload: Workload, version: Version) -> float | None:
 def timing_trial(workload: Workload, old: Version, new: Version) -> Timing | None:
     """Time both versions in turn, or return None if one cannot run the workload.
 
-    The least times count, as disturbances only add time. The trial goes on for longer while the two
-    differ, since that is mostly chance.
+    Each version's shortest time counts, as disturbances only add time. While the two shortest times
+    differ, further rounds are run, because most such differences are chance and then disappear.
     """
     least = {old: math.inf, new: math.inf}
     order = [old, new]
@@ -75,7 +77,9 @@ def timing_trial(workload: Workload, old: Version, new: Version) -> Timing | Non
 
 
 def _warm_up(paths: Collection[str], *versions: Version) -> None:
-    """Side by side, since loading the kernels takes longer than a trial."""
+    """Run each path once in every version. The versions do so in parallel, since loading the
+    kernels takes longer than a trial.
+    """
 
     def run_each_path(version: Version) -> None:
         for path in paths:
@@ -92,7 +96,8 @@ def time_all(
     trials: dict[str, list[Timing | None]] = {path: [] for path in PATHS}
     undecided = list(PATHS)
     for _ in range(MOST_TRIALS):
-        # New processes each time, since where a process has its arrays can favour it throughout.
+        # Each trial gets new processes. The memory addresses of its arrays can make a process
+        # faster or slower for its whole life, and that must not bias every trial alike.
         with Version(old_solver) as old, Version(new_solver) as new:
             _warm_up(undecided, old, new)
             for path in undecided:
@@ -136,7 +141,10 @@ def slowest_first(timings: pd.DataFrame) -> list[Any]:
 
 
 def is_slow(path: str, slowdown: float, old: Version, solver: Path) -> bool | None:
-    """Is the nkge in ``solver`` nearer to this slowdown than to none? None if it does not run."""
+    """Does the nkge in ``solver`` show this slowdown against ``old``? None if it does not run.
+
+    The threshold is √slowdown, the geometric mean of that ratio of times and 1.
+    """
     with Version(solver) as candidate:
         trials = [timing_trial(PATHS[path], old, candidate) for _ in range(MOST_TRIALS)]
     ratios = [timing.ratio for timing in trials if timing]

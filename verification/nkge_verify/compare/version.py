@@ -8,7 +8,7 @@ from nkge_verify.gate import engine
 from nkge_verify.subjects.worker import WorkerDied, WorkerProcess, WorkerRaised
 
 T = TypeVar("T")
-#: No generated example takes a tenth of this, with the compilation of its kernels.
+#: The limit on one call. No generated example takes a tenth of it, even if it compiles kernels.
 TIMEOUT_SECONDS = 90
 #: A version is given up once it has lost this many processes.
 MOST_LOSSES = 3
@@ -64,7 +64,10 @@ class Version:
 
 
 def import_solver(solver: Path) -> None:
-    """Runs in the worker. Comparing some other nkge with itself would always pass."""
+    """Import nkge in the worker, and make sure that it comes from the folder ``solver``.
+
+    If both workers imported the same installed nkge, every comparison would pass.
+    """
     import nkge
 
     imported = Path(nkge.__file__).parent

@@ -90,7 +90,8 @@ class Operators:
         return run
 
 
-#: The rough cost of a step. A dearer method takes fewer steps, so that all runs take about as long.
+#: The rough cost of one step of each method, relative to the semi-implicit one. A dearer method
+#: takes fewer steps, so that all runs take about as long.
 _STEP_COSTS = {"semi-implicit": 1, "implicit": 3, "ewi": 1.5, "splitting": 12}
 _PATHS_OF_EVERY_METHOD = {
     "1D by FFT": Solve((256,), steps=150, backend="fft"),
@@ -99,7 +100,11 @@ _PATHS_OF_EVERY_METHOD = {
     "large 2D": Solve((160, 160), steps=18),
     "3D": Solve((32, 32, 32), steps=12),
 }
-#: By the names in the column ``path`` of timings.csv.
+# nkge steps a periodic 1D grid of more than `Tuning.long_line_points` = 2**17 points in overlapping
+# windows that fit the cache (nkge/kernels/line.py). This grid is 1/8 above that threshold, so the
+# "long line" times that code path. Its 64 steps are one turn of each window (`Tuning.window_steps`).
+_LONG_LINE_POINTS = 2**17 + 2**14
+#: The workloads, keyed by their names in the column ``path`` of timings.csv.
 PATHS: dict[str, Workload] = {
     **{
         f"{method}, {path}": replace(solve, method=method, steps=max(1, round(solve.steps / cost)))
@@ -109,8 +114,9 @@ PATHS: dict[str, Workload] = {
     "semi-implicit, 1D kernel": Solve((256,), steps=20_000),
     "implicit, 1D kernel": Solve((256,), steps=5000, method="implicit"),
     "splitting, 1D kernel": Solve((48,), steps=1000, method="splitting"),
-    "semi-implicit, long line": Solve((147_456,), steps=64, output_steps=range(64, 65)),
+    "semi-implicit, long line": Solve((_LONG_LINE_POINTS,), steps=64, output_steps=range(64, 65)),
     "semi-implicit, every level kept": Solve((64,), steps=300, output_steps=range(301)),
+    # The step is so long that the implicit method needs Newton's method to solve it.
     "implicit, Newton's method": Solve((128,), steps=3, method="implicit", tau=1.5),
     "set-up of a solve": Solve((32,), steps=1, repeats=10),
     "operators and norms": Operators((200, 200), repeats=3),
@@ -125,7 +131,12 @@ def _warmed_up(workload: Workload) -> Callable[[], None]:
 
 
 def seconds(workload: Workload) -> float:
-    """The CPU time of one run, which leaves out other programs' turns; but wall time if it waits."""
+    """Time one run of the workload.
+
+    The result is normally CPU time, which does not count the time that the system gives to other
+    programs. But CPU time would also miss any time that the run itself spends asleep or blocked. So
+    if the process gave up the CPU of its own accord during the run, the result is wall time.
+    """
     run = _warmed_up(workload)
     process = psutil.Process()
     waits_before = process.num_ctx_switches().voluntary
