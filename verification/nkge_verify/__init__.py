@@ -1,4 +1,7 @@
-"""The verification suite of nkge. Its public interface is the command line and ``__all__``."""
+"""The verification suite of nkge. Its public interface is the command line and ``__all__``.
+
+README.md defines check, profile and baseline under "Terms".
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path

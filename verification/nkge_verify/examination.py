@@ -1,4 +1,7 @@
-"""The work of `nkge-verify check`: judge an outside solver, and add its profile and advice."""
+"""The work of `nkge-verify check`: judge an outside solver, and add its profile and advice.
+
+README.md defines gate, check, subject, profile and baseline under "Terms".
+"""
 
 import contextlib
 import math
@@ -25,7 +28,8 @@ from nkge_verify.subjects.restrictions import fitting_support
 
 #: Runs the checks and compares them with a baseline, as `judge.judge` does.
 Judge = Callable[[GateOptions, Facts, Path | None], Results]
-# A check's time limit is made of these: its own work, and each of its calls of the solver.
+# A check's time limit is `CHECK_SECONDS` for its own work, plus `MOST_CALLS` times the limit on one
+# call of the solver.
 CHECK_SECONDS = 120
 MOST_CALLS = 100
 #: The ways in which a solver fails on a problem that it was not written for.
@@ -100,7 +104,8 @@ class Examination:
         return GateOptions(
             select=self.select,
             seed=self.seed,
-            # The solver has a process of its own, so one worker needs none.
+            # 0 runs the checks in pytest's own process. That is safe for a single worker, because
+            # the solver runs in a separate process anyway.
             workers=self.workers if self.workers > 1 else 0,
             timeout=CHECK_SECONDS + MOST_CALLS * self.timeout,
             subject=subject,
@@ -169,6 +174,9 @@ class Examination:
         ]
 
     def _advice_on_only(self, run: Results) -> list[str]:
+        """If the solver fails only on some kinds of problem, suggest the `--only` that excludes
+        them.
+        """
         if run.verdict != "fail" or not run.results.cause.isin(SIGNS_OF_A_RESTRICTION).any():
             return []
         with self.program.open(self.timeout) as solver:
@@ -183,6 +191,7 @@ class Examination:
 
 
 def _advice_on_accept(run: Results, folder: Folder | None) -> list[str]:
+    """If the results differ from the baseline, or there is none, say how to accept them."""
     if not run.results.cause.isin(("no baseline", "drifted", "vanished")).any():
         return []
     where = ["--out", str(folder.path)] if folder else []
