@@ -1,1 +1,1 @@
-"""Ground truth. Nothing in this package imports nkge."""
+"""The oracles: independent sources of true answers. Nothing in this package imports nkge."""

@@ -11,7 +11,7 @@ from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.potentials import SymbolicPotential, as_function
 
 DOMAINS = [(-0.5, 2.5), (0.0, 2.5), (1.0, 3.0)]  # The axes differ, so that no mix-up goes unseen.
-SPEED = 0.8
+SPEED = 0.8  # The wave speed c
 TIME = sympy.Symbol("t", real=True)
 
 
@@ -22,10 +22,11 @@ def coordinates(domain: tuple[float, float], cells: int, boundary: str) -> Array
 
 
 def _profile(s: sympy.Expr, boundary: str) -> sympy.Expr:
-    """A function on [0, 1] that meets the boundary condition and nothing more.
+    """A function of s in [0, 1] that meets the boundary condition and nothing more.
 
-    At a Dirichlet wall its second derivative is not zero, and at a Neumann wall its third is not. So
-    neither mirror image is smooth. With a smooth one, plain reflection would pass for fourth order.
+    At a Dirichlet wall its second derivative is not zero, and at a Neumann wall its third is not. Its
+    odd or even reflection in the wall is therefore not smooth. If the reflection were smooth, a
+    solver that merely reflects the solution in the wall would seem to be of fourth order.
     """
     if boundary == "periodic":
         return 1 + sympy.sin(2 * sympy.pi * s + 1) / 2
@@ -38,7 +39,7 @@ def _profile(s: sympy.Expr, boundary: str) -> sympy.Expr:
 class BoxSolution:
     """A chosen u, with the forcing that makes it solve u_tt − c²Δu + V′(u) = f for c = `SPEED`.
 
-    ``u``, ``u_t`` and ``forcing`` are functions of (x, ..., t).
+    ``u``, ``u_t`` and ``forcing`` are functions of (x, ..., t). A ``steady`` u does not depend on t.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class BoxSolution:
         )
 
     def points(self, cells: int) -> list[int]:
+        """The number of grid points on each axis, when every axis has ``cells`` intervals."""
         return [cells if boundary == "periodic" else cells + 1 for boundary in self.boundaries]
 
     def mesh(self, cells: int) -> Sequence[Array]:
@@ -70,14 +72,17 @@ class BoxSolution:
         return np.meshgrid(*(coordinates(ends, cells, kind) for ends, kind in pairs), indexing="ij")
 
     def space_derivative(self, order: int) -> Callable[..., Array]:
-        """Along the first axis."""
+        """The derivative of u of this order along the first axis, as a function of (x, ..., t)."""
         return self._function(self.expression.diff(self.space[0], order))
 
     def time_truncation(self, implicit: bool) -> Callable[..., Array]:
         """The coefficient of τ² in a compact scheme's truncation error.
 
-        δ_t²u has the error τ²·u_tttt/12, and the mean of two levels τ²·u_tt/2. The discrete gradient
-        is V′ of that mean, plus V‴/6 times the square of half the levels' difference.
+        δ_t²u differs from u_tt by τ²·u_tttt/12, and the mean (uⁿ⁺¹ + uⁿ⁻¹)/2 differs from uⁿ by
+        τ²·u_tt/2. The implicit scheme replaces V′(uⁿ) by the difference quotient (V(uⁿ⁺¹) −
+        V(uⁿ⁻¹))/(uⁿ⁺¹ − uⁿ⁻¹). To leading order, that quotient is V′ at the mean plus V‴/6 times
+        ((uⁿ⁺¹ − uⁿ⁻¹)/2)². The semi-implicit scheme takes the mean only in the linear part of V′,
+        which is `mass_squared` times u.
         """
         u = self.expression
         u_tt = u.diff(TIME, 2)

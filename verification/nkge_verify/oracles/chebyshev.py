@@ -17,7 +17,8 @@ from nkge_verify.oracles.grid import Array, Box
 
 # With N intervals on [−1, 1], no eigenvalue of the second derivative exceeds this times N⁴.
 LARGEST_EIGENVALUE = 0.06
-# The time step is stable if its product with every frequency is below 5.9. This leaves room for V″.
+# The method is stable if ωτ < 5.9 for every frequency ω. `stable_steps` leaves V″ out of the
+# frequencies, and allows for that by keeping ωτ below this smaller number.
 STABLE_PHASE = 4
 # With so loose a tolerance, SciPy never rejects a step.
 NO_TOLERANCE = 1e100
@@ -34,7 +35,11 @@ def nodes(ends: tuple[float, float], points: int, boundary: str) -> Array:
 
 
 def interpolate(values: Array, axis: int, shares: Array) -> Array:
-    """From the Chebyshev points along ``axis`` to these shares of the way between the walls."""
+    """Interpolate values at the Chebyshev points along ``axis`` to other points.
+
+    ``shares`` gives each new point as a fraction of the way from the first wall (0) to the second
+    (1).
+    """
     points = values.shape[axis]
     own = nodes((0, 1), points, "dirichlet")
     return _along(axis, _lagrange(own, _weights(points), shares), values)
@@ -55,7 +60,7 @@ def stable_steps(
 
 @dataclass(frozen=True)
 class Equation:
-    """``forcing`` and ``boundary_values`` are functions of (x, ..., t)."""
+    """The equation to solve. ``forcing`` and ``boundary_values`` are functions of (x, ..., t)."""
 
     box: Box
     boundaries: Sequence[str]
@@ -70,7 +75,7 @@ def solve(equation: Equation, phi: Array, gamma: Array, tau: float, times: Array
     grid = _Grid(equation, phi.shape)
     start = np.array([phi[grid.unknowns], gamma[grid.unknowns]])
 
-    def rate(t: float, state: Array) -> Array:
+    def time_derivative(t: float, state: Array) -> Array:
         u, u_t = state.reshape(start.shape)
         u_tt = equation.speed**2 * grid.laplacian(u, t) - equation.derivative(u)
         if equation.forcing is not None:
@@ -81,7 +86,7 @@ def solve(equation: Equation, phi: Array, gamma: Array, tau: float, times: Array
 
     with np.errstate(all="ignore"):
         solved = solve_ivp(
-            rate,
+            time_derivative,
             (0, times[-1]),
             start.ravel(),
             "DOP853",
@@ -102,12 +107,13 @@ class _Wall:
     def __init__(self, x: Array, boundary: str) -> None:
         first = _differentiation(x)
         second = first @ first
-        #: Gives the values on the two walls.
+        # The matrix `to_ends` maps the values inside to the values on the two walls.
         if boundary == "neumann":
             to_ends = -np.linalg.solve(first[ENDS][:, ENDS], first[ENDS][:, INSIDE])
-        else:  # Only u_t needs this, as u is given there.
+        else:  # Extrapolate. Only u_t needs that, since u is given on a Dirichlet wall.
             inner_weights = (_weights(len(x)) * (x - x[0]) * (x[-1] - x))[INSIDE]
             to_ends = _lagrange(x[INSIDE], inner_weights, x[ENDS])
+        #: Maps the values inside to the values at all nodes.
         self.extension = np.vstack([to_ends[0], np.eye(len(x) - 2), to_ends[1]])
         #: What Dirichlet values add to the second derivative.
         self.from_ends = second[INSIDE][:, ENDS]
@@ -176,6 +182,7 @@ def _lagrange(x: Array, weights: Array, targets: Array) -> Array:
 
 
 def _differentiation(x: Array) -> Array:
+    """The matrix that maps values at the Chebyshev points x to the derivative at those points."""
     weights = _weights(len(x))
     gaps = x[:, None] - x + np.eye(len(x))
     matrix = weights / weights[:, None] / gaps
@@ -184,4 +191,5 @@ def _differentiation(x: Array) -> Array:
 
 
 def _along(axis: int, matrix: Array, values: Array) -> Array:
+    """Apply ``matrix`` along one axis of ``values``."""
     return np.moveaxis(np.tensordot(matrix, values, axes=(1, axis)), 0, axis)

@@ -24,6 +24,9 @@ def rough(box: Box, shape: tuple[int, ...], seed: int) -> tuple[Array, Array]:
 
 
 def shape_for(dims: int, parity: str, size: int) -> tuple[int, ...]:
-    """Unequal counts of the given parity, starting from about ``size``."""
+    """A grid shape with a different number of points on each axis, each near ``size``.
+
+    ``parity`` says whether those numbers are "even" or "odd".
+    """
     first = size - size % 2 + (parity == "odd")
     return (first, first + 2, first - 2)[:dims]

@@ -10,7 +10,8 @@ import numpy as np
 from nkge_verify.oracles.grid import Array, Box, spacing
 
 NEWTON_ITERATIONS = 200
-# The correction after one of this relative size would be its square, which is below round-off.
+# Newton's method stops at a correction of this relative size. It converges quadratically, so the next
+# correction would be about 1e-20, which is below round-off.
 NEWTON_TOLERANCE = 1e-10
 
 
@@ -45,8 +46,10 @@ def laplacian_matrix(box: Box, shape: tuple[int, ...], kind: str = "compact") ->
 
 @dataclass
 class DenseScheme:
-    """inertia·δ_t²u − Δ_h u^[n] + u^[n] + coefficient·N = forcing, on flattened fields.
+    """The scheme inertia·δ_t²u − Δ_h u^[n] + u^[n] + coefficient·N = forcing, on flattened fields.
 
+    u^[n] is the mean (uⁿ⁺¹ + uⁿ⁻¹)/2. N is (uⁿ)^(p+1), or, if ``implicit``, the difference quotient
+    (2.5) of u^(p+2)/(p + 2) between uⁿ⁺¹ and uⁿ⁻¹. ``kind`` chooses Δ_h, as in `laplacian_matrix`.
     ``inertia`` is ε^2p in the oscillatory form and 1 otherwise.
     """
 
@@ -65,12 +68,15 @@ class DenseScheme:
         return laplacian_matrix(self.box, self.shape, self.kind)
 
     def acceleration(self, phi: Array, curvature: Array | None = None) -> Array:
-        """The bracket of (2.7), with the scheme's own Laplacian unless φ″ is given."""
+        """u_tt at t = 0, which is the bracket in the first step (2.7).
+
+        ``curvature`` is Δφ. Without it, the scheme's own Laplacian is applied to φ.
+        """
         curvature = self.laplacian @ phi if curvature is None else curvature
         return curvature - phi - self.coefficient * phi ** (self.p + 1) + self.forcing(0.0)
 
     def gamma_for(self, first: Array, second: Array, curvature: Array | None = None) -> Array:
-        """The γ with which the first step goes from one given level to the other."""
+        """The initial velocity γ with which the first step leads from ``first`` to ``second``."""
         return (second - first) / self.tau - self.tau / 2 * self.acceleration(first, curvature)
 
     def residual(self, new: Array, now: Array, old: Array, t: float) -> Array:
@@ -81,12 +87,17 @@ class DenseScheme:
             nonlinear = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
         else:
             nonlinear = now ** (p + 1)
-        second = self.inertia * (new - 2 * now + old) / self.tau**2
+        inertial_term = self.inertia * (new - 2 * now + old) / self.tau**2
         return (
-            second - self.laplacian @ mean + mean + self.coefficient * nonlinear - self.forcing(t)
+            inertial_term
+            - self.laplacian @ mean
+            + mean
+            + self.coefficient * nonlinear
+            - self.forcing(t)
         )
 
     def jacobian(self, new: Array, old: Array) -> Array:
+        """The derivative of `residual` with respect to uⁿ⁺¹."""
         p = self.p
         slope = sum(i * new ** (i - 1) * old ** (p + 1 - i) for i in range(1, p + 2)) / (p + 2)
         if not self.implicit:
@@ -98,9 +109,9 @@ class DenseScheme:
         """uⁿ⁺¹, by Newton's method."""
         new = now if guess is None else guess
         for _ in range(NEWTON_ITERATIONS):
-            move = np.linalg.solve(self.jacobian(new, old), self.residual(new, now, old, t))
-            new = new - move
-            if np.abs(move).max() <= NEWTON_TOLERANCE * np.abs(new).max():
+            correction = np.linalg.solve(self.jacobian(new, old), self.residual(new, now, old, t))
+            new = new - correction
+            if np.abs(correction).max() <= NEWTON_TOLERANCE * np.abs(new).max():
                 return new
         raise ArithmeticError("the dense oracle's Newton iteration did not converge")
 
@@ -128,11 +139,15 @@ class DenseScheme:
 def amplification(
     box: Box, shape: tuple[int, ...], tau: float, frozen: float, implicit: bool
 ) -> Array:
-    """θ for each mode, as Lemma 2.4 prints it; ``frozen`` is ε^p·σ_max."""
-    total = np.zeros(shape)
+    """θ for each Fourier mode, as Lemma 2.4 prints it.
+
+    A mode's amplification factors are the roots of ξ² − 2θξ + 1 = 0. ``frozen`` is ε^p·σ_max, the
+    constant coefficient of the linear term that stands in for the nonlinear one.
+    """
+    eigenvalues = np.zeros(shape)  # Those of −Δ_h, the compact Laplacian
     for index, m, h in zip(np.indices(shape), shape, spacing(box, shape), strict=True):
         sine = np.sin(np.pi * index / m)
-        total += 3 / (3 - sine**2) * (2 / h * sine) ** 2
+        eigenvalues += 3 / (3 - sine**2) * (2 / h * sine) ** 2
     if implicit:
-        return 2 / (2 + tau**2 * (1 + frozen + total))
-    return (2 - tau**2 * frozen) / (2 + tau**2 * (1 + total))
+        return 2 / (2 + tau**2 * (1 + frozen + eigenvalues))
+    return (2 - tau**2 * frozen) / (2 + tau**2 * (1 + eigenvalues))

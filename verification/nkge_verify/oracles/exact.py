@@ -16,13 +16,18 @@ def _jacobi(z: Any, m: float) -> tuple[Any, Any, Any]:
     return scipy.special.ellipj(z, m)[:3]
 
 
-#: The functions that a profile is written with. The residual check swaps in mpmath's.
+#: The functions in which a wave's shape U is written, in double precision. checks/test_oracles.py
+#: passes mpmath's functions instead, to compute the residual.
 DOUBLE = SimpleNamespace(cos=np.cos, sin=np.sin, cosh=np.cosh, tanh=np.tanh, jacobi=_jacobi)
 
 
 @dataclass(frozen=True)
 class Wave:
-    """``profile(z, functions)`` returns U(z) and U′(z)."""
+    """A travelling wave u = U(κ·x − ωt) that is periodic on ``box``.
+
+    ``profile(z, functions)`` returns U(z) and U′(z), computed with ``functions`` such as `DOUBLE`.
+    ``coefficient`` is the equation's c.
+    """
 
     profile: Callable[[Any, Any], tuple[Any, Any]]
     kappa: Sequence[float]
@@ -48,40 +53,49 @@ def box(dims: int, scale: float = 1.0) -> Box:
 
 
 def _kappa(domain: Box, period: float) -> tuple[list[float], float]:
-    """One period along every axis, so the wave is oblique in 2D and 3D. Also returns |κ|²."""
+    """The wave vector κ, and |κ|².
+
+    κ fits one ``period`` of U along every axis, which makes the wave oblique in 2D and 3D.
+    """
     kappa = [(-1) ** axis * period / (b - a) for axis, (a, b) in enumerate(domain)]
     return kappa, sum(k * k for k in kappa)
 
 
 def linear_mode(domain: Box) -> Wave:
-    kappa, squared = _kappa(domain, 2 * math.pi)
-    return Wave(lambda z, f: (f.cos(z), -f.sin(z)), kappa, math.sqrt(1 + squared), domain, 2, 0.0)
+    kappa, kappa_squared = _kappa(domain, 2 * math.pi)
+    omega = math.sqrt(1 + kappa_squared)
+    return Wave(lambda z, f: (f.cos(z), -f.sin(z)), kappa, omega, domain, p=2, coefficient=0.0)
 
 
 def cn_wave(domain: Box, eps: float, a: float = 1.0, moving: bool = True) -> Wave:
     """p = 2: a·cn(z | m). Unless ``moving``, it is constant in space: the Duffing oscillator."""
     m = (eps * a) ** 2 / (2 * (1 + (eps * a) ** 2))
-    kappa, squared = _kappa(domain, 4 * scipy.special.ellipk(m) if moving else 0.0)
+    kappa, kappa_squared = _kappa(domain, 4 * scipy.special.ellipk(m) if moving else 0.0)
 
     def profile(z: Any, functions: Any) -> tuple[Any, Any]:
         sn, cn, dn = functions.jacobi(z, m)
         return a * cn, -a * sn * dn
 
-    return Wave(profile, kappa, math.sqrt(1 + (eps * a) ** 2 + squared), domain, 2, eps**2)
+    omega = math.sqrt(1 + (eps * a) ** 2 + kappa_squared)
+    return Wave(profile, kappa, omega, domain, p=2, coefficient=eps**2)
 
 
 def cn_squared_wave(domain: Box, eps: float, m: float = 0.3) -> Wave:
-    """p = 1: b + a·cn²(z | m). Matching powers of cn² in s·U″ + U + εU² = 0 gives s, a and b."""
+    """The wave U = b + a·cn²(z | m), for p = 1.
+
+    With s = ω² − |κ|², the equation becomes s·U″ + U + εU² = 0. Matching the powers of cn² in it
+    gives s, a and b.
+    """
     s = 1 / (4 * math.sqrt(1 - m + m * m))
     a = 6 * m * s / eps
     b = (4 * s * (1 - 2 * m) - 1) / (2 * eps)
-    kappa, squared = _kappa(domain, 2 * scipy.special.ellipk(m))
+    kappa, kappa_squared = _kappa(domain, 2 * scipy.special.ellipk(m))
 
     def profile(z: Any, functions: Any) -> tuple[Any, Any]:
         sn, cn, dn = functions.jacobi(z, m)
         return b + a * cn**2, -2 * a * sn * cn * dn
 
-    return Wave(profile, kappa, math.sqrt(s + squared), domain, 1, eps)
+    return Wave(profile, kappa, math.sqrt(s + kappa_squared), domain, p=1, coefficient=eps)
 
 
 def soliton(speed: float = 0.3) -> Wave:
@@ -92,7 +106,7 @@ def soliton(speed: float = 0.3) -> Wave:
     def profile(z: Any, f: Any) -> tuple[Any, Any]:
         return root / f.cosh(z), -root * f.tanh(z) / f.cosh(z)
 
-    return Wave(profile, [kappa], kappa * speed, [(-30.0, 30.0)], 2, -1.0)
+    return Wave(profile, [kappa], kappa * speed, [(-30.0, 30.0)], p=2, coefficient=-1.0)
 
 
 WAVES: dict[str, Callable[[int], Wave]] = {

@@ -1,7 +1,8 @@
 """A user's formula as a SymPy expression. The text is parsed and never executed.
 
 This shares no code with nkge's reader, so that a formula which nkge misreads shows as an error.
-Let nkge refuse bad formulas first: its messages are better, and it limits their size.
+A caller should give a formula to nkge first: nkge's error messages are better, and nkge limits the
+size of a formula.
 """
 
 import ast
@@ -13,6 +14,8 @@ import sympy
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 DIGITS_OF_A_DOUBLE = 17
+# Up to this size, a double holds every integer exactly.
+EXACT_INTEGER_LIMIT = 2**53
 
 SPELLINGS = {
     "^": "**",
@@ -89,13 +92,16 @@ def _python_syntax(text: str) -> str:
 
 def _number(value: float) -> sympy.Expr:
     """Whole numbers stay exact, so that u^2.0 is a polynomial."""
-    if float(value).is_integer() and abs(value) < 2**53:
+    if float(value).is_integer() and abs(value) < EXACT_INTEGER_LIMIT:
         return sympy.Integer(int(value))
     return sympy.Float(value, DIGITS_OF_A_DOUBLE)
 
 
 def expression_of(text: str, names: Mapping[str, sympy.Expr | float]) -> sympy.Expr:
-    """``names`` gives each variable's symbol or value. Raises `ValueError` for anything unknown."""
+    """Translate the formula ``text`` into a SymPy expression.
+
+    ``names`` gives each variable's symbol or value. Raises `ValueError` for anything unknown.
+    """
     known = {"pi": sympy.pi, "e": sympy.E}
     for name, value in names.items():
         known[name] = value if isinstance(value, sympy.Expr) else _number(value)

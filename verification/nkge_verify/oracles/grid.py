@@ -21,7 +21,11 @@ def spacing(box: Box, shape: Sequence[int]) -> list[float]:
 
 
 def norms(e: Array, box: Box, wrap: bool = True) -> tuple[float, float]:
-    """‖e‖ and ‖δ⁺e‖, the latter with or without the difference across the boundary."""
+    """The discrete l² norms ‖e‖ and ‖δ⁺e‖, where δ⁺ is the forward difference quotient.
+
+    With ``wrap``, δ⁺e includes the difference across the periodic boundary, from the last point to
+    the first.
+    """
     h = spacing(box, e.shape)
     slopes = 0.0
     for axis in range(e.ndim):
@@ -36,7 +40,7 @@ def error_norm(e: Array, box: Box, wrap: bool = True) -> float:
 
 
 def mismatch(value: Any, truth: Any) -> float:
-    """The largest difference, relative to the largest true value. NaN in, NaN out."""
+    """The largest difference, relative to the largest true value. A NaN in either array gives NaN."""
     value = np.asarray(value)
     truth = np.asarray(truth)
     if value.shape != truth.shape:
@@ -62,7 +66,10 @@ def resample(u: Array, shape: Sequence[int]) -> Array:
 
 
 def low_modes(u: Array, highest: int = 3) -> Array:
-    """The first Fourier coefficients, which grids of any size have in common."""
+    """The Fourier coefficients of the modes −``highest`` to ``highest`` along each axis.
+
+    They can be compared between grids of different sizes.
+    """
     modes = np.arange(-highest, highest + 1)
     return np.fft.fftn(u)[np.ix_(*[modes] * u.ndim)] / u.size
 

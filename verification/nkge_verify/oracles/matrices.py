@@ -21,11 +21,12 @@ class DenseAxis:
 
     @property
     def unknowns(self) -> slice:
+        """The points whose values a scheme computes: all but those on Dirichlet walls."""
         return slice(1, -1) if self.boundary == "dirichlet" else slice(None)
 
     @property
     def weights(self) -> Array:
-        """Those of the trapezoidal rule, at every point."""
+        """The weights of the trapezoidal rule, at every point."""
         weights = np.full(self.points, self.h)
         if self.boundary != "periodic":
             weights[[0, -1]] /= 2
@@ -54,13 +55,15 @@ class DenseAxis:
 
     def modes(self) -> tuple[Array, Array]:
         """The eigenvalues of −A⁻¹δ² in increasing order, and its eigenvectors as columns."""
-        root = np.sqrt(self.weights[self.unknowns])
-        symmetric = root[:, None] * -self.compact_laplacian / root
+        # The matrix is self-adjoint in the weighted inner product, so this scaling makes it
+        # symmetric.
+        root_weights = np.sqrt(self.weights[self.unknowns])
+        symmetric = root_weights[:, None] * -self.compact_laplacian / root_weights
         values, vectors = np.linalg.eigh(symmetric)
-        return values, vectors / root[:, None]
+        return values, vectors / root_weights[:, None]
 
     def whole(self, unknowns: Array) -> Array:
-        """Values at the unknowns, with zeros on any Dirichlet walls."""
+        """Extend values at the `unknowns` to all points, with zeros on any Dirichlet walls."""
         values = np.zeros(self.points)
         values[self.unknowns] = unknowns
         return values

@@ -22,19 +22,21 @@ def integrate(
     derivative: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Array]:
     """u and u_t of the weak form at ``times``. ``derivative`` is V′, if V is not the paper's."""
-    symbol = 1 + wavenumbers_squared(box, phi.shape)
+    symbol = 1 + wavenumbers_squared(box, phi.shape)  # The Fourier symbol of 1 − Δ
 
     def nonlinear(u: Array) -> Array:
         """V′(u) − u. The term u is in the symbol."""
         return coefficient * u ** (p + 1) if derivative is None else derivative(u) - u
 
-    def rate(t: float, state: Array) -> Array:
+    def time_derivative(t: float, state: Array) -> Array:
         u, velocity = state.reshape(2, *phi.shape)
         force = -np.fft.ifftn(symbol * np.fft.fftn(u)).real - nonlinear(u)
         return np.ravel([velocity, force])
 
     start = np.ravel([phi, gamma])
-    result = solve_ivp(rate, (0, times[-1]), start, "DOP853", times, rtol=tolerance, atol=tolerance)
+    result = solve_ivp(
+        time_derivative, (0, times[-1]), start, "DOP853", times, rtol=tolerance, atol=tolerance
+    )
     states = result.y.T.reshape(len(times), 2, *phi.shape)
     return states[:, 0], states[:, 1]
 

@@ -27,7 +27,7 @@ class SymbolicPotential:
 
     @classmethod
     def parse(cls, formula: str, eps: float, p: int) -> "SymbolicPotential":
-        """From a user's formula in u, eps and p. Raises `ValueError`."""
+        """Read V from a user's formula in u, eps and p. Raises `ValueError` if that fails."""
         return cls(expression_of(formula, {"u": U, "eps": eps, "p": p}))
 
     @property
@@ -51,7 +51,7 @@ class SymbolicPotential:
 
     @property
     def mass_squared(self) -> float:
-        """The part of V″ that the schemes take as linear."""
+        """m² = max(V″(0), 0). The schemes treat the part m²·u of V′(u) as their linear term."""
         return max(float(self.derivative(2, sympy.S.Zero)), 0.0)
 
 
@@ -60,7 +60,7 @@ def _derivative_function(expression: sympy.Expr, order: int) -> Callable[[Array]
     return as_function(expression.diff(U, order), [U])
 
 
-#: The potentials that the families of checks cover. One more entry is all that a further one needs.
+#: The potentials that checks/test_potentials.py covers. To cover another, add an entry here.
 POTENTIALS = {
     "sine_gordon": SymbolicPotential(1 - sympy.cos(U)),
     "double_well": SymbolicPotential((U**2 - 1) ** 2 / 4),

@@ -22,9 +22,11 @@ def precise_levels(
         step = mpmath.mpf(tau)
         c = mpmath.mpf(coefficient)
         sines = [mpmath.sinpi(mpmath.mpf(k) / size) ** 2 for k in range(size)]
+        # The eigenvalues of −A⁻¹δ², the compact Laplacian with its sign reversed.
         symbol = [4 * s / (1 - s / 3) * (size / mpmath.mpf(length)) ** 2 for s in sines]
 
         def circulant(eigenvalues: list[mpmath.mpf]) -> list[list[mpmath.mpf]]:
+            """The symmetric circulant matrix that has these eigenvalues, in the order of the modes."""
             cosines = [mpmath.cospi(mpmath.mpf(2 * k) / size) for k in range(size)]
             row = [
                 mpmath.fdot(eigenvalues, [cosines[j * k % size] for k in range(size)]) / size
@@ -39,9 +41,10 @@ def precise_levels(
         old, velocity = (np.array([mpmath.mpf(value) for value in data]) for data in (phi, gamma))
         force = -apply(circulant(symbol), old) - old - old ** (p + 1) * c
         now = old + velocity * step + force * step**2 / 2
-        # The scheme, solved for the sum uⁿ⁺¹ + uⁿ⁻¹.
+        # Each step solves the scheme for the sum uⁿ⁺¹ + uⁿ⁻¹, by applying this inverse matrix.
         inverse = circulant([1 / (1 / step**2 + (1 + s) / 2) for s in symbol])
-        # Each pass of the implicit iteration gains a factor τ², from an error of τ⁴.
+        # The semi-implicit step is within O(τ⁴) of the implicit one. Each pass of the fixed-point
+        # iteration multiplies that distance by O(τ²), so two passes suffice for a tiny τ.
         passes = 2 if implicit else 0
         saved = []
         for level in range(1, save[-1] + 1):
@@ -50,7 +53,8 @@ def precise_levels(
             inertia = now * (2 / step**2)
             new = apply(inverse, inertia - now ** (p + 1) * c) - old
             for _ in range(passes):
-                mean = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
-                new = apply(inverse, inertia - mean * c) - old
+                # The difference quotient (2.5), which is the implicit scheme's nonlinear term.
+                quotient = sum(new**i * old ** (p + 1 - i) for i in range(p + 2)) / (p + 2)
+                new = apply(inverse, inertia - quotient * c) - old
             old, now = now, new
     return np.array(saved)

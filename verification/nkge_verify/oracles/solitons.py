@@ -34,25 +34,30 @@ class Soliton:
 
 
 def _moving(name: str, at_rest: sympy.Expr, mass: float, velocity: float) -> Soliton:
-    """A Lorentz boost of a static solution, whose Hamiltonian grows by the factor γ."""
+    """A Lorentz boost of the static solution ``at_rest`` of the potential ``name``.
+
+    ``mass`` is the Hamiltonian at rest. The boost multiplies it by the Lorentz factor γ.
+    """
     gamma = 1 / math.sqrt(1 - velocity**2)
     return Soliton(POTENTIALS[name], at_rest.subs(X, gamma * (X - velocity * T)), gamma * mass)
 
 
 def sine_gordon_kink(velocity: float) -> Soliton:
-    return _moving("sine_gordon", 4 * sympy.atan(sympy.exp(X)), 8, velocity)
+    return _moving("sine_gordon", 4 * sympy.atan(sympy.exp(X)), mass=8, velocity=velocity)
 
 
 def double_well_kink(velocity: float) -> Soliton:
-    return _moving("double_well", sympy.tanh(X / sympy.sqrt(2)), 2 * math.sqrt(2) / 3, velocity)
+    return _moving(
+        "double_well", sympy.tanh(X / sympy.sqrt(2)), mass=2 * math.sqrt(2) / 3, velocity=velocity
+    )
 
 
 def focusing_soliton(velocity: float) -> Soliton:
-    """It is unstable: a perturbation grows like exp(√3·t)."""
-    return _moving("focusing", sympy.sqrt(2) / sympy.cosh(X), 4 / 3, velocity)
+    """The soliton √2·sech x, which is unstable: a perturbation grows like exp(√3·t)."""
+    return _moving("focusing", sympy.sqrt(2) / sympy.cosh(X), mass=4 / 3, velocity=velocity)
 
 
 def breather(frequency: float) -> Soliton:
     k = math.sqrt(1 - frequency**2)
     u = 4 * sympy.atan(k * sympy.sin(frequency * T) / (frequency * sympy.cosh(k * X)))
-    return Soliton(POTENTIALS["sine_gordon"], u, 16 * k)
+    return Soliton(POTENTIALS["sine_gordon"], u, hamiltonian=16 * k)

@@ -29,7 +29,10 @@ def _leading(expression: Any, small: Any, order: int) -> Any:
 
 @functools.cache
 def space_term() -> Any:
-    """u″ − A⁻¹δ²u over h⁴. As A = 1 + O(h²), this is the leading term of Au″ − δ²u."""
+    """The coefficient of h⁴ in u″ − A⁻¹δ²u.
+
+    Since A = 1 + O(h²), the expression Au″ − δ²u has the same leading term, and needs no inverse.
+    """
     z = sp.Symbol("z")
     u = _taylor(z)
     curvature = sp.diff(_taylor(z), z, 2)
@@ -40,7 +43,7 @@ def space_term() -> Any:
 
 @functools.cache
 def time_terms(p: int, implicit: bool) -> tuple[Any, Any, Any]:
-    """Over τ²: the errors of δ_t²u, of the mean u^[n], and of the nonlinear term."""
+    """The coefficients of τ² in the errors of δ_t²u, of (uⁿ⁺¹ + uⁿ⁻¹)/2, and of the nonlinear term."""
     new = _taylor(tau)
     old = _taylor(-tau)
     second = _leading((new - 2 * J[0] + old) / tau**2 - J[2], tau, 2)
@@ -49,14 +52,22 @@ def time_terms(p: int, implicit: bool) -> tuple[Any, Any, Any]:
         return second, mean, sp.Integer(0)
     v, w = sp.symbols("v w")
     quotient = sp.cancel((v ** (p + 2) - w ** (p + 2)) / (p + 2) / (v - w))  # (2.5)
-    short = dict.fromkeys(J[3:], 0)
-    nonlinear = quotient.subs({v: new.subs(short), w: old.subs(short)}) - J[0] ** (p + 1)
+    # Derivatives above the second do not reach the τ² term. Leaving them out saves time.
+    high_to_zero = dict.fromkeys(J[3:], 0)
+    nonlinear = quotient.subs({v: new.subs(high_to_zero), w: old.subs(high_to_zero)}) - J[0] ** (
+        p + 1
+    )
     return second, mean, _leading(nonlinear, tau, 2)
 
 
 @functools.cache
 def start_term(bounded: bool) -> Any:
-    """(u(τ) − u¹)/τ over τ². The bounded step's sin(τ/ε^p) departs from τ/ε^p one order later."""
+    """The coefficient of τ² in the first step's truncation error (u(τ) − u¹)/τ.
+
+    The paper's ``bounded`` first step multiplies the initial velocity by sin τ in place of τ, which
+    adds to that coefficient. Its other sine, in the term of u_tt, is not modelled here: that one
+    changes only higher orders.
+    """
     linear = sp.sin(tau).series(tau, 0, 4).removeO() if bounded else tau
     return _leading((_taylor(tau) - J[0] - linear * J[1] - tau**2 / 2 * J[2]) / tau, tau, 2)
 
@@ -93,9 +104,11 @@ class Manufactured:
         return lambda *arguments: compiled(*arguments) + 0 * arguments[0]
 
     def _along(self, term: Any, variable: Any) -> Any:
+        """Replace each symbol J[k] in ``term`` by the k-th derivative of u in ``variable``."""
         return term.subs({j: self.u.diff(variable, J.index(j)) for j in term.free_symbols})
 
     def space_error(self, spacings: list[float]) -> Callable[..., Array]:
+        """The leading, O(h⁴), term of the truncation error in space, for these mesh sizes."""
         pairs = zip(spacings, self.x, strict=True)
         return self.function(sum(step**4 * self._along(space_term(), x) for step, x in pairs))
 
@@ -105,5 +118,5 @@ class Manufactured:
         return self.function(second + mean - self.laplacian(mean) + self.coefficient * nonlinear)
 
     def start_error(self, bounded: bool) -> Callable[..., Array]:
-        """The coefficient of τ² in ξ⁰."""
+        """The coefficient of τ² in the first step's truncation error ξ⁰."""
         return self.function(self._along(start_term(bounded), t))
