@@ -1,4 +1,7 @@
-"""What the checks of potentials and of walls share: nkge on a manufactured solution, and its modes."""
+"""Helpers that test_potentials.py and test_walls.py share.
+
+They run nkge on a manufactured solution, and measure its errors, amplification and energy drift.
+"""
 
 import contextlib
 import dataclasses
@@ -18,13 +21,16 @@ from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.matrices import DenseAxis
 from nkge_verify.oracles.potentials import SymbolicPotential
 
-# A perturbation of this size is linear up to its square, and is rounded by 1e-16 over its size.
+# The amplitude a of the perturbation from which θ is measured. The response to it has a relative
+# error of a² from the nonlinear terms, and of 1e-16/a from rounding.
 PERTURBATION = 1e-5
-# That makes 1e-10 in θ, times the nonlinear terms' factors and a sum over a dozen modes.
-MEASURED_THETA = 1e-8
+# The bound on the error of the measured θ. The errors above come to 1e-10, and a further factor 100
+# allows for the nonlinear terms' coefficients and for a sum over a dozen modes.
+THETA_TOLERANCE = 1e-8
 
 
 def posed(truth: BoxSolution) -> nkge.Problem:
+    """The problem whose exact solution is ``truth``."""
     return nkge.Problem(
         lambda *x: truth.u(*x, 0.0),
         lambda *x: truth.u_t(*x, 0.0),
@@ -52,7 +58,10 @@ def largest_errors(
 
 @contextlib.contextmanager
 def rough_data() -> Iterator[None]:
-    """For data that is made to probe the scheme, and need not meet its boundary."""
+    """Silence nkge's warnings about data that do not meet the boundary conditions.
+
+    Data that are made only to probe the scheme need not meet them.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nkge.BoundaryWarning)
         warnings.simplefilter("ignore", nkge.EndPointWarning)
@@ -60,7 +69,10 @@ def rough_data() -> Iterator[None]:
 
 
 def truncation_error(truth: BoxSolution, method: str, cells: int, tau: float) -> Array:
-    """(u(2τ) − u²)/τ² when levels 0 and 1 are exact, to a relative O(τ²/h²)."""
+    """The truncation error (u(2τ) − u²)/τ², where u² is level 2 computed from exact levels 0 and 1.
+
+    The result is accurate to a relative O(τ²/h²).
+    """
     first, second, third = (truth.u(*truth.mesh(cells), n * tau) for n in range(3))
 
     def level(n: int, gamma: Array) -> Array:
@@ -76,10 +88,11 @@ def truncation_error(truth: BoxSolution, method: str, cells: int, tau: float) ->
 def record_time_truncation(
     record: Recorder, truth: BoxSolution, method: str, cells: int, taus: Sequence[float]
 ) -> None:
+    """Record the truncation error's order in τ, and compare the error with its predicted τ² term."""
     errors = [truncation_error(truth, method, cells, tau) for tau in taus]
     # The norm is a mean, since next to a Dirichlet wall the error falls to the wall's own zero.
-    sizes = [float(np.abs(error).mean()) for error in errors]
-    record_order(record, "truncation order in time", taus, sizes, 2)
+    mean_errors = [float(np.abs(error).mean()) for error in errors]
+    record_order(record, "truncation order in time", taus, mean_errors, 2)
     leading = truth.time_truncation(method == "implicit")(*truth.mesh(cells), taus[-1])
     inside = slice(cells // 8, -cells // 8)
     relative = mismatch(errors[-1][inside] / taus[-1] ** 2, leading[inside])
@@ -92,6 +105,8 @@ def record_amplification(
     """Perturb a constant state that a forcing holds, and read θ of each mode from three levels.
 
     The state is the one with |u| ≤ 1 where V″ is largest, which `amplification_factors` assumes.
+
+    θ is the mean of a mode's two amplification factors, the roots of ξ² − 2θξ + 1 = 0 (Lemma 2.4).
     """
     tau = 0.3
     axis = DenseAxis(boundary, cells=12, h=0.25)
@@ -107,10 +122,10 @@ def record_amplification(
         explicit_part = curvature - mass_squared
         expected = (2 - tau**2 * explicit_part) / (2 + tau**2 * (mass_squared + stiffness))
 
-    def problem(size: float) -> nkge.Problem:
+    def problem(amplitude: float) -> nkge.Problem:
         return nkge.Problem(
             phi=state,
-            gamma=size * axis.whole(modes.sum(axis=1)),
+            gamma=amplitude * axis.whole(modes.sum(axis=1)),
             domain=(0, axis.cells * axis.h),
             potential=potential.formula,
             speed=SPEED,
@@ -121,13 +136,15 @@ def record_amplification(
 
     with rough_data():
         up, down = (
-            nkge.solve(problem(size), 2 * tau, axis.points, tau, method, t_eval=[tau, 2 * tau]).u
-            for size in (PERTURBATION, -PERTURBATION)
+            nkge.solve(
+                problem(amplitude), 2 * tau, axis.points, tau, method, t_eval=[tau, 2 * tau]
+            ).u
+            for amplitude in (PERTURBATION, -PERTURBATION)
         )
     # Level 0 is not perturbed, so each mode has u² = 2θ·u¹.
     first, second = np.linalg.solve(modes, (up - down)[:, axis.unknowns].T).T
     error = np.abs(second / (2 * first) - expected).max()
-    record.round_off("error of the measured θ", error, MEASURED_THETA)
+    record.round_off("error of the measured θ", error, THETA_TOLERANCE)
 
     factors = nkge.amplification_factors(
         problem(0), points=axis.points, tau=tau, sigma=1, method=method
@@ -141,7 +158,7 @@ def record_amplification(
 
 
 def energy_drift(problem: nkge.Problem, points: Sequence[int], method: str, steps: int) -> float:
-    """The range of the energy over its size, in so many steps of 0.05."""
+    """(max E − min E)/max |E| for the energy E, over a run of ``steps`` steps with τ = 0.05."""
     tau = 0.05
     times = np.linspace(0, steps * tau, 21)
     energy = nkge.solve(problem, steps * tau, points, tau, method, t_eval=times).energy

@@ -1,4 +1,8 @@
-"""What the checks share: nkge behind the black-box contract, and the usual sweeps."""
+"""What the checks share: nkge's methods as subjects, and the usual lists of parameter values.
+
+A subject is a solver under examination, which is called as subjects/contract.py lays down. The words
+check and subject are defined in README.md under "Terms".
+"""
 
 import functools
 from typing import Any
@@ -17,7 +21,9 @@ SCHEMES = ["semi-implicit", "implicit"]
 REFERENCE_METHODS = ["ewi", "splitting"]
 METHODS = sorted(nkge.METHODS)
 FORMS = ["weak", "small-data", "oscillatory"]
+#: Whether the number of grid points M is even or odd.
 PARITIES = ["even", "odd"]
+#: The values of p in the nonlinear term u^(p+1).
 POWERS = [1, 2, 3, 4]
 BACKENDS = ["auto", "fft"]
 
@@ -30,7 +36,11 @@ def takes_dims(case: Any) -> bool:
 def solve_case(
     case: Call, method: str, form: str = "weak", extra: dict[str, Any] | None = None, **options: Any
 ) -> nkge.Solution:
-    """Solve a case in the given form. Its τ is the weak form's; ``extra`` goes to the problem."""
+    """Solve a case in the given form of the equation.
+
+    ``case.tau`` is the step of the weak form, and is rescaled for the oscillatory form. ``extra``
+    holds further arguments of `nkge.Problem`, and ``options`` those of `nkge.solve`.
+    """
     if case.potential is not None:
         extra = {"potential": case.potential.formula} | (extra or {})
     problem = nkge.Problem(
@@ -44,6 +54,8 @@ def solve_case(
 def solver(
     method: str, form: str = "weak", extra: dict[str, Any] | None = None, **options: Any
 ) -> Solver:
+    """One of nkge's methods as a function from a `Call` to the saved levels; see `solve_case`."""
+
     def levels(case: Call) -> Array:
         return solve_case(case, method, form, extra, **options).u
 
@@ -51,10 +63,12 @@ def solver(
 
 
 def own_subject(method: str, form: str = "weak", **options: Any) -> Subject:
-    """One of nkge's methods, declared as it declares itself."""
+    """One of nkge's methods as a subject, with the orders and dimensions that the method declares."""
     kind = nkge.METHODS[method]
     scheme = method if method in SCHEMES else ""
-    if form == "oscillatory" and "start" in kind.options:  # Its default is the bounded first step.
+    # In the oscillatory form the default is the bounded first step (docs/solver.md). The
+    # `Declaration` below stands for the compact first step, so ask for that one.
+    if form == "oscillatory" and "start" in kind.options:
         options["start"] = "compact"
     space = 2 if options.get("laplacian") == "central" else kind.space_order or SPECTRAL
     return Subject(

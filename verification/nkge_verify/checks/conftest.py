@@ -1,4 +1,8 @@
-"""Hands each check its subject. With an outside solver, only the checks that take one are run."""
+"""Hands each check its subject. For an outside solver, only checks that take a subject are run.
+
+An outside solver is one that is not part of nkge, and is examined by the `check` command. The words
+gate, check, subject and profile are defined in README.md under "Terms".
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,18 +52,19 @@ def pytest_pycollect_makeitem(collector: pytest.Collector, obj: Any) -> list[pyt
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
-    """Give a check that has `subjects` its cases."""
+    """Parametrise each check that is decorated with `sweeps.subjects`."""
     if isinstance(sweep := getattr(metafunc.function, "sweep", None), Sweep):
         declared = _declared(metafunc.config)
         names, rows = sweep.for_outside(declared) if declared else sweep.for_nkge()
-        # A check need not name the axes that only pick its subject.
+        # Parameters such as `method` only select the subject, so a check need not list them as
+        # arguments. pytest requires every parameter to be a fixture name, so add the missing ones.
         metafunc.fixturenames += [name for name in names if name not in metafunc.fixturenames]
         if names:
             metafunc.parametrize(names, rows)
 
 
 def pytest_itemcollected(item: pytest.Function) -> None:
-    """Give a check the name and the keyword that it has for an outside solver."""
+    """For an outside solver, rename the check and add its `-k` keyword, as its `Outside` asks."""
     if item.config.stash[SETTINGS].subject:
         outside = item.function.sweep.outside
         item.name = item.name.replace(item.originalname, outside.named or item.originalname)
@@ -88,5 +93,9 @@ def subject(request: pytest.FixtureRequest, outside_subject: Subject | None) -> 
 
 @pytest.fixture
 def show(subject: Subject, record: Recorder) -> Recorder:
-    """Takes the profile and its curves. The gate has many subjects, so there they are dropped."""
+    """The recorder for the figures and curves of the profile.
+
+    Only an outside solver's profile is reported. The gate has many subjects, and gets a recorder
+    whose contents are discarded.
+    """
     return record if subject.outside else Recorder()

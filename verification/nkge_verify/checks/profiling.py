@@ -1,4 +1,7 @@
-"""Keeps the profile out of the verdict."""
+"""Keeps a failure to measure the profile from failing a check.
+
+The profile is the set of figures that describe a solver and are not judged (README.md, "Terms").
+"""
 
 import contextlib
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""How one check serves every subject: nkge's methods in the gate, and an outside solver in `check`."""
+"""How one check serves every subject: nkge's methods in the gate, and an outside solver in `check`.
+
+The words gate, check, subject and tier are defined in README.md under "Terms". In this file an "axis"
+is a parameter of a check with its list of values, and not a direction in space.
+"""
 
 import itertools
 from collections.abc import Callable, Iterable
@@ -19,11 +23,17 @@ Check = TypeVar("Check", bound=Callable[..., None])
 
 @dataclass(frozen=True)
 class Outside:
-    """The cases of an outside solver, beyond what its `Support` settles.
+    """Which cases of a check an outside solver gets, among those that its `Support` allows.
 
-    ``when`` is a function of its `Declaration`, and ``keep`` of a case, which has that as
-    ``declared``. ``fixed`` axes take one value, and stay out of the case's name. ``named`` and
-    ``file`` are the check's name and file for `-k`, where they differ from nkge's.
+    ``when`` takes the solver's `Declaration`, and says whether the check runs at all.
+
+    ``keep`` takes a case, and says whether that case runs. The case has the `Declaration` as its
+    attribute ``declared``.
+
+    ``fixed`` gives parameters that take a single value, and stay out of the case's name.
+
+    ``named`` replaces the check's name, and ``file`` is a further keyword by which `-k` selects the
+    check. Both apply to outside solvers only.
     """
 
     when: Callable[[Declaration], Any] = lambda declared: True
@@ -87,9 +97,10 @@ def subjects(
     seconds: float | Callable[[Any], float] = 0,
     **axes: Iterable[Any],
 ) -> Callable[[Check], Check]:
-    """As `cases`, for a check that takes the fixture ``subject``. `check` runs no other.
+    """Like `cases`, for a check that takes the fixture ``subject``.
 
-    Without axes, no method of nkge is picked, and the check is for outside solvers alone.
+    The `check` command runs only the checks that have this decorator. Without ``axes``, no method of
+    nkge is picked, and the check is for outside solvers alone.
     """
     rules = {"quick": quick, "full": full, "keep": keep, "seconds": seconds}
     sweep = Sweep(outside or Outside(), rules, {name: list(each) for name, each in axes.items()})
@@ -102,12 +113,16 @@ def subjects(
 
 
 def as_scheme(**options: Any) -> Outside:
-    """For a solver that claims to be one of the paper's schemes."""
+    """An `Outside` that runs the check only if the solver claims to be one of the paper's schemes."""
     return replace(Outside(lambda declared: declared.scheme, file="test_schemes.py"), **options)
 
 
 def follows_box_paths(declared: Declaration) -> bool:
-    """Those paths need the elliptic wave of p = 2, on their own lengths and counts."""
+    """Can the solver run the refinement paths `BOX_PATHS` of measure/probes.py?
+
+    They are for the paper's schemes, and use the elliptic wave of p = 2. They also choose their own
+    domain lengths and numbers of points, so the solver must restrict neither.
+    """
     support = declared.support
     return bool(declared.scheme) and 2 in support.powers and not (support.M or support.length)
 

@@ -1,4 +1,8 @@
-"""Every subject, held to the orders that it declares. No method is named in this file."""
+"""Checks that every subject converges at the orders that it declares.
+
+No method is named in this file. The words subject, baseline, oracle and profile are defined in
+README.md under "Terms".
+"""
 
 import functools
 import math
@@ -33,21 +37,27 @@ if TYPE_CHECKING:
     from nkge_verify.oracles.symbolic import Manufactured
 
 BY_DIFFERENCES = [name for name in METHODS if nkge.METHODS[name].space_order]
-# Unequal axes: the counts are these multiples of the size.
+# The numbers of points on the three axes are these multiples of one size, so that the axes differ.
 ASPECT = (1.0, 1.25, 0.75)
-# Below this distance, another way to round moves an order by more than a baseline allows.
+# If the results on two meshes are closer than this, a change in rounding alone can move the observed
+# order by more than the baseline allows.
 REPEATABLE = 1e-8
-# No dense oracle holds an outside solver, so its steps go down by this factor, if noise allows.
-DEPTH = 25
+# nkge's schemes are also compared with dense matrices, but an outside solver in general is not. Its
+# order is therefore followed further: until the step has fallen by this factor, or noise takes over.
+OUTSIDE_REFINEMENT_FACTOR = 25
 
 
 def is_main(subject: Subject, dims: int, parity: str, p: int) -> bool:
-    """The case that the profile and the plots come from."""
+    """Is this the main case, from which the profile and the plots are taken?"""
     return (dims, parity, p) == (1, subject.support.parities[0], subject.support.power)
 
 
 def declared_or_main(case: Any) -> bool:
-    """With no order to hold, one case for the profile will do: test_limit.py gives the verdict."""
+    """Should an outside solver run this case?
+
+    If the solver declares no order in space, only the main case runs, to fill in the profile. Whether
+    such a solver converges is then decided by test_limit.py.
+    """
     support = case.declared.support
     if case.declared.space is None:
         return (case.dims, case.parity, case.p) == (1, support.parities[0], support.power)
@@ -88,19 +98,21 @@ def judge_order(
     find: Callable[[float], Found],
     deep: bool,
 ) -> Found:
-    """Record the order where it first settles. ``find`` takes the factor that the steps must span.
+    """Record the order where it first settles. ``find(span)`` refines by at least the factor ``span``.
 
     If ``deep``, also record it on finer meshes, where a small term of lower order has come through.
     """
     found = find(DECADE if expected is None else 1)
     record_observed_order(record, subject, quantity, expected, found)
     if deep and expected is not None and found.order.agrees(expected):
-        span = DEPTH if subject.outside else DECADE
+        span = OUTSIDE_REFINEMENT_FACTOR if subject.outside else DECADE
         found = Found(found.sequence.observe(expected, span), found.sequence)
-        if not found.order.agrees(expected):  # That may be a mixed term, which `find` can remove.
+        # The cause may be an error term in both h and τ, which `find` can remove.
+        if not found.order.agrees(expected):
             found = find(span)
         record_observed_order(record, subject, f"{quantity} on finer levels", expected, found)
-        record.exempt_from_baseline()  # It may end on round-off.
+        # The finest meshes may reach round-off, which makes this order unrepeatable.
+        record.exempt_from_baseline()
     return found
 
 
@@ -198,7 +210,7 @@ def test_order_in_time(
 @claim("declared-orders")
 @subjects(Outside(when=lambda declared: declared.time == ADAPTIVE, file="test_order_in_time"))
 def test_time_is_adaptive(subject: Subject, record: Recorder, show: Recorder) -> None:
-    """τ only spaces the output, so even a large one must do."""
+    """An adaptive solver uses τ only to space its output, so even a large τ must be accurate."""
     support = subject.support
     sequence = refinement.time_sequence(subject, 1, support.parities[0], support.power, order=2)
     sequence.observe(None)
@@ -217,12 +229,14 @@ def test_time_is_adaptive(subject: Subject, record: Recorder, show: Recorder) ->
 )
 def test_no_point_converges_more_slowly(subject: Subject, parity: str, record: Recorder) -> None:
     space = subject.declared.space
-    (coarse, fine), (before, after) = refinement.roughness(subject, parity)
+    (coarse_M, fine_M), (coarse_spike, fine_spike) = refinement.roughness(subject, parity)
     order = space - WIDE_BAND if isinstance(space, int) else LOWEST_ORDER
-    bound = max(before * (coarse / fine) ** order, SPECTRAL_GAP * tolerance(subject))
-    record.round_off("largest spike in the result", after, bound)
-    if after > bound:
-        record.explain(f"it is {before:.3g} at M = {coarse}; look at the points next to the ends")
+    bound = max(coarse_spike * (coarse_M / fine_M) ** order, SPECTRAL_GAP * tolerance(subject))
+    record.round_off("largest spike in the result", fine_spike, bound)
+    if fine_spike > bound:
+        record.explain(
+            f"it is {coarse_spike:.3g} at M = {coarse_M}; look at the points next to the ends"
+        )
 
 
 def converges(
@@ -233,7 +247,12 @@ def converges(
     resolved: int,
     frequency: float = 1.0,
 ) -> None:
-    """Refine h with τ; a spectral method gets ``resolved`` points, and τ alone is refined."""
+    """Record the order at which ``error(M, τ, steps)`` falls, and require the method's declared order.
+
+    A difference method takes each M in ``sizes``, and τ is refined together with h. A spectral method
+    keeps M = ``resolved``, and τ alone is refined, from a step that is scaled to the solution's
+    ``frequency``.
+    """
     space = nkge.METHODS[method].space_order
     time = nkge.METHODS[method].time_order
     if space:
@@ -278,11 +297,12 @@ def test_convergence_to_exact_solutions(
     if wave == "soliton":
         converges(record, method, error, (240, 360, 480), resolved=512)
     elif wave == "duffing":
-        # All of its error is in time, where the next term is only one order up.
-        converges(record, method, error, (128, 192, 256), 4, truth.omega)
+        # This solution is constant in space, so all of the error comes from τ. The next term of that
+        # error is only one order higher, and needs these fine meshes to fade.
+        converges(record, method, error, (128, 192, 256), resolved=4, frequency=truth.omega)
     else:
         sizes = (24, 36, 48) if dims < 3 else (16, 24, 32)
-        converges(record, method, error, sizes, 48, truth.omega)
+        converges(record, method, error, sizes, resolved=48, frequency=truth.omega)
 
 
 @functools.cache

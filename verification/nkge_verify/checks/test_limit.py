@@ -1,4 +1,7 @@
-"""Refinement leads to the true solution, and not merely near it."""
+"""Refinement leads to the true solution, and not merely near it.
+
+The words subject and baseline are defined in README.md under "Terms".
+"""
 
 import functools
 import math
@@ -17,8 +20,9 @@ from nkge_verify.oracles.grid import Array
 from nkge_verify.subjects.subject import Subject
 
 DISTANCE = "distance of the limit from the true solution"
+# The power p of the equation that each exact wave solves.
 WAVE_POWERS = {"cn": 2, "cn2": 1, "duffing": 2}
-# Each power p comes with an ε and a size of domain of its own.
+# For each power p: its ε, and the factor that scales the domain. Any p above 4 takes HIGHER_POWERS.
 SETUPS = {
     1: {"eps": 0.5, "scale": 1.0},
     2: {"eps": 1.0, "scale": 1.0},
@@ -27,12 +31,14 @@ SETUPS = {
 }
 HIGHER_POWERS = {"eps": 0.8, "scale": 1.2}
 # The final time of problems that are constant in space, and so are cheap to run for long.
-LATE = 8.0
-# An error below this is rounding or an iteration's tolerance, which no baseline should hold.
-SMALLEST_HELD = 1e-8
+LATE_TIME = 8.0
+# An error below this comes from rounding or from an iteration's tolerance. It is recorded as this
+# value, so that the baseline does not depend on such noise.
+SMALLEST_RECORDED_ERROR = 1e-8
 
 
 def tends_to_the_truth(subject: Subject, problem: Problem, parity: str, record: Recorder) -> Limit:
+    """Refine the mesh, extrapolate the results, and require that limit to be the true solution."""
     found = limit(subject, problem, parity)
     record.round_off(DISTANCE, found.distance, found.allowed)
     if not found.distance <= found.allowed:
@@ -41,10 +47,15 @@ def tends_to_the_truth(subject: Subject, problem: Problem, parity: str, record: 
             f"with ε = {problem.eps:.3g} and p = {problem.p}, at t = {problem.t_end:.3g}, refinement "
             f"{said}; the extrapolation is uncertain by {found.uncertainty:.1g}"
         )
-    # For the baseline, which holds a logarithm to a share of itself. A coarse run may be unstable.
-    coarse = next((error for error in found.errors if error < 1), math.inf)
-    if coarse > 5 * found.floor or not subject.outside:
-        record.at_most("log₁₀ of the error", math.log10(max(coarse, SMALLEST_HELD)), 0)
+    # Also record one error for the baseline: that of the coarsest run with an error below 1, since
+    # coarser runs may be unstable. The baseline allows a value to change by a fraction of itself, so
+    # recording the logarithm makes it notice only large changes. An outside solver's error is left
+    # out if it is near the floor, the error that refinement need not remove.
+    coarse_error = next((error for error in found.errors if error < 1), math.inf)
+    if coarse_error > 5 * found.floor or not subject.outside:
+        record.at_most(
+            "log₁₀ of the error", math.log10(max(coarse_error, SMALLEST_RECORDED_ERROR)), 0
+        )
     return found
 
 
@@ -79,7 +90,7 @@ def test_limit_is_the_exact_solution(
         truth = exact.cn_squared_wave(box, eps=0.5)
     else:
         truth = exact.cn_wave(box, eps=1.0, a=1.5, moving=False)
-        t_end = LATE
+        t_end = LATE_TIME
     eps = truth.coefficient ** (1 / truth.p)
     problem = Problem(truth.on, box, eps, truth.p, t_end, truth.on, uniform=wave == "duffing")
     tends_to_the_truth(subject, problem, parity, record)
@@ -111,14 +122,16 @@ def test_limit_is_the_reference_solution(
 
 
 def late_problem(subject: Subject, p: int) -> Problem:
+    """A problem that is constant in space, and runs for a long time."""
+
     def start(shape: tuple[int, ...]) -> tuple[Array, Array]:
         return np.full(shape, -0.5), np.full(shape, 0.3)
 
-    return Problem(start, subject.support.box(1), 0.7, p, LATE, uniform=True)
+    return Problem(start, subject.support.box(1), 0.7, p, LATE_TIME, uniform=True)
 
 
 def fine_problem(subject: Subject, p: int) -> Problem:
-    """Only high modes, on many points."""
+    """A problem with only high modes, on many points: the domain holds 7 or 8 copies of smooth data."""
     copies = 8 if subject.support.doubles else 7
     ((a, b),) = subject.support.box(1, copies)
     box = [(0.0, (b - a) / copies)]
@@ -157,7 +170,9 @@ def supports_setting(case: Any) -> bool:
 )
 def test_limit_holds_in_every_setting(subject: Subject, setting: str, record: Recorder) -> None:
     support = subject.support
-    # A small ε shows most with a low power. The waves have p ≤ 2, so the rest takes an odd one.
+    # A tiny ε takes the lowest power, for which the nonlinear term ε^p·u^(p+1) is still visible. The
+    # exact waves cover only p ≤ 2, so the late and the multidimensional settings take p = 3 if they
+    # can.
     p = support.power
     if setting == "tiny_eps":
         p = support.powers[0]
@@ -166,5 +181,6 @@ def test_limit_holds_in_every_setting(subject: Subject, setting: str, record: Re
     problem = SETTINGS[setting](subject, p)  # type: ignore[operator]
     parity = support.parities[0]
     if subject.declared.potential and setting in ("large_data", "two_axes"):
-        parity = support.parities[-1]  # No exact wave covers odd M then.
+        # A solver with its own potential is not run on the exact waves, so cover odd M here.
+        parity = support.parities[-1]
     tends_to_the_truth(subject, problem, parity, record)

@@ -16,10 +16,10 @@ from nkge_verify.measure.orders import fit_exponent
 from nkge_verify.oracles import data, dense, exact, grid
 from nkge_verify.oracles.grid import Array, mismatch
 
-# Lemma 2.3: ‖u‖ ≤ ‖u‖_* ≤ UPPER·‖u‖.
-UPPER = math.sqrt(6) / 2
+# Lemma 2.3: ‖u‖ ≤ ‖u‖_* ≤ STAR_NORM_BOUND·‖u‖.
+STAR_NORM_BOUND = math.sqrt(6) / 2
 EXAMPLES = 40
-# By the number of axes, the most points on each.
+# For each number of axes, the largest number of points on an axis of a random grid.
 MOST_POINTS = {1: 200, 2: 14, 3: 6}
 # The inequalities are sharp on constants, on single modes or on spikes.
 KINDS = ("constant", "single mode", "spike", "noise")
@@ -74,7 +74,7 @@ def bounded(
 ) -> None:
     """The ``expression`` in u, v, h and axis stays within ``bound`` on each example.
 
-    It is text, so that a failure can show it in a script that runs by itself.
+    The expression is given as text, so that a failure can show it in a script that runs by itself.
     """
     values = [(eval(expression, {"np": np, "op": op} | each._asdict()), each) for each in examples]
     failures = [(value, each) for value, each in values if not value <= bound]
@@ -98,22 +98,22 @@ def test_operators_match_their_definitions(
     volume = math.prod(h)
     for axis, m in enumerate(shape):
         inverse = np.linalg.inv(dense.average(m))
-        on: dict[str, Any] = {"axis": axis} if axis else {}  # Axis 0 is the default.
+        axis_argument: dict[str, Any] = {"axis": axis} if axis else {}  # Axis 0 is the default.
         pairs = {
             "forward difference": (
-                op.forward_difference(u, h, **on),
+                op.forward_difference(u, h, **axis_argument),
                 dense.cyclic(m, 0, -1, 1) / h[axis],
             ),
             "backward difference": (
-                op.backward_difference(u, h, **on),
+                op.backward_difference(u, h, **axis_argument),
                 dense.cyclic(m, -1, 1, 0) / h[axis],
             ),
             "second difference": (
-                op.second_difference(u, h, **on),
+                op.second_difference(u, h, **axis_argument),
                 dense.cyclic(m, 1, -2, 1) / h[axis] ** 2,
             ),
-            "average": (op.average(u, **on), dense.average(m)),
-            "inverse average": (op.inverse_average(u, **on), inverse),
+            "average": (op.average(u, **axis_argument), dense.average(m)),
+            "inverse average": (op.inverse_average(u, **axis_argument), inverse),
         }
         for name, (value, matrix) in pairs.items():
             truth = dense.along(matrix, axis, shape) @ u.ravel()
@@ -123,7 +123,7 @@ def test_operators_match_their_definitions(
         star = math.sqrt(volume * u.ravel() @ dense.along(inverse, axis, shape) @ u.ravel())
         record.round_off(
             f"error of the star norm, axis {axis}",
-            mismatch(op.star_norm(u, h, **on), star),
+            mismatch(op.star_norm(u, h, **axis_argument), star),
             IDENTITY,
         )
     truths = {
@@ -147,6 +147,7 @@ def test_operators_match_their_definitions(
 
 @claim("matrix-a")
 def test_matrix_a_is_m_by_m(record: Recorder) -> None:
+    """The averaging operator A acts on the M distinct values, and not on M + 1 values as printed."""
     u = np.cos(2 * np.pi * np.arange(9) / 8 + 1)  # u_0 to u_M, with u_M = u_0
     record.refutes(
         "mismatch of the (M+1)×(M+1) matrix",
@@ -189,7 +190,7 @@ def test_star_norm_is_equivalent(examples: int, seed: int, record: Recorder) -> 
     plain = "op.l2_norm(u, h)"
     for quantity, ratio, bound in [
         ("largest l2 norm / star norm", f"{plain} / {star}", 1),
-        ("largest star norm / l2 norm", f"{star} / {plain}", UPPER),
+        ("largest star norm / l2 norm", f"{star} / {plain}", STAR_NORM_BOUND),
     ]:
         bounded(record, quantity, ratio, bound * (1 + IDENTITY), generated(seed, examples))
 
@@ -199,8 +200,12 @@ def test_star_norm_is_equivalent(examples: int, seed: int, record: Recorder) -> 
 def test_norm_bounds_are_attained(M: int, record: Recorder) -> None:
     constant = np.full(M, 3.0)
     highest = np.cos(2 * np.pi * (M // 2) * np.arange(M) / M)
-    top = UPPER if M % 2 == 0 else math.sqrt(6 / (5 - math.cos(math.pi / M)))
-    for name, u, bound in [("a constant", constant, 1), ("the highest mode", highest, top)]:
+    # The upper bound is attained by the mode (−1)^j, which exists only for even M.
+    highest_ratio = STAR_NORM_BOUND if M % 2 == 0 else math.sqrt(6 / (5 - math.cos(math.pi / M)))
+    for name, u, bound in [
+        ("a constant", constant, 1),
+        ("the highest mode", highest, highest_ratio),
+    ]:
         record.near(f"ratio for {name}", op.star_norm(u, 0.3) / op.l2_norm(u, 0.3), bound, IDENTITY)
         gap = f"abs(op.star_norm(u, 0.3) / op.l2_norm(u, 0.3) - {bound!r})"
         script = f"{SCRIPT_HEADER}u = np.array({u.tolist()})\nassert {gap} <= {IDENTITY:.2g}\n"
@@ -222,9 +227,12 @@ def test_discrete_sobolev_inequality(dims: int, record: Recorder) -> None:
     length = 4.0
     h = length / np.array(sizes)
     ratios = np.array([sobolev_ratio(dims, size, length) for size in sizes])
-    factor = {1: 1.0, 2: 1 / np.abs(np.log(h)), 3: np.sqrt(h)}[dims]
-    record.at_most("largest constant times C_d(h)", np.max(ratios * factor), 1)
-    # The squared constant is the Green's function at its pole. The next term is O(h²·ln h) < 1%.
+    # The paper's C_d(h), in the inequality C_d(h)·‖u‖∞ ≲ ‖u‖_H¹.
+    c_d = {1: 1.0, 2: 1 / np.abs(np.log(h)), 3: np.sqrt(h)}[dims]
+    record.at_most("largest constant times C_d(h)", np.max(ratios * c_d), 1)
+    # The square of the best constant is the value of the Green's function at its pole, whose leading
+    # term in h is known in each dimension. The next term is O(h²·ln h), which is below the 1%
+    # allowed.
     if dims == 1:
         record.near(
             "squared constant / (coth(L/2)/2)", ratios[-1] ** 2 * 2 * math.tanh(length / 2), 1, 0.01

@@ -1,4 +1,4 @@
-"""The ground truth is checked before it judges anything."""
+"""Checks of the oracles, the sources of true answers against which other checks judge a solver."""
 
 from types import SimpleNamespace
 
@@ -11,6 +11,7 @@ from nkge_verify.core.tolerances import IDENTITY
 from nkge_verify.oracles import exact, ode
 from nkge_verify.oracles.grid import mismatch
 
+# mpmath's counterparts of the functions in `exact.DOUBLE`.
 PRECISE = SimpleNamespace(
     cos=mpmath.cos,
     sin=mpmath.sin,
@@ -26,6 +27,7 @@ BOUNDARY_JUMP = 1e-12
 @cases(wave=exact.WAVES, dims=[1, 2, 3], keep=lambda c: c.dims == 1 or c.wave.startswith("cn"))
 def test_exact_solutions_satisfy_the_equation(wave: str, dims: int, record: Recorder) -> None:
     truth = exact.WAVES[wave](dims)
+    # An arbitrary point (x, ..., t). Time is the last variable, whose index is `dims`.
     point = [*[0.4, -0.9, 1.7][:dims], 0.6]
 
     def u(*where: mpmath.mpf) -> mpmath.mpf:
@@ -54,5 +56,5 @@ def test_exact_solutions_satisfy_the_equation(wave: str, dims: int, record: Reco
 def test_ode_oracle_follows_an_exact_wave(record: Recorder) -> None:
     wave = exact.WAVES["cn"](1)
     u, _ = ode.integrate(*wave.on([48]), wave.box, wave.p, wave.coefficient, [1.0])
-    # About a hundred steps, each held to the tolerance.
+    # DOP853 takes about a hundred steps, and each may add an error as large as its tolerance.
     record.round_off("error", mismatch(u[0], wave.on([48], 1.0)[0]), 100 * ode.TOLERANCE)

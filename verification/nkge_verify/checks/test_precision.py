@@ -13,21 +13,32 @@ from nkge_verify.oracles import data, exact
 from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.precise import precise_levels
 
-# Each step rounds u by up to half a unit, at random: a walk of 0.3·√n units in the mean, and we
-# take the largest of 16. The plain three-level recurrence would reach n^1.5/6, that is n/6 times √n.
+# The round-off allowed after n steps is this times √n. Each step rounds u at random by up to half a
+# unit in the last place. That random walk typically reaches 0.3·√n units, and the factor 2 allows for
+# taking the largest of 16 grid points. The plain three-level recurrence would reach n^1.5/6 units,
+# and fail.
 RANDOM_WALK = 2 * MACHINE_EPSILON
 
 
 def tiny_step_case(steps: int) -> Call:
-    return Call(*data.smooth(exact.box(1), (16,)), exact.box(1), 0.5, 2, 2e-5, [steps // 10, steps])
+    box = exact.box(1)
+    return Call(*data.smooth(box, (16,)), box, eps=0.5, p=2, tau=2e-5, save=[steps // 10, steps])
 
 
 @shared
 def truth(method: str, steps: int) -> Array:
+    """The levels of `tiny_step_case` in 30-digit arithmetic. The coefficient is that case's ε^p."""
     case = tiny_step_case(steps)
     ((a, b),) = case.domain
     return precise_levels(
-        case.phi, case.gamma, b - a, 2, 0.25, case.tau, method == "implicit", list(case.save)
+        case.phi,
+        case.gamma,
+        length=b - a,
+        p=2,
+        coefficient=0.25,
+        tau=case.tau,
+        implicit=method == "implicit",
+        save=list(case.save),
     )
 
 
@@ -60,12 +71,18 @@ def test_round_off_grows_like_a_random_walk(
 def test_kernels_match_the_fft_path(
     method: str, courant: float, seed: int, record: Recorder
 ) -> None:
-    """Every remainder of M by the vector width, and τ/h on both sides of √6, where ρ changes sign."""
+    """The compiled kernels and the FFT path give the same levels.
+
+    The sizes cover every remainder of M divided by the processor's vector width. ``courant`` is τ/h.
+    Its values lie on both sides of √6, where the off-diagonal entries of the step's tridiagonal
+    matrix change sign, and with them the ratio ρ of the kernels' recurrences.
+    """
     distances = []
     for size in [*range(16, 25), 47, 190, 1001]:
         box = [(0.0, 0.05 / courant * size)]
         phi, gamma = data.rough(box, (size,), seed)
-        # The first step multiplies roughness by (τ/h)²; this keeps level 1 of order one.
+        # The first step multiplies the noise in φ by (τ/h)². Dividing φ by that keeps level 1 near
+        # size 1.
         case = Call(phi / max(1, courant) ** 2, 10 * gamma, box, 0.7, 2 + size % 2, 0.05, [6])
         distances.append(mismatch(*(solver(method, backend=name)(case) for name in BACKENDS)))
     record.round_off("largest distance between the two paths", np.max(distances), SAME_SCHEME)
@@ -78,12 +95,13 @@ def test_kernels_match_the_fft_path(
 def test_long_lines_match_short_ones(
     method: str, courant: float, seed: int, record: Recorder
 ) -> None:
-    """A long line is stepped in pieces. With periodic data it must repeat one period's solution.
+    """Many copies of periodic data on a long line must give copies of the solution on one period.
 
-    The pieces overlap by more, and take fewer steps at a time, as τ/h grows.
+    The kernels cut a long line into overlapping pieces, and advance each by a chunk of steps at a
+    time. As ``courant`` = τ/h grows, the overlap grows and the chunks get shorter.
     """
     size = 101
-    copies = 1323
+    copies = 1323  # Enough points for the line to be cut into pieces.
     tau = 0.02
     length = size * tau / courant
     phi, gamma = data.rough([(0.0, length)], (size,), seed)

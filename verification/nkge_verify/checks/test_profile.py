@@ -1,7 +1,9 @@
 """The profile: what a subject does to modes, to the energy and to long runs, and what it costs.
 
-No figure of it is judged, since a convergent scheme may do badly at all of them. Each check judges
+No figure of the profile is judged, since a convergent scheme may do badly at all of them. Each check judges
 one thing that any convergent scheme does, and measures its figures in a `profiling` block.
+
+The words profile, subject, check and gate are defined in README.md under "Terms".
 """
 
 import functools
@@ -29,14 +31,17 @@ every_method = functools.partial(
     full=lambda c: c.method not in SCHEMES,
 )
 POINTS = 32
-# On so many points a wavelength, even a first-order scheme has that wave to about kh = 0.2.
-LONGEST_WAVE = 0.25
-# Amplification is shown at a τ/h below the scheme's limit, where no mode grows by this factor a step.
-UNSTABLE = 1.25
-# First order leaves about this error on the finest grid of the short runs.
+# The error allowed in the longest wave. With POINTS points per wavelength, kh is about 0.2, and that
+# is about the error of a first-order scheme.
+LONGEST_WAVE_ERROR = 0.25
+# A mode that grows by this factor in one step shows that τ/h is above the scheme's stability limit.
+# The amplification is then measured again at a smaller τ/h.
+UNSTABLE_GROWTH = 1.25
+# A first-order scheme has about this error on the finest grid of the short runs.
 SHORT_RUN_ERROR = 0.05
 SHORT_RUN_SIZES = (32, 64, 128, 256)
 
+# The names of the profile's figures.
 AMPLIFICATION = "largest amplification"
 PHASE = "phase error"
 STEP_LIMIT = "largest stable tau/h"
@@ -45,18 +50,18 @@ SECONDS = "seconds to error 1e-4"
 
 
 def falling_ratios(subject: Subject) -> list[float]:
-    """Values of τ/h. The later ones are for a scheme with a low limit."""
+    """The values of τ/h to try in turn. The smaller ones are for a scheme with a low stability limit."""
     usual = modes.RATIO * min(1, 1 / subject.support.pace(most=math.inf))
     return [usual, usual / 4, usual / 16]
 
 
 def longest_wave_error(subject: Subject) -> float:
-    """At the first τ/h at which the solver does not blow up."""
+    """The error of the longest wave, at the first of `falling_ratios` where the solver does not blow up."""
     *larger, smallest = falling_ratios(subject)
     for ratio in larger:
         with unless_it_breaks_down():
             error = modes.longest_wave_error(subject, POINTS, ratio)
-            if error < 2:  # Two waves of size 1 are never further apart.
+            if error < 2:  # Waves of amplitude 1 differ by at most 2, so more is a blow-up.
                 return error
     return modes.longest_wave_error(subject, POINTS, smallest)
 
@@ -65,7 +70,7 @@ def longest_wave_error(subject: Subject) -> float:
 @every_method(Outside(when=lambda declared: declared.stays_bounded))
 def test_modes_have_their_frequencies(subject: Subject, record: Recorder, show: Recorder) -> None:
     error = longest_wave_error(subject)
-    record.round_off("error of the longest wave in a quarter period", error, LONGEST_WAVE)
+    record.round_off("error of the longest wave in a quarter period", error, LONGEST_WAVE_ERROR)
     if subject.outside:
         with profiling(show, AMPLIFICATION, PHASE):
             show_modes(subject, show)
@@ -76,7 +81,7 @@ def test_modes_have_their_frequencies(subject: Subject, record: Recorder, show: 
 def show_modes(subject: Subject, show: Recorder) -> None:
     for ratio in falling_ratios(subject):
         found = modes.modes(subject, POINTS, ratio)
-        if found is None or (found.fitted and found.largest >= UNSTABLE):
+        if found is None or (found.fitted and found.largest >= UNSTABLE_GROWTH):
             reason = f"rough data blow up, or are refused, even at τ/h = {ratio:.2g}"
         elif np.isnan(found.roots).all():
             reason = f"every mode dies out at τ/h = {ratio:.2g}"
@@ -95,16 +100,22 @@ def show_modes(subject: Subject, show: Recorder) -> None:
 
 
 def show_roots(show: Recorder, found: modes.Modes, ratio: float) -> None:
-    sizes = np.abs(found.roots)
+    moduli = np.abs(found.roots)
     error = found.phase_error(found.roots)
     alive = np.isfinite(error)
-    show.series("mode-amplification", "measured", found.kh[alive], sizes[alive])
+    show.series("mode-amplification", "measured", found.kh[alive], moduli[alive])
     show.series("mode-phase", "measured", found.kh[alive], error[alive])
 
-    top = np.nanargmax(sizes)
-    note = f"|ξ| a step at τ/h = {ratio:.2g}; the smallest is {np.nanmin(sizes):.6g}"
-    show.profile(AMPLIFICATION, sizes[top], abs(sizes[top] - abs(found.earlier_roots[top])), note)
+    largest_mode = np.nanargmax(moduli)
+    note = f"|ξ| a step at τ/h = {ratio:.2g}; the smallest is {np.nanmin(moduli):.6g}"
+    show.profile(
+        AMPLIFICATION,
+        moduli[largest_mode],
+        abs(moduli[largest_mode] - abs(found.earlier_roots[largest_mode])),
+        note,
+    )
 
+    # The phase error is reported for the mode nearest kh = π/4, which has 8 points per wavelength.
     wave = np.argmin(np.abs(found.kh - np.pi / 4))
     where = f"at 8 points a wavelength and τ/h = {ratio:.2g}"
     if alive[wave]:
@@ -117,6 +128,8 @@ def show_roots(show: Recorder, found: modes.Modes, ratio: float) -> None:
 def show_step_limit(subject: Subject, show: Recorder) -> None:
     if is_adaptive(subject):
         return show.profile(STEP_LIMIT, math.inf, 0, "adaptive: τ only spaces the output")
+    # The limit lies between the stable τ/h `low` and the unstable `high`. `tried` has each trial's
+    # result.
     low, high, tried = modes.step_limit(subject)
     ratios = sorted(tried)
     show.series("step-limit", "measured", ratios, [min(tried[ratio].growth, 2) for ratio in ratios])
@@ -138,11 +151,13 @@ def show_step_limit(subject: Subject, show: Recorder) -> None:
 
 def show_trends(subject: Subject, show: Recorder) -> list[trend.Trend]:
     runs = [trend.trend(subject, label) for label in (trend.PAPER, trend.WAVE)]
+    # A growing energy is the worst, then any other that is not bounded. The larger change breaks a
+    # tie.
     worst = max(
         runs, key=lambda run: (run.kind == "growing", run.kind != "bounded", abs(run.change))
     )
     if worst.kind == "bounded":
-        worst = runs[-1]  # It resolves the smallest change.
+        worst = runs[-1]  # The run on the wave can detect the smaller change.
     if not worst.times.size:
         reason = f"on {worst.label} the solver gives no finite answer up to t = 1/ε^p"
         show.not_measurable(DRIFT, f"{reason}, at τ = {worst.tau:.2g}")
@@ -178,7 +193,8 @@ def test_energy_holds_before_any_trend(subject: Subject, record: Recorder) -> No
     with profiling(record, DRIFT):
         show_trends(subject, record)
     short = trend.trend(subject, trend.WAVE, t_end=subject.support.pace()).curve
-    # Any convergent scheme keeps the energy for a short time: Euler's gains ω²τt = 1/4.
+    # Any convergent scheme keeps the energy for a short time. Even the explicit Euler method gains
+    # only the fraction ω²τt = 1/4 in this run.
     change = np.abs(short).max() if short.size else math.inf
     record.round_off("change of the energy in a short run", change, 1)
 
@@ -186,7 +202,11 @@ def test_energy_holds_before_any_trend(subject: Subject, record: Recorder) -> No
 def show_exponent(
     show: Recorder, name: str, symbol: str, scaling: Scaling, p: int, exact_as: str
 ) -> None:
-    """``exact_as`` is "spectral" or "adaptive" if the error does not follow that step, else empty."""
+    """Show the exponent a for which a step ∝ ε^a keeps the error up to t = 1/ε^p constant.
+
+    ``symbol`` names the step, h or τ. ``exact_as`` is "spectral" or "adaptive" if the solver's error
+    does not depend on that step, and is otherwise empty.
+    """
     quantity = f"{name} exponent"
     if exact_as:
         return show.profile(quantity, 0, 0, f"{exact_as}: {symbol} need not fall with ε")
@@ -214,7 +234,7 @@ def test_error_stays_explained_for_long(subject: Subject, record: Recorder, show
 
 
 @claim("true-solution")
-@cases(seconds=5)  # Most of it compiles nkge's kernels.
+@cases(seconds=5)  # Most of that time goes to compiling nkge's kernels.
 @subjects()
 def test_time_to_a_given_error(subject: Subject, record: Recorder) -> None:
     """A short run must come near the solution. The times are shown side by side, and not judged."""

@@ -1,4 +1,7 @@
-"""The two reference methods: against each other, exact solutions and SciPy."""
+"""Compares the two reference methods with each other, with exact solutions and with SciPy.
+
+They are the splitting and the exponential wave integrator (EWI). DOP853 is SciPy's ODE solver.
+"""
 
 import numpy as np
 
@@ -23,9 +26,9 @@ from nkge_verify.oracles.grid import error_norm, mismatch, resample
 
 # DOP853 takes about a hundred steps here, each held to its tolerance. The splitting's error at
 # τ = 0.02 is smaller.
-AGREEMENT = 100 * ode.TOLERANCE
-# Extrapolation leaves the wave integrator a term (ωτ)⁴ at most, with ω < 3 and τ = 0.002.
-EXTRAPOLATED = (3 * 0.002) ** 4
+SPLITTING_TOLERANCE = 100 * ode.TOLERANCE
+# After Richardson extrapolation in τ², the EWI's error is at most (ωτ)⁴. Here ω < 3 and τ = 0.002.
+EXTRAPOLATED_EWI_TOLERANCE = (3 * 0.002) ** 4
 
 
 @claim("references")
@@ -52,17 +55,24 @@ def test_references_agree_with_scipy(p: int, dims: int, parity: str, record: Rec
         record.round_off(
             f"splitting against DOP853, backend {backend}",
             mismatch(splitting.u[0], truth),
-            AGREEMENT,
+            SPLITTING_TOLERANCE,
         )
-    waves = [run("ewi", steps) for steps in (200, 400)]
-    limit = richardson([2, 1], [wave.u[0] for wave in waves], 2)
-    record.round_off("extrapolated EWI against DOP853", mismatch(limit, truth), EXTRAPOLATED)
+    ewi_runs = [run("ewi", steps) for steps in (200, 400)]
+    # The two steps are in the ratio 2:1, and the error is of order 2.
+    limit = richardson([2, 1], [ewi_run.u[0] for ewi_run in ewi_runs], 2)
     record.round_off(
-        "extrapolated EWI against the splitting", mismatch(limit, splitting.u[0]), EXTRAPOLATED
+        "extrapolated EWI against DOP853", mismatch(limit, truth), EXTRAPOLATED_EWI_TOLERANCE
     )
-    energy = richardson([2, 1], [wave.energy for wave in waves], 2)
     record.round_off(
-        "error of its extrapolated energy", mismatch(energy, splitting.energy), EXTRAPOLATED
+        "extrapolated EWI against the splitting",
+        mismatch(limit, splitting.u[0]),
+        EXTRAPOLATED_EWI_TOLERANCE,
+    )
+    energy = richardson([2, 1], [ewi_run.energy for ewi_run in ewi_runs], 2)
+    record.round_off(
+        "error of its extrapolated energy",
+        mismatch(energy, splitting.energy),
+        EXTRAPOLATED_EWI_TOLERANCE,
     )
 
 
@@ -72,12 +82,14 @@ def test_references_are_exact_on_linear_modes(method: str, dims: int, record: Re
     wave = exact.WAVES["linear"](dims)
     shape = (6, 5, 4)[:dims]
     solution = solve_case(
-        Call(*wave.on(shape), wave.box, 1.0, 2, 0.7, [0, 1, 10]), method, extra={"nonlinearity": 0}
+        Call(*wave.on(shape), wave.box, eps=1.0, p=2, tau=0.7, save=[0, 1, 10]),
+        method,
+        extra={"nonlinearity": 0},
     )
     record.round_off(
         "error", mismatch(solution.u, [wave.on(shape, t)[0] for t in (0, 0.7, 7)]), SAME_SCHEME
     )
-    truth = ode.energy(*wave.on(shape), wave.box, 2, 0.0)
+    truth = ode.energy(*wave.on(shape), wave.box, p=2, coefficient=0.0)
     record.round_off(
         "error of the energy", mismatch(solution.energy, np.full(3, truth)), SAME_SCHEME
     )
@@ -88,17 +100,21 @@ def test_references_are_exact_on_linear_modes(method: str, dims: int, record: Re
 def test_splitting_follows_exact_waves_for_long(wave: str, record: Recorder) -> None:
     truth = exact.WAVES[wave](1)
     run = solver("splitting", extra={"nonlinearity": truth.coefficient})
-    (u,) = run(Call(*truth.on([48]), truth.box, 1.0, truth.p, 0.02, [500]))
-    record.round_off("error at t = 10", mismatch(u, truth.on([48], 10)[0]), AGREEMENT)
+    (u,) = run(Call(*truth.on([48]), truth.box, eps=1.0, p=truth.p, tau=0.02, save=[500]))
+    record.round_off("error at t = 10", mismatch(u, truth.on([48], 10)[0]), SPLITTING_TOLERANCE)
 
 
 @claim("references")
 @cases(quick=False, seconds=4)
 def test_papers_reference_agrees_with_ours(record: Recorder) -> None:
-    """The wave integrator at the paper's h = π/256 and τ = 2e-5, on the row with the smallest error."""
+    """The paper's reference solution, the EWI at h = π/256 and τ = 2e-5, is close to ours.
+
+    They are compared at ε = 1, the row of Table 1 that has the smallest error.
+    """
     problem = experiments.torus_problem(1.0)
     theirs = nkge.solve(problem, 1, 512, experiments.TABLE_1_STEP, "ewi").u[-1]
     ours = resample(experiments.references(True, 1.0, None)[0], [512])
-    # Its own error is of order τ² = 4e-10, with a constant near that of the scheme in Table 2 (7).
+    # The EWI's own error is about Cτ², with τ² = 4e-10 and C near 7, the scheme's constant in Table
+    # 2.
     share = error_norm(theirs - ours, [experiments.TORUS]) / min(TABLES[1].errors[0])
     record.round_off("distance / smallest cell of Table 1", share, 0.02)

@@ -1,4 +1,11 @@
-"""Errors up to t = 1/ε^p: the four theorems, and the meshing strategies that follow from them."""
+"""Errors up to t = 1/ε^p: the four theorems, and the meshing strategies that follow from them.
+
+Throughout, δ (`delta`) is ε^p. A path (`Path` in measure/probes.py) is a rule that shrinks h and τ as
+powers of δ. On a "stated" path these are the paper's powers, and the error stays level as δ falls. On
+a "coarser" path the mesh shrinks more slowly, and the error grows.
+
+The word subject is defined in README.md under "Terms".
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +30,8 @@ OMEGA = math.sqrt(5)
 AMPLITUDE = 0.5
 OUTPUT_TIMES = 16
 DELTAS = [1 / 16, 1 / 64, 1 / 256]  # δ = ε^p
-# On a path in h, the time error is some 5% of the total or less; on a path in τ, the reverse.
+# On the paths named "h_...", the error from τ is about 5% of the total or less. On those named
+# "tau_...", the same holds for the error from h.
 PATHS = {
     "h_stated": Path(size=24, space=1 / 4, tau=0.002, time=1 / 2, exponent=0),
     "h_coarser": Path(size=24, space=1 / 8, tau=0.002, time=1 / 4, exponent=-1 / 2),
@@ -40,7 +48,10 @@ def wave_data(size: int) -> tuple[Array, Array]:
 
 @shared
 def reference(p: int, delta: float, outputs: int) -> tuple[Array, Array]:
-    """The splitting at so many output times up to 1/δ, and its distance to a coarser run."""
+    """The reference solution at ``outputs`` times up to 1/δ, and an estimate of its error at each.
+
+    The reference is the splitting. The estimate is its distance from a run on a coarser mesh.
+    """
     runs = []
     for size, tau in [(64, 0.1), (48, 0.15)]:
         stride = math.ceil(1 / delta / outputs / tau)
@@ -61,18 +72,19 @@ def reference(p: int, delta: float, outputs: int) -> tuple[Array, Array]:
 def history(
     run: Solver, p: int, delta: float, size: int, tau: float, save: list[int]
 ) -> tuple[Array, Array]:
-    """‖e‖ + ‖δ⁺e‖ at each saved level, and the levels."""
+    """Solve with M = ``size``. Returns the error ‖e‖ + ‖δ⁺e‖ at each saved level, and the levels."""
     levels = run(Call(*wave_data(size), BOX, delta ** (1 / p), p, tau, save))
-    truth, uncertainty = reference(p, delta, len(save))
+    truth, reference_error = reference(p, delta, len(save))
     errors = np.array(
         [
             sum(grid.norms(u - grid.resample(v, [size]), BOX))
             for u, v in zip(levels, truth, strict=True)
         ]
     )
-    if not uncertainty.max() < errors.max() / 100:
+    if not reference_error.max() < errors.max() / 100:
         raise ArithmeticError(
-            f"the reference is uncertain by {uncertainty.max():.2g}, too near the error {errors.max():.2g}"
+            f"the reference is uncertain by {reference_error.max():.2g}, "
+            f"too near the error {errors.max():.2g}"
         )
     return errors, levels
 
@@ -129,7 +141,11 @@ def test_error_stays_level_for_tiny_eps(method: str, p: int, path: str, record: 
 @claim("resolution")
 @cases(path=["quarter", "half"], method=SCHEMES, quick=lambda c: c.method == "semi-implicit")
 def test_central_differences_need_a_finer_mesh(path: str, method: str, record: Recorder) -> None:
-    """Their bound is (h² + τ²)/ε^p: growing along h ~ ε^(p/4), where the compact error stays constant."""
+    """The error bound of central differences is (h² + τ²)/ε^p.
+
+    Their error therefore grows along h ~ ε^(p/4) ("quarter"), where the compact scheme's error stays
+    constant. To stay constant it needs h ~ ε^(p/2) ("half").
+    """
     chosen = {
         "quarter": Path(size=64, space=1 / 4, tau=0.008, time=1 / 2, exponent=-1 / 2),
         "half": Path(size=64, space=1 / 2, tau=0.008, time=1 / 2, exponent=0),
@@ -142,17 +158,23 @@ def test_central_differences_need_a_finer_mesh(path: str, method: str, record: R
 
 def phase_theory(h: float, tau: float, delta: float) -> float:
     """The error at t = 1/δ by the linear dispersion relation; it is a constant times (h⁴ + τ²)/δ."""
+    # The phase lag per unit time. The wave's norm ‖u‖ + ‖u_x‖ is AMPLITUDE·√π·(1 + K).
     lag = K**6 * h**4 / (480 * OMEGA) + 5 * OMEGA**3 * tau**2 / 24
     return lag / delta * AMPLITUDE * math.sqrt(math.pi) * (1 + K)
 
 
+# Each scheme's theorem is number 3.n in the weak form and 5.n in the oscillatory form, for this n.
 THEOREMS = {"implicit": "1", "semi-implicit": "2"}
 
 
 @claim(lambda c: f"theorem-{3 if c.form == 'weak' else 5}.{THEOREMS[c.method]}")
 @cases(method=SCHEMES, form=["weak", "oscillatory"], p=POWERS, quick=lambda c: c.p == 2)
 def test_one_constant_for_all_eps(method: str, form: str, p: int, record: Recorder) -> None:
-    """The constant is fixed beforehand, by linear theory. The two errors are of equal size here."""
+    """The error is one constant times (h⁴ + τ²)/ε^p, for every ε.
+
+    The constant is not fitted: `phase_theory` fixes it beforehand. On this path, the errors from h
+    and from τ are of equal size.
+    """
     deltas = [1.0, 1 / 4, 1 / 16, 1 / 64, 1 / 256]
     outputs = 32
     runs = along(
@@ -165,9 +187,11 @@ def test_one_constant_for_all_eps(method: str, form: str, p: int, record: Record
     for delta, (errors, levels, h, tau) in zip(deltas, runs, strict=True):
         name = f"ε^p = 1/{1 / delta:g}"
         scaled = errors / phase_theory(h, tau, delta)
-        # The nonlinearity and the error's bounded part add O(ε^p), up to the error's own size at
-        # ε = 1. They take nothing from the largest error, as the bounded part changes sign within
-        # the run. The fifth covers the O(h²) in the dispersion relation and in the norm.
+        # The band 0.8 to 1.2 allows for the O(h²) corrections to the dispersion relation and to the
+        # norm. The upper end is raised by 0.8·√δ for the nonlinearity and for the part of the error
+        # that does not grow with t. These add O(ε^p), which at ε = 1 is as large as the predicted
+        # error. The lower end needs no such term: that part changes sign during the run, so it does
+        # not reduce the largest error.
         record.between(
             f"largest error / predicted, {name}", scaled.max(), 0.8, 1.2 + 0.8 * math.sqrt(delta)
         )
@@ -180,28 +204,39 @@ def test_one_constant_for_all_eps(method: str, form: str, p: int, record: Record
 @claim("bounded-start")
 @cases(method=SCHEMES, quick=lambda c: c.method == "semi-implicit")
 def test_bounded_first_step_keeps_the_error_bound(method: str, record: Recorder) -> None:
+    """The bounded first step adds only O(τ²/ε^p) to the error.
+
+    That step is the default of the oscillatory form. It is the Taylor step with sines in place of the
+    factors that grow as ε falls, so level 1 stays bounded.
+    """
     runs = along(
         Path(size=24, space=1 / 4, tau=0.01, time=1 / 2, exponent=0),
         solver(method, "oscillatory"),
         2,
         DELTAS,
-        32,
+        outputs=32,
     )
     for delta, (errors, _, h, tau) in zip(DELTAS, runs, strict=True):
         # The step misses the velocity by (τ/2)(1 − sinc(τ/δ))·u_tt, and 1 − sinc x ≤ x/π.
-        start = tau**2 / delta / (2 * math.pi) * OMEGA * AMPLITUDE * math.sqrt(math.pi) * (1 + K)
-        bound = 1.4 * phase_theory(h, tau, delta) + start  # 1.4: as for the theorems, at ε^p = 1/16
+        first_step_error = (
+            tau**2 / delta / (2 * math.pi) * OMEGA * AMPLITUDE * math.sqrt(math.pi) * (1 + K)
+        )
+        # 1.4 is the upper end 1.2 + 0.8·√δ of test_one_constant_for_all_eps, at the largest δ, 1/16.
+        bound = 1.4 * phase_theory(h, tau, delta) + first_step_error
         record.at_most(f"largest error / bound, ε^p = 1/{1 / delta:g}", errors.max() / bound, 1)
 
 
 @claim("scalability")
 def test_mesh_follows_the_fourth_root_of_the_tolerance(record: Recorder) -> None:
+    """An error tolerance δ₀ needs only h ~ δ₀^(1/4). With h ~ √δ₀ the error falls like δ₀²."""
     tolerances = [1, 1 / 4, 1 / 16]
 
     def decay(power: float) -> float:
+        """The exponent of the error in δ₀, along h ~ δ₀^power and τ ~ δ₀^(2·power), at ε^p = 1/4."""
         path = Path(size=24, space=power, tau=0.0005, time=2 * power, exponent=0)
         runs = (
-            history(solver("semi-implicit"), 2, 1 / 4, *path.at(each, 4, 32)) for each in tolerances
+            history(solver("semi-implicit"), 2, 1 / 4, *path.at(each, t_end=4, outputs=32))
+            for each in tolerances
         )
         return fit_exponent(tolerances, [errors.max() for errors, _ in runs])
 
@@ -225,6 +260,6 @@ def test_mesh_follows_the_fourth_root_of_the_tolerance(record: Recorder) -> None
 def test_error_along_paths_in_boxes(
     subject: Subject, dims: int, path: str, record: Recorder
 ) -> None:
-    """Against the oblique elliptic wave, p = 2, up to t = 1/(4ε²)."""
+    """The error scales as each path predicts, on the oblique elliptic wave (p = 2) up to t = 1/(4ε²)."""
     errors = wave_errors(subject, dims, BOX_PATHS[path])
     record_exponent(record, BOX_PATHS[path], errors, BOX_DELTAS, path)

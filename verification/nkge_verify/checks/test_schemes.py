@@ -1,4 +1,8 @@
-"""The solver computes the paper's schemes: level for level, backwards in time, and at huge steps."""
+"""The solver computes the paper's schemes: level for level, backwards in time, and at huge steps.
+
+The words subject and oracle are defined in README.md under "Terms". The "dense scheme" is the oracle
+in oracles/dense.py.
+"""
 
 import dataclasses
 from typing import Any
@@ -37,11 +41,13 @@ FIRST_STEP = "distance of the first step from the dense one"
 def rough_case(
     seed: int, shape: tuple[int, ...], p: int, tau: float, steps: int = STEPS, eps: float = EPS
 ) -> Call:
+    """A call with noisy data, which saves the first three levels and the last two."""
     box = exact.box(len(shape))
     return Call(*data.rough(box, shape, seed), box, eps, p, tau, [0, 1, 2, steps - 1, steps])
 
 
 def fitted_case(subject: Subject, seed: int, shape: tuple[int, ...], p: int, steps: int) -> Call:
+    """Like `rough_case`, but with a domain and a step that the subject supports."""
     box = subject.support.box(len(shape))
     tau = 0.05 * subject.support.pace()
     return Call(*data.rough(box, shape, seed), box, EPS, p, tau, [0, 1, 2, steps - 1, steps])
@@ -56,6 +62,10 @@ def compare(
     energy: Array | None,
     bound: float = SAME_SCHEME,
 ) -> None:
+    """Compare the saved levels ``u`` and their ``energy`` with those of the dense scheme.
+
+    The dense scheme starts from ``first`` and ``second`` as its levels 0 and 1.
+    """
     save = [0, 1, 2, STEPS - 1, STEPS]
     levels = scheme.levels(first.ravel(), second.ravel(), STEPS + 1)
     record.round_off(FIRST_STEP, mismatch(u[:2], levels[:2]), bound)
@@ -88,17 +98,17 @@ def test_levels_match_the_dense_scheme(
     phi = case.phi.ravel()
     gamma = case.gamma.ravel()
 
-    def second(start: str) -> Array:
+    def level_1(start: str) -> Array:
         acceleration = scheme.acceleration(phi, curvature(start, case.phi, case.domain))
         return phi + case.tau * gamma + case.tau**2 / 2 * acceleration
 
     if subject.solution:
         solution = subject.solution(case)
-        return compare(record, scheme, phi, second(declared.start), solution.u, solution.energy)
+        return compare(record, scheme, phi, level_1(declared.start), solution.u, solution.energy)
     levels = subject(case)
-    compare(record, scheme, phi, second(declared.start), levels, None, OUTSIDE_SCHEME)
+    compare(record, scheme, phi, level_1(declared.start), levels, None, OUTSIDE_SCHEME)
     for start in set(STARTS) - {declared.start}:
-        if mismatch(levels[1].ravel(), second(start)) <= OUTSIDE_SCHEME:
+        if mismatch(levels[1].ravel(), level_1(start)) <= OUTSIDE_SCHEME:
             record.explain(
                 f"the solver takes the first step of --start {start}", quantity=FIRST_STEP
             )
@@ -118,10 +128,10 @@ def test_each_form_matches_its_own_equation(
     """The oracle rescales nothing: it takes (1.3) and Section 5.1 as printed, with a forcing added."""
     case = rough_case(seed, (12,), p, tau=0.05)
     (x,) = grid.mesh(case.domain, (12,))
-    size = EPS if form == "small-data" else 1.0
-    slow = EPS**p if form == "oscillatory" else 1.0
-    step = case.tau * slow
-    phi = size * case.phi
+    data_scale = EPS if form == "small-data" else 1.0
+    time_scale = EPS**p if form == "oscillatory" else 1.0
+    step = case.tau * time_scale
+    phi = data_scale * case.phi
 
     def forcing(x: Array, t: float) -> Array:
         return 0.4 * np.cos(x + 3 * t)
@@ -131,28 +141,33 @@ def test_each_form_matches_its_own_equation(
         case.domain,
         (12,),
         p,
-        strength,
-        step,
-        method == "implicit",
-        "compact",
-        slow**2,
-        lambda t: forcing(x, t),
+        coefficient=strength,
+        tau=step,
+        implicit=method == "implicit",
+        kind="compact",
+        inertia=time_scale**2,
+        forcing=lambda t: forcing(x, t),
     )
     extra: dict[str, Any] = {"forcing": forcing}
     options = {} if start == "default" else {"start": "taylor" if start == "given" else start}
     if start == "default":
         start = "bounded" if form == "oscillatory" else "compact"
-    bend = None if start == "compact" else grid.spectral_laplacian(phi, case.domain)
-    if start == "given":  # Any values will do, and other ones than φ″ show that they are used.
+    phi_xx = None if start == "compact" else grid.spectral_laplacian(phi, case.domain)
+    if start == "given":
+        # The user supplies φ″. Values that differ from the true φ″ show that the solver uses them.
         extra["phi_laplacian"] = np.sin(x)
-        bend = size * np.sin(x)
-    linear = step / slow
-    quadratic = step**2 / slow**2
-    if start == "bounded":
+        phi_xx = data_scale * np.sin(x)
+    gamma_factor = step / time_scale
+    acceleration_factor = step**2 / time_scale**2
+    if start == "bounded":  # The paper's bounded first step has sines in place of these factors.
         k = case.tau * EPS**p
-        linear = np.sin(k / EPS**p)
-        quadratic = k * np.sin(k / EPS ** (2 * p))
-    second = phi + linear * size * case.gamma + quadratic / 2 * scheme.acceleration(phi, bend)
+        gamma_factor = np.sin(k / EPS**p)
+        acceleration_factor = k * np.sin(k / EPS ** (2 * p))
+    second = (
+        phi
+        + gamma_factor * data_scale * case.gamma
+        + acceleration_factor / 2 * scheme.acceleration(phi, phi_xx)
+    )
     solution = solve_case(case, method, form, extra, **options)
     compare(record, scheme, phi, second, solution.u, solution.energy)
     record.round_off(
@@ -168,13 +183,15 @@ def test_forms_are_rescalings(method: str, form: str, seed: int, record: Recorde
     # The default first step depends on the form, so the difference schemes are told which to take.
     start = "compact" if "start" in nkge.METHODS[method].options else None
     other = solve_case(case, method, form, start=start)
-    size = EPS if form == "small-data" else 1.0
+    data_scale = EPS if form == "small-data" else 1.0
     record.round_off(
-        "distance from the rescaled weak solution", mismatch(other.u, size * weak.u), SAME_SCHEME
+        "distance from the rescaled weak solution",
+        mismatch(other.u, data_scale * weak.u),
+        SAME_SCHEME,
     )
     record.round_off(
         "distance from the rescaled energy",
-        mismatch(other.energy, size**2 * weak.energy),
+        mismatch(other.energy, data_scale**2 * weak.energy),
         SAME_SCHEME,
     )
 
@@ -223,7 +240,8 @@ def test_large_steps_have_one_solution(
     now, new = (level.ravel() for level in solver(method)(case))
     guesses = np.random.default_rng(seed).uniform(-9, 9, (4, first.size))
     roots = [scheme.step(now, first, tau, guess) for guess in guesses]
-    # Level 1 comes from terms τ²·u^(p+1) times larger than itself, and carries their rounding.
+    # Level 1 is a sum of terms as large as τ²·|u|^(p+1), with |u| ≈ 3, that mostly cancel. It keeps
+    # their rounding errors.
     bound = SAME_SCHEME + IDENTITY * tau**2 * 3 ** (p + 1)
     record.round_off(
         "distance from the roots of four random guesses", mismatch([new] * 4, roots), bound
@@ -238,18 +256,31 @@ def test_large_steps_have_one_solution(
 @claim("lemma-2.6")
 @cases(backend=BACKENDS)
 def test_odd_powers_have_two_roots_or_none(backend: str, record: Recorder) -> None:
-    """p = ε = τ = 1 and two levels equal to c. A constant next level v solves a quadratic."""
+    """For an odd p, the implicit step can have two solutions or none.
+
+    Take p = ε = τ = 1, and let levels 0 and 1 both be the constant c. A constant level 2 then solves
+    a quadratic equation, whose roots are real for small c and complex for large c.
+    """
 
     def roots(c: float) -> Array:
         return np.roots([1 / 3, 3 / 2 + c / 3, c * c / 3 - c / 2])
 
     def next_level(c: float) -> float:
-        case = Call(np.full(16, c), np.full(16, (c + c * c) / 2), exact.box(1), 1.0, 1, 1.0, [2])
+        case = Call(
+            np.full(16, c),
+            np.full(16, (c + c * c) / 2),
+            exact.box(1),
+            eps=1.0,
+            p=1,
+            tau=1.0,
+            save=[2],
+        )
         return solver("implicit", backend=backend)(case).mean()
 
     record.refutes("distance between two real roots at c = 1", np.ptp(roots(1).real), 1)
     record.refutes("imaginary part of both roots at c = 10", np.abs(roots(10).imag).min(), 1)
-    for c in (1.0, 4.0):  # Fixed-point iteration finds the first; the second needs Newton.
+    # Fixed-point iteration finds the root at c = 1. At c = 4 the solver needs Newton's method.
+    for c in (1.0, 4.0):
         record.round_off(
             f"distance from the continuing root at c = {c:g}",
             abs(next_level(c) - roots(c).max()),
@@ -263,13 +294,17 @@ def test_odd_powers_have_two_roots_or_none(backend: str, record: Recorder) -> No
 @claim("bounded-start")
 @cases(p=[1, 2])
 def test_bounded_first_step_stays_bounded(p: int, record: Recorder) -> None:
+    """At a fixed step k of the oscillatory form, the Taylor first step grows like 1/ε^2p as ε falls.
+
+    The bounded first step, which has sines in place of the growing factors, does not grow.
+    """
     box = exact.box(1)
     k = 0.1
-    deltas = [1e-2, 1e-3, 1e-4]
+    eps_p_values = [1e-2, 1e-3, 1e-4]
     phi, gamma = data.smooth(box, (12,))
 
-    def first_level(delta: float, start: str) -> float:
-        case = Call(phi, gamma, box, delta ** (1 / p), p, k / delta, [1])
+    def first_level(eps_p: float, start: str) -> float:
+        case = Call(phi, gamma, box, eps_p ** (1 / p), p, k / eps_p, [1])
         return np.abs(
             solver("semi-implicit", "oscillatory", {"nonlinearity": 0.0}, start=start)(case)
         ).max()
@@ -278,10 +313,14 @@ def test_bounded_first_step_stays_bounded(p: int, record: Recorder) -> None:
         np.abs(phi) + np.abs(gamma) + k / 2 * np.abs(grid.spectral_laplacian(phi, box) - phi)
     )
     record.at_most(
-        "largest bounded first level", np.max([first_level(d, "bounded") for d in deltas]), bound
+        "largest bounded first level",
+        np.max([first_level(eps_p, "bounded") for eps_p in eps_p_values]),
+        bound,
     )
-    growth = fit_exponent(deltas, [first_level(delta, "taylor") for delta in deltas])
-    record.near("exponent of the Taylor first level in ε^p", growth, -2, EXPONENT_BAND)
+    growth_exponent = fit_exponent(
+        eps_p_values, [first_level(eps_p, "taylor") for eps_p in eps_p_values]
+    )
+    record.near("exponent of the Taylor first level in ε^p", growth_exponent, -2, EXPONENT_BAND)
 
 
 @claim("interface")
@@ -304,7 +343,7 @@ def test_run_ends_and_reports_at_true_times(method: str, record: Recorder) -> No
     record.round_off(
         "distance from the levels at those times", mismatch(solution.u, plain), SAME_SCHEME
     )
-    # 0.9/0.03 is a rounding above 30, which must not cost a step.
+    # In floating point, 0.9/0.03 is slightly above 30. That must not lead to a 31st step.
     ends = nkge.solve(problem, 0.9, 24, 0.03, method)
     record.near("steps when τ divides t_end up to rounding", float(ends.stats["steps"]), 30, 0.5)
     record.round_off("error of the default kept times", mismatch(ends.t, [0, 0.9]), IDENTITY)
@@ -316,7 +355,7 @@ def test_public_energy_matches_its_definition(
     form: str, laplacian: str, seed: int, record: Recorder
 ) -> None:
     case = rough_case(seed, (7, 6), 3, tau=0.1)
-    scheme = dense_for(case, True)
+    scheme = dense_for(case, implicit=True)
     scheme.kind = laplacian
     scheme.coefficient = 1.0 if form == "small-data" else EPS**3
     scheme.inertia = EPS**6 if form == "oscillatory" else 1.0
@@ -340,10 +379,17 @@ def test_keeping_levels_does_not_change_a_forced_run(
 @claim("lemma-2.6")
 @cases(backend=BACKENDS)
 def test_last_level_needs_no_successor(backend: str, record: Recorder) -> None:
-    """The levels 10 and 9 have no successor, so the last energy is that of these two."""
-    case = Call(np.full(16, 10.0), np.full(16, 54.0), exact.box(1), 1.0, 1, 1.0, [0, 1])
+    """A run may end on a level from which the implicit scheme cannot take another step.
+
+    The energy at a level usually needs the next level. Here level 0 is the constant 10 and level 1
+    the constant 9, and the equation for level 2 has no real root. The energy reported at level 1 must
+    then be that of levels 0 and 1.
+    """
+    case = Call(
+        np.full(16, 10.0), np.full(16, 54.0), exact.box(1), eps=1.0, p=1, tau=1.0, save=[0, 1]
+    )
     solution = solve_case(case, "implicit", backend=backend)
-    truth = dense_for(case, True).energy(case.phi, case.phi - 1)
+    truth = dense_for(case, implicit=True).energy(case.phi, case.phi - 1)
     record.round_off(
         "error of the energies", mismatch(solution.energy, [truth, truth]), SAME_SCHEME
     )
@@ -353,6 +399,7 @@ def test_last_level_needs_no_successor(backend: str, record: Recorder) -> None:
 @cases(backend=BACKENDS)
 def test_iterations_are_counted(backend: str, seed: int, record: Recorder) -> None:
     stats = solve_case(rough_case(seed, (20,), 2, tau=0.05), "implicit", backend=backend).stats
-    # An iteration gains about τ²·∂G/∂v = 1e-3, so round-off takes several, and at most ten.
+    # Each iteration multiplies the error by about τ²·∂G/∂v = 1e-3, where G is the nonlinear term and
+    # v the new level. Reaching round-off should therefore take between 2 and 10 iterations, or 6 ± 4.
     record.round_off("|iterations a step − 6|", abs(int(stats["iterations"]) / STEPS - 6), 4)
     record.round_off("steps left to Newton's method", int(stats["newton_steps"]), 0.5)

@@ -1,4 +1,9 @@
-"""Von Neumann factors, measured from the real stepper."""
+"""Von Neumann amplification factors, measured by running the solver.
+
+A mode's factors ξ are the roots of ξ² − 2θξ + 1 = 0. `frozen` is Lemma 2.4's ε^p·σ_max, the constant
+coefficient of the linear term that stands in for the nonlinear one. The word subject is defined in
+README.md under "Terms".
+"""
 
 import math
 import warnings
@@ -56,7 +61,8 @@ def test_amplification_factors(
     implicit = method == "implicit"
     theta = dense.amplification(box, shape, tau, frozen, implicit)
     roots = measured_roots(subject, box, shape, tau, frozen, implicit, EPS, support.powers[0])
-    # Dividing by an impulse of 1/32 and by √(1 − θ²) magnifies an error about 200 times.
+    # The measurement divides the solver's error by the smallest impulse, 1/32, and by √(1 − θ²) ≥
+    # 0.2. Together these magnify that error about 200 times.
     bound = 10 * OUTSIDE_SCHEME if subject.outside else AMPLIFICATION
     record.round_off(
         "error of the measured amplification factors", root_distance(roots, theta), bound
@@ -94,17 +100,27 @@ def test_semi_implicit_limit_is_sharp(form: str, frozen: float, record: Recorder
     box = exact.box(1, 4)
     limit = 2 / math.sqrt(frozen - 1)
     problem = nkge.Problem(0, 0, box, EPS, 1, form=form)
-    own = limit * (EPS if form == "oscillatory" else 1)
+    limit_in_form = limit * (EPS if form == "oscillatory" else 1)
     record.near(
-        "stability_limit / formula", nkge.stability_limit(problem, frozen / EPS) / own, 1, IDENTITY
+        "stability_limit / formula",
+        nkge.stability_limit(problem, frozen / EPS) / limit_in_form,
+        1,
+        IDENTITY,
     )
     for side, tau in [("below", 0.999 * limit), ("above", 1.001 * limit)]:
         roots = measured_roots(
-            solver("semi-implicit", form, start="compact"), box, (16,), tau, frozen, False, EPS
+            solver("semi-implicit", form, start="compact"),
+            box,
+            (16,),
+            tau,
+            frozen,
+            implicit=False,
+            eps=EPS,
         )
-        theta = dense.amplification(box, (16,), tau, frozen, False).min()
+        theta = dense.amplification(box, (16,), tau, frozen, implicit=False).min()
         if side == "below":
-            # θ's rounding, which grows with the τ⁴·u² of level 2, is divided by √(1 − θ²).
+            # The rounding error of θ grows with the size of level 2, which is about τ⁴·u². It reaches
+            # ξ divided by √(1 − θ²).
             bound = AMPLIFICATION * (1 + tau**4 * frozen**2) / math.sqrt(1 - theta**2)
             record.round_off("growth per step 0.1% below the limit", np.abs(roots).max() - 1, bound)
         else:
@@ -123,7 +139,11 @@ def test_semi_implicit_limit_is_sharp(form: str, frozen: float, record: Recorder
 
 @claim("lemma-2.4")
 def test_long_runs_feel_the_limit(record: Recorder) -> None:
-    """Forcing holds the constant 3, whose perturbations see the frozen term 3: the limit is √2."""
+    """A perturbation grows in a long run just above the stability limit, and not just below it.
+
+    With p = 1 and ε = 1/2, the forcing 7.5 = u + εu² makes u = 3 a steady solution. A perturbation of
+    it has frozen = 2εu = 3, so the limit is τ = 2/√(frozen − 1) = √2.
+    """
 
     def growth(method: str, tau: float) -> float:
         case = Call(np.full(4, 3 + 1e-9), np.zeros(4), exact.box(1), EPS, 1, tau, range(20, 61))
@@ -149,7 +169,7 @@ def test_long_runs_feel_the_limit(record: Recorder) -> None:
 def test_unconditional_cases_are_stable(
     method: str, form: str, tau: float, record: Recorder
 ) -> None:
-    """The implicit scheme for any σ, and the semi-implicit one for ε^p·σ ≤ 1."""
+    """Any step is stable in the implicit scheme, and in the semi-implicit one if ε^p·σ ≤ 1."""
     implicit = method == "implicit"
     box = exact.box(1, 20)
     frozen = 2.0 if implicit else 0.9
@@ -164,6 +184,10 @@ def test_unconditional_cases_are_stable(
 
 @claim("lemma-2.4")
 def test_perturbations_feel_the_derivative(record: Recorder) -> None:
+    """The true limit depends on the derivative (p + 1)·ε^p·u^p of the nonlinear term.
+
+    Lemma 2.4 freezes only ε^p·u^p, and so calls every step stable at ε^p·σ = 0.9.
+    """
     sigma = 0.9  # ε^p·σ_max for p = 1
     limit = 2 / math.sqrt(2 * sigma - 1)
 
@@ -171,7 +195,7 @@ def test_perturbations_feel_the_derivative(record: Recorder) -> None:
         return (
             np.abs(
                 measured_roots(
-                    solver("semi-implicit"), exact.box(1, 4), (16,), tau, 2 * sigma, False
+                    solver("semi-implicit"), exact.box(1, 4), (16,), tau, 2 * sigma, implicit=False
                 )
             ).max()
             - 1
@@ -180,23 +204,29 @@ def test_perturbations_feel_the_derivative(record: Recorder) -> None:
     record.refutes(
         "growth per step at ε^p·σ = 0.9, just above the corrected limit", growth(1.01 * limit), 0.01
     )
-    # As in the check of the sharp limit: τ⁴·frozen² is 80 here, and √(1 − θ²) is 0.1.
+    # This is the bound of test_semi_implicit_limit_is_sharp. Here τ⁴·frozen² is 80 and √(1 − θ²) is
+    # 0.1, which gives the factor 800.
     record.round_off("growth per step just below it", growth(0.99 * limit), 800 * AMPLIFICATION)
 
 
 @claim("lemma-2.4")
 @cases(method=METHODS, backend=BACKENDS)
 def test_odd_powers_can_blow_up(method: str, backend: str, record: Recorder) -> None:
-    """u″ + u + u² = 0 from rest at −3 reaches −∞ in a finite time, which energy conservation gives."""
+    """The solver reports a blow-up near the time at which the true solution blows up.
+
+    The solution of u″ + u + u² = 0 that starts from rest at −3 reaches −∞ in a finite time.
+    Conservation of energy gives that time as an integral.
+    """
     tau = 0.01
 
-    def slowness(root: float) -> float:  # dt/d√(−u − 3)
+    def slowness(root: float) -> float:  # dt/d(root), where root = √(−u − 3)
         depth = 3 + root**2
         return 2 / math.sqrt(2 / 3 * (depth**2 + 3 * depth + 9) - (depth + 3))
 
-    escape = quad(slowness, 0, np.inf)[0]
-    # The supplied methods name the step that fails. Another may leave that to the solver, which
-    # looks at the output times.
+    blow_up_time = quad(slowness, 0, np.inf)[0]
+    # The schemes and the reference methods report the very step that fails. A method added later may
+    # rely on `nkge.solve`, which looks for a blow-up only at the output times. Such a method gets
+    # every step as an output time.
     t_eval = (
         None if method in SCHEMES + REFERENCE_METHODS else np.linspace(0, 5, round(5 / tau) + 1)
     )
@@ -205,18 +235,19 @@ def test_odd_powers_can_blow_up(method: str, backend: str, record: Recorder) -> 
         nkge.solve(
             nkge.Problem(-3, 0, (0, 50), 1, 1), 5, 16, tau, method, backend=backend, t_eval=t_eval
         )
-    # The implicit step loses its root a few steps early. An explicit one overflows some ten
-    # steps late, as it squares its way from 1/τ² to 1e308.
+    # The implicit step has no solution a few steps before the blow-up. An explicit step overflows
+    # some ten steps after it, since each step squares u on its way from 1/τ² to 1e308. Hence the band
+    # 4 ± 10.
     record.near(
         "steps from the equation's blow-up to the reported one",
-        (failure.value.time - escape) / tau,
+        (failure.value.time - blow_up_time) / tau,
         4,
         10,
     )
     if method == "implicit":
         late = nkge.solve(
             nkge.Problem(-3, 0, (0, 50), 1, 1),
-            round(escape - 0.1, 2),
+            round(blow_up_time - 0.1, 2),
             16,
             tau,
             method,

@@ -15,7 +15,9 @@ from nkge_verify.oracles.grid import Array, mismatch
 from nkge_verify.oracles.symbolic import Manufactured
 
 EPS = 0.8  # The equation's ε
-FINE = (256,)  # h⁴/240 is 1e-9 here, a thousandth of the smallest τ² term.
+# A grid on which the error in space is negligible: h⁴/240 is 1e-9, a thousandth of the smallest τ²
+# term.
+FINE = (256,)
 
 
 @functools.cache
@@ -24,7 +26,10 @@ def manufactured(dims: int, p: int, steady: bool = False) -> Manufactured:
 
 
 def truncation_error(truth: Manufactured, method: str, shape: tuple[int, ...], tau: float) -> Array:
-    """ξ¹ = (u(2τ) − u²)/τ², to a relative O(τ²), when levels 0 and 1 are exact."""
+    """The truncation error ξ¹ = (u(2τ) − u²)/τ², where u² is level 2 from exact levels 0 and 1.
+
+    The result is accurate to a relative O(τ²).
+    """
     x = grid.mesh(truth.box, shape)
     first, second, third = (truth.solution(*x, n * tau) for n in range(3))
     run = solver(method, extra={"forcing": truth.forcing})
@@ -50,11 +55,11 @@ def test_truncation_in_space(method: str, dims: int, parity: str, record: Record
         [np.sqrt(np.mean(e**2)) for e in errors],
         4,
     )
-    if dims == 1:  # The plot goes on to a decade.
+    if dims == 1:  # Two finer grids make the plot span a factor of ten in h.
         finer = [truncation_error(truth, method, (f * int(base[0]),), 0.01) for f in (15, 31)]
-        sizes = [np.sqrt(np.mean(e**2)) for e in (*errors, *finer)]
+        rms_errors = [np.sqrt(np.mean(e**2)) for e in (*errors, *finer)]
         record.series(
-            "order", "truncation order in space", [1 / f for f in (*factors, 15, 31)], sizes
+            "order", "truncation order in space", [1 / f for f in (*factors, 15, 31)], rms_errors
         )
     leading = truth.space_error(grid.spacing(truth.box, shapes[-1]))(
         *grid.mesh(truth.box, shapes[-1]), 0.0

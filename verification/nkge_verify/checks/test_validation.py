@@ -27,11 +27,12 @@ SOLITONS = {
 }
 # The solutions' tails at these walls are below 1e-10, so the box stands for the whole line.
 HALF_WIDTH = 32
-# At second order or more, an error is at most a third of the change from a mesh twice as coarse. The
-# rest allows for the next term.
+# The bound on (error on the fine mesh)/(change from a mesh twice as coarse). At second order or more,
+# that ratio is at most 1/3. The bound is larger to allow for the next term of the error.
 ERROR_PER_CHANGE = 0.5
-# That change must itself be too small to see in a plot, or the bound would say little.
-VISIBLE = 0.01
+# The change between the two meshes must itself be too small to see in a plot. Otherwise the bound
+# above would allow a large error.
+VISIBLE_CHANGE = 0.01
 
 
 @claim(lambda c: "breather" if c.soliton == "breather" else "kinks")
@@ -54,9 +55,9 @@ def test_soliton_keeps_its_shape_and_energy(soliton: str, method: str, record: R
     record.round_off("residual of the formula", residual, IDENTITY)
     change = np.abs(fine.u[-1, ::2] - coarse.u[-1]).max()
     error = np.abs(fine.u[-1] - truth.u(x, t_end)).max()
-    record.at_most("change from a mesh twice as coarse", change, VISIBLE)
+    record.at_most("change from a mesh twice as coarse", change, VISIBLE_CHANGE)
     record.at_most("error over that change", error / change, ERROR_PER_CHANGE)
-    # The energy is twice the Hamiltonian. Its error is of second order too, with a constant below 1.
+    # nkge's energy is twice the Hamiltonian. Its relative error is below τ² for the coarse τ = 0.025.
     hamiltonian = fine.energy[-1] / 2
     record.near("Hamiltonian over its true value", hamiltonian / truth.hamiltonian, 1, 0.025**2)
 
@@ -79,7 +80,7 @@ def test_shape_mode_has_its_frequency(method: str, record: Recorder) -> None:
     x = np.linspace(-20, 20, 321)
     kink = np.tanh(x / math.sqrt(2))
     mode = kink / np.cosh(x / math.sqrt(2))
-    size = 1e-4
+    perturbation = 1e-4
     spacing = 0.5
     times = spacing * np.arange(31)
 
@@ -89,10 +90,14 @@ def test_shape_mode_has_its_frequency(method: str, record: Recorder) -> None:
         tau = 0.25 if nkge.METHODS[method].time_order > 2 else 0.01
         return nkge.solve(problem, times[-1], len(x), tau, method, t_eval=times).u
 
-    # The difference of two runs cancels the kink's own error, and the terms in the size squared.
+    # The mode's amplitude at each output time. Subtracting the two runs cancels the error in the kink
+    # itself, and the terms that are quadratic in the perturbation.
     amplitude = (
-        (solve(kink + size * mode) - solve(kink - size * mode)) @ mode / (2 * size * mode @ mode)
+        (solve(kink + perturbation * mode) - solve(kink - perturbation * mode))
+        @ mode
+        / (2 * perturbation * mode @ mode)
     )
+    # Samples aₙ of cos ωt obey aₙ₊₁ + aₙ₋₁ = 2·cos(ω·spacing)·aₙ. Fit that cosine by least squares.
     middle = amplitude[1:-1]
     cosine = middle @ (amplitude[2:] + amplitude[:-2]) / (2 * middle @ middle)
     # The compact schemes' error in a frequency is 5ω³τ²/24 = 4e-5, and the mesh adds a few 1e-6.
@@ -105,7 +110,8 @@ def test_shape_mode_has_its_frequency(method: str, record: Recorder) -> None:
 
 # The kink and the antikink start at ±12. They are mirror images, so a Neumann wall stands at x = 0.
 START = 12
-# A pair just below the critical velocity takes over 200 to fall back. The far wall's echo comes later.
+# A pair just below the critical velocity takes a time of over 200 to fall back together. Radiation
+# that the far wall reflects returns only at the end of the run.
 DURATION = 400
 FAR_WALL = 200
 # The published velocities are uncertain by this much (Campbell, Schonfeld and Wingate, Physica D 9, 1983).
@@ -114,7 +120,10 @@ PUBLISHED_UNCERTAINTY = 0.001
 
 @shared
 def separation(velocity: float) -> Array:
-    """Where u crosses zero, at each whole time of a collision; 0 while the two kinks overlap."""
+    """The kink's distance from x = 0 at the times 0, 1, 2, ... of a collision.
+
+    The kink is where u crosses zero. The distance is 0 while the kink and the antikink overlap.
+    """
     right = solitons.double_well_kink(-velocity)
     problem = nkge.Problem(
         lambda x: -right.u(-x - START, 0.0) - right.u(x - START, 0.0) - 1,
@@ -134,12 +143,16 @@ def separation(velocity: float) -> Array:
 
 
 def bounces(velocity: float) -> int:
+    """How many times the kink and the antikink collide, if they start at this velocity."""
     apart = separation(velocity) > 0
     return int(np.sum(apart[:-1] & ~apart[1:]))
 
 
 def edge(inside: float, outside: float, holds: Callable[[float], bool]) -> float:
-    """Bisect to within a tenth of the published uncertainty. NaN if the two ends do not bracket an edge."""
+    """The velocity at which ``holds`` changes, found by bisection to a tenth of the published uncertainty.
+
+    ``holds`` must be true at ``inside`` and false at ``outside``. Otherwise the result is NaN.
+    """
     if not holds(inside) or holds(outside):
         return math.nan
     while abs(inside - outside) > PUBLISHED_UNCERTAINTY / 5:
@@ -154,7 +167,10 @@ def edge(inside: float, outside: float, holds: Callable[[float], bool]) -> float
 @claim("collisions")
 @cases(seconds=1)
 def test_kinks_bounce_as_published(record: Recorder) -> None:
-    """Just outside the published uncertainty of the critical velocity, and inside the window."""
+    """Kinks escape after one bounce above the critical velocity, 0.260 ± 0.001, and not below it.
+
+    The velocity 0.198 lies in the published window in which they escape after two bounces.
+    """
     record.near("bounces at v = 0.261", bounces(0.261), 1, 0.5)
     # A captured pair goes on bouncing, and rounding may decide how often.
     record.near("bounces at v = 0.259, up to two", min(bounces(0.259), 2), 2, 0.5)

@@ -1,4 +1,6 @@
-"""The paper's five families at Dirichlet and Neumann walls, and the orders for every mix of them.
+"""The paper's results at Dirichlet and Neumann walls, and the orders for every mix of boundaries.
+
+The results are those on norms, energy, amplification, truncation and the error at long times.
 
 The paper has periodic boundaries only, so each of these claims is our extension.
 """
@@ -34,7 +36,7 @@ MIXES = [
     for mix in itertools.product(["periodic", *WALLS], repeat=dims)
     if set(mix) != {"periodic"}
 ] + ["dirichlet_neumann_dirichlet"]
-# Its V′ is not zero on the walls, so the nonlinear term counts in their rows.
+# This potential's V′(u) is not zero on the walls, so an error in the nonlinear term there would show.
 POTENTIAL = POTENTIALS["double_well"]
 
 
@@ -51,6 +53,7 @@ def takes(method: str, mix: str) -> bool:
 
 
 def takes_any_data(method: str, mix: str) -> bool:
+    """Does the method take these walls with a forcing, and with data whose reflection is not smooth?"""
     declared = nkge.METHODS[method]
     return takes(method, mix) and declared.takes_forcing and not declared.needs_smooth_reflection
 
@@ -64,26 +67,33 @@ def takes_any_data(method: str, mix: str) -> bool:
     seconds=lambda c: len(boundaries(c.mix)) - 1,
 )
 def test_orders_at_walls(method: str, mix: str, record: Recorder) -> None:
-    """In the maximum norm, with moving Dirichlet values and a forcing that is not zero on a wall."""
+    """The declared orders hold in the maximum norm.
+
+    The Dirichlet values depend on time, and the forcing is not zero on the walls.
+    """
     truth = box_solution(POTENTIAL, boundaries(mix))
     declared = nkge.METHODS[method]
     assert declared.space_order is not None
     t_end = 0.5
     counts = [16, 24, 32] if len(truth.domain) == 3 else [24, 32, 48]
-    steps = [1 / cells for cells in counts]
+    mesh_sizes = [1 / cells for cells in counts]
 
     # With τ in proportion to h², the errors in space and in time fall together.
     errors = [boxes.largest_errors(truth, method, t_end, n, n**2 // 16)[0] for n in counts]
-    record_order(record, "order in space", steps, errors, declared.space_order)
+    record_order(record, "order in space", mesh_sizes, errors, declared.space_order)
     # With τ in proportion to h, an error of second order dominates.
     errors = [boxes.largest_errors(truth, method, t_end, n, n // 2)[0] for n in counts]
-    record_order(record, "order in time", steps, errors, declared.time_order)
+    record_order(record, "order in time", mesh_sizes, errors, declared.time_order)
 
 
 @claim("walls-orders")
 @cases(method=PAPERS_SCHEMES, mix=[*WALLS, "dirichlet_neumann"], quick=lambda c: c.mix in WALLS)
 def test_central_laplacian_at_walls(method: str, mix: str, record: Recorder) -> None:
-    """A Neumann wall's row is then of first order, so its h³ term needs finer meshes to fade."""
+    """Central differences converge at order 2 at walls.
+
+    Their truncation error on a Neumann wall is of first order. That adds an h³ term to the solution's
+    error, which needs these finer meshes to fade.
+    """
     truth = box_solution(POTENTIAL, boundaries(mix))
     counts = [64, 96, 128]
     errors = [
@@ -120,7 +130,11 @@ def standing_waves(mix: str, value: float = 0.0) -> nkge.Problem:
 def test_smooth_mirror_image_is_the_periodic_solution(
     method: str, mix: str, record: Recorder
 ) -> None:
-    """So at the walls that it takes, a spectral method has the orders of its periodic form."""
+    """A solution between walls is part of the periodic solution on the doubled domain.
+
+    This holds if the data's reflections in the walls are smooth. It follows that a spectral method
+    has the same orders at such walls as on a periodic domain.
+    """
     cells = np.array([18, 10][: len(boundaries(mix))])
     walled = standing_waves(mix)
     doubled = nkge.Problem(
@@ -194,7 +208,10 @@ def test_energy_is_conserved_at_walls(method: str, mix: str, steps: int, record:
 @claim("walls-energy")
 @cases(wall=WALLS)
 def test_discrete_energy_at_walls_tends_to_the_integral(wall: str, record: Recorder) -> None:
-    """For u = 0.6 + sin x or cos x at rest, against Gauss quadrature of c²·u_x² + 2V(u)."""
+    """The discrete energy tends at order 4 to the integral of c²·u_x² + 2V(u).
+
+    u is 0.6 + sin x or 0.6 + cos x, at rest. The integral is computed by Gauss quadrature.
+    """
     shift = 0.0 if wall == "dirichlet" else math.pi / 2
     nodes, weights = np.polynomial.legendre.leggauss(40)
     x = math.pi / 2 * (nodes + 1)
@@ -204,7 +221,9 @@ def test_discrete_energy_at_walls_tends_to_the_integral(wall: str, record: Recor
     errors = []
     for cells in counts:
         u = 0.6 + np.sin(coordinates((0, math.pi), cells, wall) + shift)
-        errors.append(abs(nkge.discrete_energy(standing_waves(wall, 0.6), u, u, 0.1) - integral))
+        errors.append(
+            abs(nkge.discrete_energy(standing_waves(wall, value=0.6), u, u, 0.1) - integral)
+        )
     record_order(record, "order of the energy", [1 / cells for cells in counts], errors, 4)
 
 
@@ -217,31 +236,32 @@ def test_amplification_at_walls(method: str, wall: str, record: Recorder) -> Non
 @claim("walls-truncation")
 @cases(method=PAPERS_SCHEMES, wall=WALLS)
 def test_truncation_at_walls(method: str, wall: str, record: Recorder) -> None:
-    """Next to a Dirichlet wall the rows keep order 4. A Neumann wall's row has order 3.
+    """The truncation error in space has order 4 up to a Dirichlet wall, and order 3 on a Neumann wall.
 
-    Its leading term is (1/36 − 1/60)·h³·u⁽⁵⁾ inwards, and A⁻¹ multiplies that by √(3/2) on the wall. One
-    row has the weight h, so the solution still converges at order 4.
+    On a Neumann wall the leading term is (1/36 − 1/60)·h³·u⁽⁵⁾ = h³·u⁽⁵⁾/90, with the derivative
+    taken inwards, and A⁻¹ multiplies that by √(3/2). A single grid point has the weight h, so the
+    solution still converges at order 4.
     """
     moving = box_solution(POTENTIAL, (wall,))
-    boxes.record_time_truncation(record, moving, method, 128, [0.02, 0.01, 0.005])
+    boxes.record_time_truncation(record, moving, method, cells=128, taus=[0.02, 0.01, 0.005])
 
     # A steady solution has no error in time. With a quadratic V, the forcing's slope is well resolved.
     steady = box_solution(SymbolicPotential(U**2 / 2), (wall,), steady=True)
     counts = [32, 48, 64]
-    steps = [1 / cells for cells in counts]
+    mesh_sizes = [1 / cells for cells in counts]
     errors = [boxes.truncation_error(steady, method, cells, 0.002) for cells in counts]
     order = 4 if wall == "dirichlet" else 3
     largest = [np.abs(error).max() for error in errors]
-    record_order(record, "truncation order with the walls' rows", steps, largest, order)
+    record_order(record, "truncation order with the walls' rows", mesh_sizes, largest, order)
     (x,) = steady.mesh(counts[-1])
     h = x[1] - x[0]
     inside = slice(len(x) // 4, -len(x) // 4)
     leading = SPEED**2 * h**4 / 240 * steady.space_derivative(6)(x[inside], 0.0)
     record.at_most("mismatch with the h⁴ term", mismatch(errors[-1][inside], leading), COEFFICIENT)
     if wall == "neumann":
-        fifth = steady.space_derivative(5)(x[[0, -1]], 0.0) * [1, -1]
+        fifth = steady.space_derivative(5)(x[[0, -1]], 0.0) * [1, -1]  # The signs make it inward.
         leading = SPEED**2 * math.sqrt(3 / 2) * h**3 / 90 * fifth
-        # The next term, h⁴·u⁽⁶⁾/240, is up to 3% of that on this mesh.
+        # The next term, h⁴·u⁽⁶⁾/240, is up to 3% of the h³ term on this mesh.
         record.at_most("mismatch with the h³ term", mismatch(errors[-1][[0, -1]], leading), 0.05)
 
 
@@ -252,7 +272,7 @@ DELTAS = [1 / 16, 1 / 64, 1 / 256]
 # The error is taken at this spacing over the last period and a little more.
 OUTPUT_SPACING = 1 / 8
 OUTPUT_COUNT = 25
-#: For each path: the powers of δ in h and in τ, and that of the error.
+#: A path shrinks the mesh with δ. Each has (a, b, c) for h ∝ δ^a, τ ∝ δ^b and an error ∝ δ^c.
 PATHS = {"stated": (1 / 4, 1 / 2, 0.0), "coarser": (1 / 8, 1 / 4, -1 / 2)}
 
 
@@ -261,12 +281,16 @@ def wave(x: Array, wall: str) -> Array:
 
 
 def last_period(delta: float) -> Array:
+    """The output times, which cover the wave's last period before t = 1/δ."""
     return 1 / delta - OUTPUT_SPACING * np.arange(OUTPUT_COUNT)[::-1]
 
 
 @shared
 def mirrored_spectrum(wall: str, delta: float) -> Array:
-    """The reference has no walls: it is the splitting on the periodic mirror image."""
+    """The Fourier coefficients of the reference solution at the times of `last_period`.
+
+    The reference needs no walls: it is the splitting on the periodic domain of twice the length.
+    """
     problem = nkge.Problem(lambda x: wave(x, wall), 0, (0, 2 * math.pi), math.sqrt(delta))
     points = 64
     run = nkge.solve(
@@ -296,7 +320,8 @@ def test_scalability_at_walls(method: str, wall: str, path: str, record: Recorde
 
         h = math.pi / cells
         lag = (WAVENUMBER**6 * h**4 / (480 * omega) + 5 * omega**3 * tau**2 / 24) / delta
-        # The band is that of the theorems on a periodic box, for the same reasons.
+        # This is the band of test_one_constant_for_all_eps in test_scaling.py, which gives the
+        # reasons.
         upper = 1.2 + 0.8 * math.sqrt(delta)
         name = f"error over the phase lag's, ε^p = 1/{1 / delta:.0f}"
         record.between(name, errors[-1] / (AMPLITUDE * lag), 0.8, upper)
