@@ -1,6 +1,8 @@
 """The reference implementation of nkge's public interface: the same calls, in short NumPy with FFTs.
 
-It refuses nothing, and raises `Undecided` where correct solvers may differ.
+This package does not validate its arguments. It raises `Undecided` for a call on which two correct
+solvers could give different outcomes, for example because rounding decides whether a run overflows.
+Numbers of equations, lemmas and sections refer to the paper (see README.md).
 """
 
 from nkge_verify.oracles.reference import operators

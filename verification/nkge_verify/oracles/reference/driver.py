@@ -1,4 +1,8 @@
-"""`solve`, as its manual describes it."""
+"""The reference version of `nkge.solve`, written from nkge's documentation.
+
+A "level" is the solution at one time step. "The schemes" are the paper's two difference schemes.
+Numbers of equations and sections refer to the paper.
+"""
 
 import functools
 import math
@@ -25,11 +29,11 @@ SPECTRAL_METHODS = {"ewi": methods.ewi, "splitting": methods.splitting}
 METHODS = (*SCHEMES, *SPECTRAL_METHODS)
 LAPLACIANS = ("compact", "central")
 STARTS = ("compact", "taylor", "bounded")
-# A step divides t_end if their ratio is this near a whole number.
+# τ counts as dividing t_end if t_end/τ is within this relative distance of a whole number.
 ROUNDING_OF_RATIO = 1e-14
-# A step this near the stability limit may count as past it, or not.
+# If τ is within this relative distance of the stability limit, a solver may warn or not.
 NEAR_LIMIT = 1e-6
-# Below this, τ/ε^p could overflow, in a term that vanishes with ε^p.
+# If ε^p is below this, τ/ε^p could overflow. The term ε^p·τ·sin(τ/ε^p) is then taken as zero.
 NEGLIGIBLE_EPS_TO_P = 1e-250
 # Fixed-point iteration surely diverges where it multiplies errors by this much.
 SURELY_DIVERGES = 30
@@ -39,7 +43,11 @@ MOST_ITERATIONS = 200
 
 @dataclass
 class Solution:
-    """A counter in ``stats`` is the range or the set of the values that a solver may report."""
+    """The counterpart of `nkge.Solution`.
+
+    Where correct solvers may report different values in ``stats``, the entry is the range or the
+    set of the acceptable ones.
+    """
 
     t: Array
     x: Array | tuple[Array, ...]
@@ -63,7 +71,12 @@ def solve(
     velocity: bool = False,
     **without_effect: Any,
 ) -> Solution:
-    """The options that choose a code path or report progress must not change the result."""
+    """Solve as `nkge.solve` does.
+
+    ``without_effect`` collects the options that only choose a code path or report progress. They
+    must not change the solution, so they are ignored, except that `backend` limits
+    ``stats["backend"]``.
+    """
     t_end = float(t_end)
     steps = _step_count(t_end, float(tau))
     tau = t_end / steps
@@ -89,7 +102,9 @@ def solve(
 
     u_t = None
     if velocity:
-        found[steps].velocity()  # A solver may fail if the last level has none, wanted or not.
+        # This raises `Undecided` if the last level has no velocity. A solver may fail in that
+        # event, even if the last level is not an output.
+        found[steps].velocity()
         weak = [found[n].velocity() if n else gamma for n in output_steps]
         u_t = problem.field_scale / problem.time_scale * np.array(weak)
     backend = {"fft"} if without_effect.get("backend") == "fft" else {"fft", "compiled"}
@@ -121,7 +136,10 @@ def _march(
     steps: int,
     wanted: set[int],
 ) -> dict[int, methods.Level]:
-    """The wanted levels and the last, with the warnings and errors that arise on the way."""
+    """Take the steps, and return the ``wanted`` levels and the last one, by their step numbers.
+
+    On the way, give the warnings and raise the errors that a solver must.
+    """
     potential = equation.potential
     found = {}
     may_warn = False
@@ -131,13 +149,16 @@ def _march(
             try:
                 level = next(levels)
             except NoSolution:
+                # The checks only ask whether there is a residual, so its value is arbitrary.
                 raise SolverError(n * tau, residual=1.0) from None
             if potential.fails_at(level.u):
                 if n == 0 or method == "implicit" or (n == steps and n not in wanted):
-                    raise rounding.Undecided  # A method need not form that force at all.
+                    # A solver need not evaluate N(u) at this level, so it may or may not fail.
+                    raise rounding.Undecided
                 raise SolverError(n * tau)
             limit = step_limit(method, potential.frozen_term(level.u), equation.mass_squared)
-            is_inspected = n in wanted or n in (0, steps)  # The others need not be.
+            # A solver must test stability at the outputs and both ends, and may at other levels.
+            is_inspected = n in wanted or n in (0, steps)
             may_warn |= equation.tau > (1 - NEAR_LIMIT) * limit
             must_warn |= is_inspected and equation.tau > (1 + NEAR_LIMIT) * limit
             if n in wanted or n == steps:
@@ -151,7 +172,11 @@ def _march(
 
 
 def _first_step(eq: Equation, phi: Array, gamma: Array, start: str | None) -> Array:
-    """u¹ − u⁰ by Remark 2.1, (2.7) or Section 5.1."""
+    """Return u¹ − u⁰.
+
+    The start "compact" is that of Remark 2.1, "taylor" is (2.7), and "bounded" is that of Section
+    5.1, which replaces the factors τ and τ² by sin τ and ε^p·τ·sin(τ/ε^p).
+    """
     problem = eq.problem
     grid = eq.grid
     start = start or ("bounded" if problem.form == "oscillatory" else "compact")
@@ -176,7 +201,11 @@ def _first_step(eq: Equation, phi: Array, gamma: Array, start: str | None) -> Ar
 
 
 def _counters(solved: list[Step]) -> dict[str, range]:
-    """Newton's method is surely needed where plain iteration expands all over the grid."""
+    """Return the acceptable ranges of the implicit scheme's counters of work.
+
+    A solver must use Newton's method at least once if, in some step, fixed-point iteration would
+    magnify errors at every grid point.
+    """
     needed = any(
         min(np.abs(step.contraction(a)).min() for a in (step.linear, 0 * step.u)) > SURELY_DIVERGES
         for step in solved

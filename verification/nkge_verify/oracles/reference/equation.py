@@ -1,4 +1,8 @@
-"""The weak form at wave speed 1 on a grid: its force and its energies."""
+"""The equation on a grid, scaled to the weak form with wave speed 1: its force and its energies.
+
+"Weak form" means the paper's form with a weak nonlinearity, not a variational form. problem.py has
+the scales that reduce the other forms to it. Numbers of equations and lemmas refer to the paper.
+"""
 
 from typing import Any
 
@@ -22,7 +26,9 @@ class SolverError(RuntimeError):
 class Equation:
     """u_tt + (m² + S)·u + N(u) = f, where S is −Δ of some ``kind``, with the eigenvalues ``symbol``.
 
-    A field holds the unknowns, unless it is called whole. ``tau`` is given in the form's own time.
+    An array holds values at the unknowns, which are all grid points but those on Dirichlet walls. An
+    array called "whole" includes those walls too. The argument ``tau`` is in the time of the
+    problem's own form, and the attribute ``tau`` is in the weak form's time.
     """
 
     def __init__(self, problem: Problem, points: Any, kind: str, tau: float) -> None:
@@ -66,7 +72,7 @@ class Equation:
         return rounding.field(self.f(t, with_walls) - self.potential.nonlinear(u))
 
     def energy(self, whole: Array, velocity: Array) -> float:
-        """(1.2)."""
+        """Return the energy (1.2) of a field and its velocity, both given on the whole grid."""
         grid = self.grid
         if grid.walled and self.kind != "spectral":
             gradient = self.walls.gradient_energy(whole)
@@ -77,7 +83,7 @@ class Equation:
         return grid.integral(velocity**2) + gradient + 2 * potential
 
     def two_level_energy(self, whole: Array, increment: Array) -> float:
-        """Lemma 2.5's Eⁿ, of a whole level and its whole increment."""
+        """Return Eⁿ of Lemma 2.5, given uⁿ and uⁿ⁺¹ − uⁿ on the whole grid."""
         velocity = increment / self.tau
         later = rounding.field(whole + increment)
         return (self.energy(whole, velocity) + self.energy(later, velocity)) / 2

@@ -51,6 +51,10 @@ def stability_limit(problem: Problem, sigma: float, method: str = "semi-implicit
 
 
 def step_limit(method: str, frozen: float, mass_squared: float) -> float:
-    """In the weak form's time, with N(u) replaced by ``frozen``·u."""
-    excess = rounding.each(frozen) - mass_squared
-    return 2 / math.sqrt(excess) if method == "semi-implicit" and excess > 0 else math.inf
+    """Return the largest stable τ in the weak form's time, if N(u) is replaced by ``frozen``·u."""
+    frozen_minus_mass = rounding.each(frozen) - mass_squared
+    return (
+        2 / math.sqrt(frozen_minus_mass)
+        if method == "semi-implicit" and frozen_minus_mass > 0
+        else math.inf
+    )

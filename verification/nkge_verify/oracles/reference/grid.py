@@ -11,7 +11,8 @@ from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.matrices import DenseAxis
 from nkge_verify.oracles.reference import rounding
 
-# Below so many points NumPy's FFT is quicker to call than SciPy's, which keeps plans.
+# On a 1D grid with fewer points than this, NumPy's FFT is faster, because a call costs less. On
+# larger grids SciPy's is faster, because it caches its plans.
 SHORT_LINE = 256
 
 
@@ -37,7 +38,10 @@ def mode_angles(axis: DenseAxis) -> Array:
 
 
 def axis_eigenvalues(axis: DenseAxis, kind: str) -> Array:
-    """Those of −A⁻¹δ² ("compact"), −δ² ("central") or −∂² ("spectral")."""
+    """Return the eigenvalues of −A⁻¹δ² ("compact"), −δ² ("central") or −∂² ("spectral").
+
+    δ² is the second difference, and A is the compact scheme's average with weights (1, 10, 1)/12.
+    """
     angle = mode_angles(axis)
     second = angle**2 if kind == "spectral" else (2 * np.sin(angle / 2)) ** 2
     average = (10 + 2 * np.cos(angle)) / 12 if kind == "compact" else 1
@@ -56,8 +60,8 @@ def wall_modes(boundary: str, cells: int) -> tuple[Array, Array]:
 class Grid:
     """A periodic axis leaves out its right end, and an axis with walls has both ends.
 
-    ``coordinates`` and ``mesh`` are the user's. ``axes`` are in units of length in which the wave
-    speed is 1.
+    ``coordinates`` and ``mesh`` are in the user's unit of length. The spacings in ``axes`` are
+    divided by the wave speed, so that the speed is 1 in their unit.
     """
 
     def __init__(
@@ -79,7 +83,7 @@ class Grid:
         self.periodic = [i for i in range(len(self.axes)) if i not in self.walled]
         #: Indexes the points at which a method finds u: all but those on Dirichlet walls.
         self.unknowns = tuple(axis.unknowns for axis in self.axes)
-        #: Of the trapezoidal rule, at every point.
+        #: The weight of the trapezoidal rule at every point.
         self.weights = functools.reduce(np.multiply.outer, [axis.weights for axis in self.axes])
 
     def sample(self, data: Any, *time: float, mesh: Sequence[Array] = ()) -> Array:
@@ -89,7 +93,7 @@ class Grid:
         return rounding.field(np.zeros(mesh[0].shape) + np.asarray(values, dtype=float))
 
     def eigenvalues(self, kind: str) -> Array:
-        """Of −Δ, for each mode."""
+        """Return the eigenvalue of the discrete −Δ of this ``kind`` for each mode."""
         return functools.reduce(np.add.outer, [axis_eigenvalues(axis, kind) for axis in self.axes])
 
     def to_modes(self, u: Array) -> Array:
@@ -98,7 +102,7 @@ class Grid:
         return np.fft.fftn(u, axes=self.periodic)
 
     def from_modes(self, modes: Array) -> Array:
-        """The result is complex."""
+        """Invert `to_modes`. The result is a complex array."""
         u = np.fft.ifftn(modes, axes=self.periodic)
         for i in self.walled:
             u = along(wall_modes(self.axes[i].boundary, self.axes[i].cells)[0], u, i)
@@ -122,6 +126,9 @@ class Grid:
         return np.fft.ifftn(factors).real[tuple(index[:, :, None] - index[:, None, :])]
 
     def integral(self, values: Array) -> float:
-        """Values at the unknowns alone count as zero on the Dirichlet walls."""
+        """Integrate by the trapezoidal rule.
+
+        If ``values`` covers only the unknowns, it is taken as zero on the Dirichlet walls.
+        """
         weights = self.weights if values.shape == self.shape else self.weights[self.unknowns]
         return rounding.each(np.sum(weights * values))

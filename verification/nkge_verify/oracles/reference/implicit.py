@@ -1,4 +1,8 @@
-"""The implicit step's equation, and the root that continues the linear equation's solution."""
+"""Solve the nonlinear equation of one step of the implicit scheme.
+
+That equation may have several roots. The right one is found by continuation: multiply the nonlinear
+term G by a share that rises from 0 to 1, and follow the root from that of the linear equation.
+"""
 
 from dataclasses import dataclass
 
@@ -10,28 +14,31 @@ from nkge_verify.oracles.reference import rounding
 from nkge_verify.oracles.reference.equation import Equation
 from nkge_verify.oracles.reference.potentials import Power
 
-# Fixed-point iteration serves where it surely contracts by this factor, or by the second on a grid
-# where dense matrices are no longer cheap.
+# Fixed-point iteration is used if its contraction factor is below CONTRACTION, and otherwise Newton's
+# method with dense matrices. On more than CHEAP_DENSE unknowns those matrices are costly, so the
+# looser bound CONTRACTION_ON_LARGE_GRIDS applies. On more than LARGEST_DENSE they are not tried.
 CONTRACTION = 0.05
 CONTRACTION_ON_LARGE_GRIDS = 0.4
 CHEAP_DENSE = 87
 LARGEST_DENSE = 700
 FIXED_POINT_ITERATIONS = 40
 NEWTON_ITERATIONS = 100
-# What is left of an iteration's error, as a share of the field. It is well below a rounding.
+# Fixed-point iteration stops once its estimated error, relative to the field's magnitude, is below
+# this. The value is well below a rounding error.
 NEGLIGIBLE = 1e-18
-# Newton's next move would be about the square of this.
+# Newton's method stops after a relative correction this small, since the next would be its square.
 LAST_NEWTON_MOVE = 1e-11
-# The step's equation has one root if the contraction stays above −1. It is sampled at so many values.
+# The step's equation has only one root if `Step.contraction` stays above −1 for every a. That is
+# tested at CONVEXITY_SAMPLES values of a, against NEARLY_SINGULAR, which leaves a margin.
 NEARLY_SINGULAR = -0.9
 CONVEXITY_SAMPLES = 21
-# The root is followed in steps of the coefficient down to this share. A branch that ends within
-# the last two of them may, for all that we know, reach the full coefficient.
+# The smallest increase of the share of G during continuation. If continuation fails within two such
+# increases of 1, a finer search might still succeed, so the outcome is `Undecided`.
 FINEST_SHARE = 1 / 16
 
 
 class NoSolution(Exception):
-    """The branch ends before the full nonlinearity is reached."""
+    """The continued root ceases to exist before the share of G reaches 1."""
 
 
 @dataclass
@@ -53,21 +60,26 @@ class Step:
         return self.equation.potential.mean_nonlinear(new, self.u - self.increment)
 
     def contraction(self, a: Array) -> Array:
-        """At each point, the nonlinear term's slope over the least of the linear one's."""
+        """Return ∂G/∂a at each point, divided by the smallest eigenvalue in ``stiffness``.
+
+        Its largest absolute value bounds the factor by which fixed-point iteration multiplies
+        errors.
+        """
         return self.nonlinear(a)[1] / self.stiffness.min()
 
     def root(self) -> Array:
+        # A bound on the field's magnitude, to which the stopping criteria are relative.
         size = np.abs(self.u).max() + np.abs(self.increment).max() + np.abs(self.linear).max()
         a = self.linear
-        safe_rate = CONTRACTION if a.size <= CHEAP_DENSE else CONTRACTION_ON_LARGE_GRIDS
+        allowed_contraction = CONTRACTION if a.size <= CHEAP_DENSE else CONTRACTION_ON_LARGE_GRIDS
         for _ in range(FIXED_POINT_ITERATIONS):
             value, slope = self.nonlinear(a)
-            rate = np.abs(slope).max() / self.stiffness.min()
-            if not rate < safe_rate:
+            contraction_factor = np.abs(slope).max() / self.stiffness.min()
+            if not contraction_factor < allowed_contraction:
                 break
             last = a
             a = self.linear - self.equation.multiply(1 / self.stiffness, value)
-            if rate * np.abs(a - last).max() <= NEGLIGIBLE * size:
+            if contraction_factor * np.abs(a - last).max() <= NEGLIGIBLE * size:
                 return a
         if a.size > LARGEST_DENSE:
             raise rounding.Undecided
@@ -76,7 +88,11 @@ class Step:
         return self._follow(size)
 
     def _require_one_root(self, size: float) -> None:
-        """A potential with several wells can give several roots, with no telling which continues."""
+        """Raise `Undecided` unless the step's equation clearly has only one root.
+
+        A potential with several wells can give several roots, and it is then unclear which is
+        right.
+        """
         for offset in np.linspace(-2 * size, 2 * size, CONVEXITY_SAMPLES):
             if (self.contraction(self.linear + offset) < NEARLY_SINGULAR).any():
                 raise rounding.Undecided
@@ -101,9 +117,9 @@ class Step:
     def _newton(self, matrix: Array, a: Array, share: float, size: float) -> Array | None:
         """The root for this share of G, or None if the Jacobian stops being positive definite."""
         grid = self.equation.grid
-        weights = (
-            grid.weights[grid.unknowns] / grid.weights.max()
-        ).ravel()  # They make it symmetric.
+        # Scaling its rows by the quadrature weights makes the Jacobian symmetric. Cholesky's method
+        # (dposv) then both solves the system and tells whether it is positive definite.
+        weights = (grid.weights[grid.unknowns] / grid.weights.max()).ravel()
         for _ in range(NEWTON_ITERATIONS):
             value, slope = self.nonlinear(a)
             residual = grid.multiply(self.stiffness, a - self.linear) + share * rounding.field(

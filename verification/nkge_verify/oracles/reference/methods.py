@@ -1,4 +1,8 @@
-"""The four methods. Each yields its time levels, one after another."""
+"""The four methods. Each yields its time levels, one after another.
+
+A "level" is the solution at one time step. Numbers of equations refer to the paper, and equation.py
+defines the symbols and the word "whole".
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -31,14 +35,19 @@ Levels = Iterator[Level]
 
 
 def differences(eq: Equation, u: Array, increment: Array, solved: list[Step] | None) -> Levels:
-    """(2.4), or (2.3) if there is a list for its ``solved`` steps. ``increment`` is uⁿ⁺¹ − uⁿ."""
+    """Yield the levels of a difference scheme, given u⁰ and ``increment`` = u¹ − u⁰.
+
+    If ``solved`` is None, the scheme is the semi-implicit one (2.4). Otherwise it is the implicit
+    one (2.3), and each step's equation is appended to ``solved``.
+    """
     linear = eq.mass_squared + eq.symbol
     stiffness = 1 / eq.tau**2 + linear / 2
 
     def second_difference(u: Array, load: Array) -> Array:
         """uⁿ⁺¹ − 2uⁿ + uⁿ⁻¹, with ``load`` for f − N."""
-        # A solver may add the mean mode's response first, and then take most of it away again in
-        # the other modes. That leaves a rounding of the first term.
+        # A solver may first divide the whole load by the smallest eigenvalue, and then subtract a
+        # correction for the higher modes. That leaves a rounding error of the size of the first
+        # quotient. `cancellation` models this error, and is zero outside `random_roundings`.
         undamped = load / stiffness.min()
         cancellation = rounding.field(undamped) - undamped
         return eq.multiply(-linear / stiffness, u) + eq.multiply(1 / stiffness, load) + cancellation
@@ -67,7 +76,8 @@ def differences(eq: Equation, u: Array, increment: Array, solved: list[Step] | N
             solved.append(Step(eq, u, increment, stiffness, linear_change))
             try:
                 change = solved[-1].root()
-            except NoSolution:  # This level stands, and its energy uses the one before.
+            except NoSolution:
+                # Level n exists, but level n + 1 does not. So Eⁿ is formed with level n − 1.
                 if callable(eq.problem.boundary_values):
                     raise rounding.Undecided from None
                 yield Level(eq.whole(u, n), partial(energy, n, u, -increment), undecided)
@@ -76,7 +86,7 @@ def differences(eq: Equation, u: Array, increment: Array, solved: list[Step] | N
 
 
 def _spectral_level(eq: Equation, u: Array, velocity: Array) -> Level:
-    """A spectral method takes only Dirichlet values of 0."""
+    """Build a `Level`. The wall values of level 0 serve, as a spectral method allows only zeros."""
     whole = eq.whole(u, 0)
     return Level(whole, partial(eq.energy, whole, velocity), partial(eq.whole, velocity, 0))
 
@@ -87,7 +97,10 @@ def _sine_over(omega: Array, t: float) -> Array:
 
 
 def ewi(eq: Equation, phi: Array, gamma: Array) -> Levels:
-    """Gautschi's rule: the force of level n is held for one step, forwards and backwards."""
+    """Yield the levels of the exponential wave integrator.
+
+    It uses Gautschi's rule: the force at level n is taken as constant from level n − 1 to n + 1.
+    """
     omega = np.sqrt(eq.mass_squared + eq.symbol)
     sine = _sine_over(omega, eq.tau)
     versine = 2 * _sine_over(omega, eq.tau / 2) ** 2  # (1 − cos ωτ)/ω²
@@ -111,7 +124,11 @@ def ewi(eq: Equation, phi: Array, gamma: Array) -> Levels:
 
 
 def splitting(eq: Equation, phi: Array, gamma: Array) -> Levels:
-    """Kicks by the force, between exact flows of the linear equation."""
+    """Yield the levels of the splitting method.
+
+    A step alternates "kicks", which add the force to the velocity, with "flows", which solve the
+    linear equation exactly. `KICKS` and `FLOWS` give their lengths as fractions of τ.
+    """
     kicks = [*KICKS, 0.5 - sum(KICKS), 0.5 - sum(KICKS), *reversed(KICKS)]
     flows = [*FLOWS, 1 - 2 * sum(FLOWS), *reversed(FLOWS)]
     omega = np.sqrt(eq.mass_squared + eq.symbol)

@@ -1,4 +1,4 @@
-"""The operators and norms of Section 2.1, from their stencils."""
+"""The operators and norms of the paper's Section 2.1, from their stencils."""
 
 import math
 from typing import Any
@@ -41,7 +41,11 @@ def _axes(u: Any, h: Any, boundary: Any) -> list[DenseAxis]:
 
 
 def _stencil(u: Any, axis: int, boundary: Any, before: float, centre: float, after: float) -> Array:
-    """Past a Neumann wall u is mirrored, and past a Dirichlet wall mirrored about the wall's value."""
+    """Apply the three-point stencil with the weights ``before``, ``centre`` and ``after``.
+
+    Beyond a Neumann wall u is reflected evenly. Beyond a Dirichlet wall it is reflected oddly about
+    its value on the wall.
+    """
     kind = _axes(u, 1, boundary)[axis].boundary
     lines = np.moveaxis(_field(u), axis, -1)
     widths = [(0, 0)] * (lines.ndim - 1) + [(1, 1)]
@@ -59,7 +63,11 @@ def _stencil(u: Any, axis: int, boundary: Any, before: float, centre: float, aft
 def _on_modes(
     u: Array, index: int, axis: DenseAxis, factors: Array, on_straight_line: float
 ) -> Array:
-    """Multiply the modes along one axis. The line between two Dirichlet walls has its own factor."""
+    """Multiply the modes of ``u`` along the axis number ``index`` by ``factors``.
+
+    Between Dirichlet walls, u is split into the linear function through its two wall values and a
+    sum of sines. The linear function is multiplied by ``on_straight_line``.
+    """
     lines = np.moveaxis(u, index, -1)
     if axis.boundary == "periodic":
         return np.moveaxis(np.fft.ifft(factors * np.fft.fft(lines)).real, -1, index)
@@ -123,7 +131,7 @@ def max_norm(u: Any) -> float:
 
 
 def h1_norm(u: Any, h: Any, *, boundary: Any = "periodic") -> float:
-    """δ⁺u has one value in each cell."""
+    """Return √(‖u‖² + ‖δ⁺u‖²). δ⁺u has one value in each cell, with weight h along its axis."""
     axes = _axes(u, h, boundary)
     square = inner(u, u, h, boundary=boundary)
     for index, axis in enumerate(axes):

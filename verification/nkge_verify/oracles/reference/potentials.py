@@ -12,20 +12,21 @@ from nkge_verify.oracles.reference import rounding
 
 # V″ is the imaginary part of V′(u + i·step)/step, which has no cancellation.
 COMPLEX_STEP = 1e-30
-# Between levels closer than this, the quotient for the discrete gradient loses digits.
+# If |new − old| is below this, the quotient (V(new) − V(old))/(new − old) loses digits.
 CLOSE = 0.1
-# There Gauss's rule on [0, 1] is exact to round-off, unless a singularity is much closer still.
+# For such close levels, the mean of V′ is found by Gauss's rule with this many points. That is exact
+# to round-off unless V has a singularity very near the interval.
 GAUSS_POINTS = 30
 # Above this, the order in which a solver forms V or V′ may decide whether it overflows.
 LARGEST_VALUE = 1e100
-# The manual takes the largest V″ of an interval over so many evenly spaced values.
+# nkge's documentation defines the largest V″ on an interval by this many evenly spaced samples.
 CURVATURE_SAMPLES = 4097
 
 _nodes, _weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
 
 
 def power(u: Array, n: int) -> Array:
-    """uⁿ. The library's power is many times slower for a negative base."""
+    """Return uⁿ. This takes the power of |u|, since NumPy is far slower for a negative base."""
     return np.copysign(np.abs(u) ** n, u if n % 2 else 1)
 
 
@@ -41,7 +42,7 @@ class Power:
         return self.c * power(u, self.p + 1)
 
     def terms(self, u: Array) -> list[Array]:
-        """Parts of V whose sum may cancel."""
+        """Return the terms of V separately, so that each gets its own rounding error."""
         if rounding.overflows(u, self.p + 2, self.c):
             return [np.full_like(u, math.inf)]
         return [u**2 / 2, self.c / (self.p + 2) * power(u, self.p + 2)]
@@ -61,11 +62,11 @@ class Power:
         return rounding.overflows(u, self.p + 1, self.c)
 
     def frozen_term(self, u: Array) -> float:
-        """The factor on u that stands for N in von Neumann's analysis."""
+        """Return the constant k for which von Neumann's analysis replaces N(u) by k·u."""
         return self.frozen_term_up_to(np.abs(u).max() ** self.p, self.p)
 
     def frozen_term_up_to(self, sigma: float, p: int) -> float:
-        """The same, for any field with max|u|^p = σ."""
+        """Return `frozen_term` for any field with max|u|^p = σ."""
         return self.c * sigma
 
 
@@ -84,7 +85,7 @@ class Potential:
         return max(float(self.curvature(np.zeros(1))[0]), 0.0)
 
     def nonlinear(self, u: Array) -> Array:
-        """It is NaN where V is not defined, even if V′ is."""
+        """Return N(u). The term 0·V(u) makes it NaN where V is undefined, even if V′ is defined."""
         self._require_moderate(u)
         return _as_evaluated(self.derivative(u)) - self.mass_squared * u + 0 * self.value(u)
 
@@ -119,13 +120,20 @@ class Potential:
 
 
 def _as_evaluated(values: Array) -> Array:
-    """A formula such as 1 − cos u is uncertain by a rounding of 1, however small its value is."""
+    """Add the errors of evaluating a formula: one relative rounding, and one absolute.
+
+    A formula such as 1 − cos u has an absolute error of about one rounding of 1, however small its
+    value is. Outside `rounding.random_roundings`, the values are returned unchanged.
+    """
     return rounding.each(values) + (rounding.each(np.ones_like(values)) - 1)
 
 
 @functools.cache
 def from_formula(formula: str, eps: float, p: int) -> Potential:
-    """SymPy derives V′. The formulas are the suite's own."""
+    """Build a potential from its formula, with V′ derived by SymPy.
+
+    `sympify` evaluates its text. That is safe here, since the formulas come only from these checks.
+    """
     import sympy
 
     from nkge_verify.oracles.potentials import SymbolicPotential, U

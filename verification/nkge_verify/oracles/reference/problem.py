@@ -1,4 +1,9 @@
-"""The problem, and the scales of its three forms."""
+"""The problem, and the scales of its three forms.
+
+Every form is solved in the "weak" one, which is the paper's equation with a weak nonlinearity. A
+form's own time is ``time_scale`` times the weak form's, and its own field is ``field_scale`` times
+the weak form's.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -49,5 +54,5 @@ class Problem:
         return self.potential
 
     def energy_scale(self, grid: Grid) -> float:
-        """The form's own energy over that of the weak form at wave speed 1."""
+        """Return the form's own energy divided by that of the weak form at wave speed 1."""
         return self.field_scale**2 * self.speed ** len(grid.shape)

@@ -11,9 +11,9 @@ from nkge_verify.oracles.reference import rounding
 from nkge_verify.oracles.reference.grid import Grid, along
 
 BOTH_ENDS = [0, -1]
-# Past an edge, g continues as the polynomial through so many values.
+# Beyond the edge of a wall, its Dirichlet values g are extrapolated from this many points.
 EXTRAPOLATION_POINTS = 6
-# The slope of f at a Neumann wall is that of the polynomial through so many values.
+# The slope of f at a Neumann wall is that of the polynomial through this many values.
 SLOPE_POINTS = 5
 FIVE_POINT_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
 
@@ -41,7 +41,7 @@ def five_point_matrix(axis: DenseAxis) -> Array:
 
 
 def laplacian_along_walls(grid: Grid, faces: Array, axis: int) -> Array:
-    """Of the values on the two walls of one axis."""
+    """Return the tangential Laplacian of ``faces``, the values on the two walls of ``axis``."""
     others = [i for i in range(len(grid.axes)) if i != axis]
     parts = [along(five_point_matrix(grid.axes[i]), rounding.field(faces), i) for i in others]
     return sum(parts, np.zeros_like(faces))
@@ -57,7 +57,7 @@ class Walls:
     """``g(n)`` gives the Dirichlet values at level n on the whole grid; only its faces count."""
 
     grid: Grid
-    kind: str  # Of Laplacian
+    kind: str  # The kind of Laplacian: "compact", "central" or "spectral"
     tau: float
     g: Callable[[int], Array]
     derivative: Callable[[Array], Array]  # V′
@@ -107,7 +107,11 @@ class Walls:
         return sum(self._gradient_energy_along(i, rounding.field(u)) for i in range(u.ndim))
 
     def _gradient_energy_along(self, i: int, u: Array) -> float:
-        """‖δ⁺u‖² + (h²/12)·(A⁻¹R, R) + (h/6)·Σ W·(u beside the wall − u on the wall)."""
+        """Return ‖δ⁺u‖² + (h²/12)·(A⁻¹R, R) + (h/6)·Σ W·(u beside the wall − u on the wall).
+
+        A is the compact scheme's average. On a Dirichlet wall, W is V′(u) minus the tangential
+        Laplacian of u. R is δ²u, less W/12 at the points beside a Dirichlet wall.
+        """
         axis = self.grid.axes[i]
         across = self.grid.weights.take([0], i) / axis.weights[0]  # The weights on a face
         closed = np.concatenate([u, u.take([0], i)], i) if axis.boundary == "periodic" else u

@@ -8,14 +8,15 @@ import numpy as np
 from nkge_verify.oracles.grid import Array
 from nkge_verify.oracles.reference.grid import Grid
 
-# The manual counts a jump from this share of the data's range. Near it, either answer is right.
+# nkge must warn of a jump at a periodic boundary that exceeds VISIBLE_JUMP times the data's range.
+# Within the relative distance MARGIN of that threshold, it may warn or not.
 VISIBLE_JUMP = 1e-3
 MARGIN = 0.1
-# In an array, a jump must also stand out from the largest difference between neighbours: possibly
-# from the first of these ratios, and surely from the second.
+# For data in an array, the jump is also divided by the largest difference between neighbours. nkge
+# may warn if that ratio exceeds MAY_STAND_OUT, and must warn if it exceeds STANDS_OUT.
 MAY_STAND_OUT = 1.5
 STANDS_OUT = 6
-# Ends that are this much closer than other neighbours may look like a repeated end point.
+# If that ratio is below this, the last value may be taken for a repetition of the first.
 MAY_BE_REPEATED = 0.1
 # A jump below this share of the data's size, or of 1, may be taken for rounding.
 ROUNDING = 1e-9
@@ -38,7 +39,7 @@ class EndPointWarning(UserWarning):
 
 
 class OptionalWarning(UserWarning):
-    """The call is too near the threshold of the warning that the message names to demand it."""
+    """A solver may give the warning whose class is named in the message, but need not."""
 
 
 def warn(category: type[Warning], surely: bool = True) -> None:
@@ -48,7 +49,8 @@ def warn(category: type[Warning], surely: bool = True) -> None:
 def warn_of_boundaries(grid: Grid, data: Any, values: Array) -> None:
     """Warn once for each axis along which the data is not periodic.
 
-    Whether data contradicts a wall is left open here. The `interface` family has clear cases of that.
+    On an axis with walls the warning is always optional. properties/test_interface.py tests it on
+    data that clearly meets or contradicts a wall.
     """
     visible = VISIBLE_JUMP * np.ptp(values)
     rounding = ROUNDING * max(1, np.abs(values).max())
