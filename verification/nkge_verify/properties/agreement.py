@@ -1,7 +1,8 @@
 """Assert that two outcomes agree, as closely as rounding allows for that very call.
 
 The tolerance comes from the call's own conditioning: the scatter of its results when it is run
-again with random errors of a rounding's size.
+again with random errors of a rounding's size. Throughout, "excess" means an error divided by its
+tolerance, so a comparison passes if its excess is at most 1.
 """
 
 import functools
@@ -21,18 +22,20 @@ from nkge_verify.properties.calls import Call
 from nkge_verify.properties.outcomes import WRONG, Outcome, run
 from nkge_verify.properties.scripts import script
 
-# What a few dozen steps of a well-conditioned call can gather, as a share of the largest value.
+# The smallest tolerance, relative to the largest value. It covers the rounding errors that a few
+# dozen steps of a well-conditioned call can accumulate.
 FLOOR = 16 * IDENTITY
-# So many runs with random roundings measure the scatter.
+# The number of runs with random roundings from which the scatter is measured.
 PERTURBED_RUNS = 3
-# Where they commit one rounding a solver commits a few dozen, of one sign at worst, and three runs
-# can understate a scatter tenfold.
+# The tolerance grows by this multiple of the scatter. It is about 40 × 10: a real solver commits a
+# few dozen roundings, at worst all of one sign, for each one that the perturbed runs simulate, and
+# three runs can underestimate the scatter tenfold.
 SCATTERS_ALLOWED = 400
 # A tolerance above this share of the values could hide a bug, so agreement then proves nothing.
 LARGEST_USEFUL_TOLERANCE = 1e-6
 # Such an ill-conditioned call still fails if its error is this many times the tolerance.
 FAR_ABOVE = 1000
-# These have a row for each output time, and each row is judged on its own scale.
+# These results have a row for each output time. Each row's tolerance is relative to that row.
 BY_TIME = (".t", ".u", ".u_t", ".energy")
 # A faster solver may change these without changing a result.
 WORK_COUNTERS = (".stats['backend']", ".stats['iterations']", ".stats['newton_steps']")
@@ -46,7 +49,7 @@ class Inconclusive(Exception):
 
 
 class Mismatch(AssertionError):
-    """A property does not hold. ``script`` shows it, and ``excess`` is the error over the tolerance."""
+    """A property does not hold. ``script`` shows it, and ``excess`` is error/tolerance."""
 
     def __init__(self, detail: str, script: str, cause: str = WRONG, excess: float = math.inf):
         super().__init__(detail)
@@ -92,7 +95,7 @@ def assert_equivalent(call: Call, other: Call, perturbed: Callable[[int], Call])
 def assert_unchanged(call: Call, before: Outcome, now: Outcome) -> float:
     """Two revisions agree. Warnings are only counted, since early releases have no classes for them."""
     if before.error == now.error and now.error not in ("", "SolverError"):
-        return 0.0
+        return 0.0  # Both revisions refuse the call alike, so there is no error to measure.
     comparison = Comparison({"result": call}, lambda: perturbed_reference(call))
     excess = comparison.assert_close(now, _without_counters(before))
     if len(now.warnings) != len(before.warnings):
@@ -103,7 +106,7 @@ def assert_unchanged(call: Call, before: Outcome, now: Outcome) -> float:
 
 
 def assert_passes(case: Any) -> float:
-    """Run a function that makes its own assertions, and may return an error over its tolerance."""
+    """Run a call that makes its own assertions, and return its excess, or 0 if it returns None."""
     call = case.call()
     outcome = run(call)
     if outcome.error:
@@ -128,14 +131,22 @@ def perturbed_reference(call: Call) -> list[Outcome]:
 
 @dataclass
 class Comparison:
-    """``calls`` go into the script of a failure. Without one named "expected", it holds numbers."""
+    """Compares an actual outcome with an expected one.
+
+    ``calls`` holds the calls for the script of a failure, by the variable that each is assigned to.
+    If none is named "expected", the script states the expected value as a number.
+    """
 
     calls: dict[str, Call]
     perturb: Perturbed
 
     @functools.cached_property
     def perturbed(self) -> Sequence[Outcome]:
-        """These runs are costly, so they are made only for an error above `FLOOR`."""
+        """The call's outcome, followed by its outcomes under random roundings.
+
+        These runs are costly, so they are made only when needed, as for an error above `FLOOR`. If
+        they do not all end in the same way and at the same time, this raises `Inconclusive`.
+        """
         outcomes = self.perturb()
         endings = {(each.error, f"{each.values.get('.time', 0):.11g}") for each in outcomes}
         if len(endings) > 1 or outcomes[0].error == "Undecided":
@@ -187,7 +198,9 @@ class Comparison:
         raise Mismatch(detail, script(self.calls, assertion, catch=True))
 
     def _compare(self, key: str, actual: Outcome, truth: Any) -> float:
-        """One value's error over its tolerance; NaN if the tolerance is too wide to be of use."""
+        """Return one value's error divided by its tolerance, or NaN if that is too wide to be of
+        use.
+        """
         name = f"result{key}"
         value = actual.values.get(key)
 
@@ -199,7 +212,7 @@ class Comparison:
         if not _is_floating(truth):
             options = truth if isinstance(truth, range | set) else [truth]
             if value in options:
-                return 0.0
+                return 0.0  # A discrete value that is right has no error.
             self.perturbed  # noqa: B018  (It raises if rounding decides how the call ends.)
             raise mismatch(
                 f"{name} is {value!r:.80}, not in {options}", f"assert ({name}) in {options}"
@@ -234,14 +247,15 @@ class Comparison:
         )
 
     def _tolerance(self, key: str, truth: Array, error: Array) -> tuple[Array, Any]:
-        """The error that is allowed, and where that is small enough to be of use."""
+        """Return the allowed error, and a mask of where it is small enough to be of use."""
         axes = tuple(range(1 if key in BY_TIME else 0, truth.ndim))
         size = np.abs(truth).max(axes, initial=0.0, where=np.isfinite(truth), keepdims=True)
         tolerance = FLOOR * size
         if (error <= tolerance).all():
             return tolerance, True
         centre, *others = (outcome.values.get(key) for outcome in self.perturbed)
-        if centre is None or np.shape(centre) != truth.shape:  # An earlier revision was wrong.
+        if centre is None or np.shape(centre) != truth.shape:
+            # `truth` is from an earlier revision and has no counterpart in the perturbed runs.
             return tolerance, True
         scatter = np.max([distance(other, centre) for other in others], axis=0)
         tolerance = tolerance + SCATTERS_ALLOWED * scatter.max(axes, keepdims=True)

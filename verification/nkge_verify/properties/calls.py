@@ -49,7 +49,10 @@ class Call:
                 yield from argument.walk()
 
     def variable_for(self, keyword: str, own_variable: str) -> str:
-        """The variable in which a script keeps one of this call's keyword arguments."""
+        """Return the name of the variable in which a script keeps the argument ``keyword``.
+
+        ``own_variable`` is the variable to which the script assigns this call's result.
+        """
         if isinstance(self.function, str) or own_variable == "result":
             return keyword
         return f"{own_variable}_{keyword}"
@@ -78,8 +81,10 @@ def evaluate(
         name = value.variable_for(keyword, variable)
         built = kwargs[keyword] = evaluate(argument, library, inputs, name)
         is_mutable = isinstance(built, list) or getattr(built, "ndim", 0) > 0
-        is_the_callers = isinstance(argument, Call) and not isinstance(argument.function, str)
-        if inputs is not None and is_the_callers and is_mutable:
+        is_built_outside_nkge = isinstance(argument, Call) and not isinstance(
+            argument.function, str
+        )
+        if inputs is not None and is_built_outside_nkge and is_mutable:
             inputs.append(Input(name, built, copy.deepcopy(built)))
     if isinstance(value.function, str):
         return operator.attrgetter(value.function)(library)(*args, **kwargs)

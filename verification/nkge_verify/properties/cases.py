@@ -1,4 +1,8 @@
-"""A test case for `solve`: plain values, from which its `Call` is built."""
+"""A test case for `solve`: plain values, from which its `Call` is built.
+
+"Weak form" means the paper's equation with a weak nonlinearity. The other forms rescale its time or
+its field, as oracles/reference/problem.py describes.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -45,13 +49,16 @@ class Field:
 
     waves: tuple[Wave, ...]
     layout: str = "function"  # Or one of `LAYOUTS` or `DTYPES`
-    noise: float = 0.0  # It excites every mode. Only an array can have it.
-    jumps: tuple[float, ...] = ()  # Across the periodic boundary of each axis
+    noise: float = 0.0  # The amplitude of random noise. The layout "function" ignores it.
+    jumps: tuple[float, ...] = ()  # The height of a jump at the periodic boundary of each axis
     sign: int = 0  # If not 0, the values of the other sign become exactly 0.
-    bump: tuple[float, float] | None = None  # Its place and width, as shares of the first axis
+    #: If given, the field is multiplied by a bump with this centre and width along the first axis.
+    #: Both are relative to that axis's length.
+    bump: tuple[float, float] | None = None
 
     @property
     def size(self) -> float:
+        """The sum of the amplitudes of the waves and the noise."""
         return sum(abs(wave.amplitude) for wave in self.waves) + self.noise
 
     def function(self, domain: Domain) -> Call:
@@ -96,12 +103,16 @@ Data = Field | float | Call
 
 @dataclass(frozen=True)
 class Forcing:
-    """A profile in space times a course in time. Times are counted in steps."""
+    """A function of space (``profile``) times a function of time. Times are counted in steps."""
 
     profile: Field | Call  # A `Call` builds an array.
-    rate: float = 0.0  # Radians a step
-    interval: tuple[float, float] | None = None  # If given, it is steady within this and 0 outside.
-    turns_into: tuple[float, float] | None = None  # A time, and NaN or infinity from then on
+    #: The angular frequency of the oscillation in time, in radians per step.
+    rate: float = 0.0
+    #: If given, the forcing does not oscillate. It is constant between these times, and 0 outside.
+    interval: tuple[float, float] | None = None
+    #: If given, a time and the value (NaN or infinity) that the forcing returns from then on.
+    turns_into: tuple[float, float] | None = None
+    #: Whether the forcing returns the same array each time, overwritten with the new values.
     reuses_buffer: bool = False
 
     def call(self, domain: Domain, shape: Shape, tau: float) -> Call:
@@ -113,7 +124,7 @@ class Forcing:
             on, off = self.interval
             forcing = Call(inputs.switched, profile, on * tau, off * tau)
         else:
-            forcing = Call(inputs.oscillating, profile, self.rate / tau, 1)
+            forcing = Call(inputs.oscillating, profile, self.rate / tau, 1)  # The phase is 1.
         if self.turns_into:
             moment, value = self.turns_into
             forcing = Call(inputs.turning_into, forcing, value, moment * tau)
@@ -122,7 +133,11 @@ class Forcing:
 
 @dataclass(frozen=True)
 class SolveCase:
-    """A new argument of `Problem` or `solve` needs no field: it is a key of ``problem`` or ``options``."""
+    """The values that define one call of `solve`.
+
+    A new argument of `Problem` or `solve` needs no new field here. It becomes a key of ``problem``
+    or of ``options``.
+    """
 
     method: str
     domain: Domain
@@ -133,15 +148,18 @@ class SolveCase:
     gamma: Data = 0.0
     phi_laplacian: Data | None = None
     forcing: Forcing | Call | None = None
-    output_times: tuple[float, ...] | int | None = None  # As shares of t_end, or so many even ones
+    #: The output times as fractions of t_end, or the number of evenly spaced ones.
+    output_times: tuple[float, ...] | int | None = None
     problem: Mapping[str, Any] = field(default_factory=dict)  # Further arguments of `Problem`
     options: Mapping[str, Any] = field(default_factory=dict)  # Further arguments of `solve`
-    tuning: Mapping[str, int] = field(default_factory=dict)
-    spelling: str = "plain"
+    tuning: Mapping[str, int] = field(default_factory=dict)  # Fields of `nkge.tuning.Tuning`
+    spelling: str = "plain"  # One of `SPELLINGS`
 
     @property
     def equation(self) -> reference.Problem:
-        """For its coefficient and scales."""
+        """The reference `Problem` with zero data, from which to read the coefficient and the
+        scales.
+        """
         return reference.Problem(0, 0, self.domain, **self.problem)
 
     @property
@@ -203,6 +221,8 @@ class SolveCase:
         rounding = 4 * MACHINE_EPSILON
         weak_tau = self.tau / self.equation.time_scale
         force = _size(self.forcing.profile) if isinstance(self.forcing, Forcing) else 0.0
+        # The noise is relative to the magnitudes that γ and φ can reach within one step, so that
+        # data which is zero is perturbed too.
         gamma_size = _size(self.gamma) + weak_tau * force / self.equation.field_scale
         phi_size = _size(self.phi) + weak_tau * gamma_size
         return replace(
@@ -211,6 +231,7 @@ class SolveCase:
             gamma=Call(
                 inputs.plus_noise, self.as_array(self.gamma), rounding * gamma_size, 2 * seed + 1
             ),
+            # The seeds 0, 1 and 2 give a smaller, the same and a larger step.
             tau=self.tau * (1 + rounding * (seed - 1)),
         )
 
@@ -241,6 +262,7 @@ class SolveCase:
         return data.call(self.domain, self.shape, self.walls) if isinstance(data, Field) else data
 
     def _spelt(self, value: Any) -> Any:
+        """Return ``value``, or a `Call` that converts it to the type that ``spelling`` asks for."""
         if self.spelling == "lists" and isinstance(value, tuple):
             return Call(list, value)
         if self.spelling in ("numpy", "arrays"):
@@ -258,6 +280,7 @@ class SolveCase:
 
 
 def _size(data: Data) -> float:
+    """Return the largest magnitude of the data, or an estimate of it for a `Field`."""
     if isinstance(data, Field):
         return data.size
     return float(np.abs(evaluate(data, reference)).max())

@@ -1,4 +1,9 @@
-"""The examples of the properties as a list of calls, which `--against` makes on two revisions."""
+"""The examples of the properties as a list of calls, which `--against` makes on two revisions.
+
+`--against` is the gate's option for comparing the working tree with another git revision. A regime
+is a set of ranges for generated examples (regimes.py). README.md defines gate and tier under
+"Terms".
+"""
 
 from nkge_verify.oracles import reference
 from nkge_verify.properties.calls import Call
@@ -31,7 +36,7 @@ def examples(tier: str, seed: int) -> dict[str, Call]:
 
 
 def solve_examples(method: str, regime: str, seed: int, effort: int = 1) -> dict[str, Call]:
-    """Those that test_solve.py begins with, under this seed."""
+    """Return the examples that test_solve.py tries first under this seed."""
     declared = Method.named(method)
     count = effort * declared.examples_in(REGIMES[regime])
     cases = sample(solve_cases(declared, REGIMES[regime]), count, f"{seed} {method}-{regime}")
@@ -39,7 +44,7 @@ def solve_examples(method: str, regime: str, seed: int, effort: int = 1) -> dict
 
 
 def function_examples(seed: int, effort: int = 1) -> dict[str, Call]:
-    """Those that test_functions.py begins with, under this seed."""
+    """Return the examples that test_functions.py tries first under this seed."""
     named: dict[str, Call] = {}
     for function, (strategy, count) in FUNCTION_CALLS.items():
         calls = sample(strategy, effort * count, f"{seed} {function}")

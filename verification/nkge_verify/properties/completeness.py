@@ -15,7 +15,8 @@ from nkge_verify.properties.calls import Call
 from nkge_verify.properties.hard_cases import hard_cases
 from nkge_verify.properties.outcomes import run
 
-#: Public names that the examples meet without calling them. Those of case files are in files/.
+#: Public names that need no generated call. The examples use the first four without calling them,
+#: and the checks in files/ cover the three that concern case files.
 NOT_CALLED = {
     "METHODS",
     "operators",
@@ -26,7 +27,7 @@ NOT_CALLED = {
     "CaseFileWarning",
 }
 
-#: Arguments whose text is no choice among words.
+#: Arguments whose string is a formula, and not one of a fixed set of words.
 FORMULAS = ("potential",)
 
 #: For each function and argument, one call for each value that it is given, by the value's text.
@@ -34,7 +35,10 @@ Uses = dict[str, dict[str, dict[str, Call]]]
 
 
 def uses_in_examples(seed: int) -> Uses:
-    """From examples that the other checks run under this seed. A default counts as a value."""
+    """Collect the values of each argument in examples that the other checks run under this seed.
+
+    An argument that is left out counts as having its default value.
+    """
     examples = list(catalogue.function_examples(seed).values())
     for method in reference.SCHEMES:
         for regime in ("ordinary", "walls"):
@@ -56,8 +60,9 @@ def signature(name: str) -> inspect.Signature:
 
 
 def none_missing(record: Recorder, what: str, missing: Iterable[str], remedy: str) -> None:
+    """Record the number of ``missing`` names, which must be zero, and list them if there are any."""
     missing = sorted(missing)
-    record.round_off(what, len(missing), 0)
+    record.round_off(what, len(missing), upper=0)
     if missing:
         record.explain(
             f"{', '.join(missing)}: {remedy} (see docs/properties.md)", cause="not generated"
@@ -65,9 +70,10 @@ def none_missing(record: Recorder, what: str, missing: Iterable[str], remedy: st
 
 
 def accepted_words(call: Call, argument: str) -> set[str]:
-    """The words that an argument accepts, of those in the function's docstring and in its refusal.
+    """Return the words that nkge accepts for a string argument.
 
-    Each is tried, so the wording of neither matters.
+    The candidates are the words in the error message for a bad value, and the quoted words in the
+    function's docstring. Each is tried in a call, so the wording of those texts does not matter.
     """
     refusal = run(call.given(**{argument: "?"})).message
     manual = inspect.getdoc(operator.attrgetter(str(call.function))(nkge)) or ""

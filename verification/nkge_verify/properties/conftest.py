@@ -1,4 +1,7 @@
-"""The fixture that runs a property."""
+"""The fixture `for_all`, which runs a property on as many examples as the tier asks for.
+
+README.md defines "tier" under "Terms".
+"""
 
 import pytest
 

@@ -31,7 +31,10 @@ KINDS_OF_LAPLACIAN = (*reference.LAPLACIANS, "spectral")
 
 
 def _grid_function(choose: Chooser, shape: Shape, size: float, seed: int) -> Call:
-    """Noise, a constant, one mode or a spike, in any layout or in a type that overflows easily."""
+    """Choose noise, a constant, one mode or a spike, whose magnitude is at most ``size``.
+
+    The array may have any memory layout, or a small type in which arithmetic overflows easily.
+    """
     kind = choose.one_of(["noise", "noise", "negative noise", "constant", "mode", "spike"])
     if kind == "mode":
         angles = [2 * math.pi * int(choose.one_of([1, 0.3]) * (m // 2)) / m for m in shape]
@@ -52,7 +55,7 @@ def _grid_function(choose: Chooser, shape: Shape, size: float, seed: int) -> Cal
             array = Call(inputs.plus_noise, array, size / 2, seed)
     layouts = [name for name in LAYOUTS if name != "table"]
     dtypes = ["float32"] if 1e-30 < size < 1e30 else []
-    if 10 < size < 127:
+    if 10 < size < 127:  # The values survive rounding to integers, and fit an int8.
         dtypes += ["int8", "int8", "uint8", "uint8", "bool", "int64"]
     way = choose.one_of(["array", "array", *layouts, *dtypes, *dtypes])
     if way in LAYOUTS:
@@ -76,7 +79,8 @@ def operator_calls(draw: st.DrawFn, name: str, points: tuple[int, int]) -> Call:
         **choose.optional(axis=range(-dimensions, dimensions), kind=KINDS_OF_LAPLACIAN),
     }
     taken = {key: value for key, value in arguments.items() if key in OPERATORS[name]}
-    # Walls are judged by dense matrices, and need three points.
+    # An axis with walls needs at least 3 points. It gets at most 300, because the reference
+    # implementation uses dense matrices there.
     kinds = [reference.BOUNDARIES if 3 <= count <= 300 else ["periodic"] for count in shape]
     boundaries = tuple(choose.one_of(each) for each in kinds)
     if name != "max_norm" and choose.once_in(2):
@@ -109,7 +113,7 @@ def energy_calls(draw: st.DrawFn) -> Call:
     # At this size the nonlinear part of the potential is as large as u².
     size = 0.99 * equation.field_scale * abs(equation.coefficient or 1) ** (-1 / equation.p)
     if "potential" in case.problem:
-        size = 0.9  # This is within the domain of each.
+        size = 0.9  # Every potential in strategies.py is defined for |u| < 1.
     u = _grid_function(choose, case.shape, size, seed=0)
     nearby = Call(inputs.plus_noise, u, size * choose.number(1e-4, 0.01), 2)
     u_next = choose.one_of([nearby, _grid_function(choose, case.shape, size, seed=1)])
@@ -121,7 +125,7 @@ def energy_calls(draw: st.DrawFn) -> Call:
 
 @st.composite
 def scale_calls(draw: st.DrawFn) -> Call:
-    """A scale of a `Problem`, perhaps after `dataclasses.replace`."""
+    """Read a `Problem`'s coefficient or one of its scales, perhaps after `dataclasses.replace`."""
     choose = Chooser(draw)
     problem = draw(_equations()).problem_call().without("potential")
     if choose.once_in(2):
@@ -132,7 +136,11 @@ def scale_calls(draw: st.DrawFn) -> Call:
 
 
 def _sigma(choose: Chooser, case: SolveCase) -> float:
-    """The frozen u^p. The limit is infinite up to coefficient·σ = 1."""
+    """Choose σ, the constant that stands for u^p in von Neumann's analysis.
+
+    The stability limit on τ is infinite while coefficient·σ ≤ 1, so some values lie just on either
+    side of 1.
+    """
     if "potential" in case.problem:
         return choose.number(1e-3, 0.7 if case.problem["potential"] == RESTRICTED else 30)
     frozen = choose.one_of([1, 1, -1, 0]) * choose.one_of([choose.number(0.01, 1000), 1.003, 0.997])

@@ -1,4 +1,8 @@
-"""Calls of `solve` that chance would seldom find. Each says why it is hard."""
+"""Calls of `solve` that chance would seldom find. Each says why it is hard.
+
+Slabs, windows, batches and the 1D kernel are nkge's code paths, which `nkge.tuning.Tuning`
+describes. A "level" is the solution at one time step.
+"""
 
 import math
 from dataclasses import replace
@@ -15,15 +19,21 @@ from nkge_verify.properties.strategies import RESTRICTED, SINE_GORDON
 
 
 def noise(size: float, dimensions: int) -> Field:
-    """Data that excites every mode, so that no slab, panel or window equals another."""
+    """Return data that excites every mode, so that no two parts of the grid have equal values."""
     return Field((Wave(size, (1,) * dimensions, 1),), layout="array", noise=size)
 
 
 def plain_case(method: str, shape: Shape, steps: int = 3, h: float = 0.5) -> SolveCase:
-    """A well-conditioned case in which every term of the equation shows."""
+    """Return a well-conditioned case in which every term of the equation affects the result."""
     domain = tuple((0.0, h * count) for count in shape)
     return SolveCase(
-        method, domain, shape, 0.1, steps, noise(0.2, len(shape)), noise(0.1, len(shape))
+        method,
+        domain,
+        shape,
+        tau=0.1,
+        steps=steps,
+        phi=noise(0.2, len(shape)),
+        gamma=noise(0.1, len(shape)),
     )
 
 
@@ -47,7 +57,8 @@ def hard_cases(method: str) -> dict[str, SolveCase]:
     if method == "implicit":
         cases |= _hard_implicit_steps()
     if method == "splitting":
-        # One axis takes many passes or panels of the transform, in each place among short ones.
+        # The compiled FFT handles a long axis in several passes and blocks ("panels"). These shapes
+        # put a long axis in each position among short ones.
         lopsided = [(128,), (512,), (256, 3), (3, 256), (144, 20), (36, 72), (5, 136), (100, 100)]
         lopsided += [(128, 2, 3), (2, 128, 3), (3, 2, 128), (32, 9, 12), (40, 48), (112, 16)]
         cases |= {f"shape {shape}": plain_case(method, shape, steps=1) for shape in lopsided}
@@ -55,7 +66,7 @@ def hard_cases(method: str) -> dict[str, SolveCase]:
 
 
 def _crossed_paths(method: str) -> dict[str, SolveCase]:
-    """Each form on each code path, with arrays that the caller keeps and that must stay as they are."""
+    """Return a case for each form on each code path, with data arrays that nkge must not change."""
     cases = {}
     for form in reference.FORMS:
         for shape in [(20,), (5,), (4, 6)]:
@@ -70,12 +81,13 @@ def _crossed_paths(method: str) -> dict[str, SolveCase]:
 def _failures(method: str) -> dict[str, SolveCase]:
     cases = {}
     for shape in [(19,), (5,), (3, 4), (2, 3, 2)]:
-        # The forcing fails at the last point only, which an index may take for the next step's first.
+        # The forcing is NaN at the last point only. In a table of the forcing for several steps, an
+        # index that is off by one would blame the first point of the next step.
         nan_at_one_point = Call(inputs.with_one, math.nan, math.prod(shape) - 1, shape)
         forcing = Forcing(nan_at_one_point, interval=(2.35, math.inf))
         cases[f"NaN forcing on {shape}"] = replace(plain_case(method, shape, 6), forcing=forcing)
     if method != "implicit":
-        # Only one slab of several blows up, so no other may speak for it.
+        # Only one slab of several blows up, so the solver must inspect every slab.
         bump = Field((Wave(40, (0, 0), 0),), bump=(0.5, 0.03))
         cases["blow-up in one slab"] = replace(
             plain_case(method, (60, 3), steps=30, h=2),
@@ -108,7 +120,7 @@ def _hard_walls(method: str) -> dict[str, SolveCase]:
     cases = {}
     for boundary in ("neumann", "dirichlet"):
         for points in (16, 23, 150):
-            # A step reaches from one wall to the other, and back.
+            # τ/h is about 33, so within a step each wall affects the values at the other.
             far = replace(plain_case(method, (points,), h=0.003), phi=0.0)
             cases[f"{boundary} walls that feel each other, on {points} points"] = far.with_problem(
                 boundary=boundary
@@ -132,7 +144,8 @@ def _hard_walls(method: str) -> dict[str, SolveCase]:
 
 def _hard_linear_systems(method: str) -> dict[str, SolveCase]:
     cases = {}
-    # At this h the compact scheme's matrix is diagonal along the first axis, for one mode of the others.
+    # At `balanced_h`, the off-diagonal entries of (1/τ² + 1/2)·A − δ²/2 cancel, where A is the compact
+    # average. The scheme's matrix along the first axis is then diagonal for the other axes' mean mode.
     tau = 0.02
     balanced_h = math.sqrt(6 / (1 / tau**2 + 1 / 2))
     for offset in (0, 1e-9, -2e-3):
@@ -151,27 +164,34 @@ def _hard_linear_systems(method: str) -> dict[str, SolveCase]:
     # Forming Δu on the grid would leave its rounding, (τ/h)² times too large, in the low modes of u_t.
     rough = replace(plain_case(method, (26,), h=1e-5), phi=0.0)
     cases["u_t at τ/h of 10,000"] = rough.with_options(velocity=True)
-    # The 1D kernel records many outputs itself, and its last lanes are a point short.
+    # With this many outputs the 1D kernel records them itself. It splits the line among 8 vector
+    # lanes, and 21 points leave the last lanes one point short.
     cases["many outputs on a line"] = replace(plain_case(method, (21,), steps=70), output_times=48)
     return cases
 
 
 def _stability_limit_at_one_level() -> dict[str, SolveCase]:
-    """A forcing steers a uniform field to about the limit at level 2, and straight back."""
+    """Return cases in which only one level lies just above or below the stability limit.
+
+    A forcing drives a uniform field to ``peak`` at level 2, and straight back to about zero.
+    """
     tau = 0.25
-    limit = math.sqrt(1 + 4 / tau**2)
+    limit = math.sqrt(1 + 4 / tau**2)  # The |u| at which τ equals the limit 2/√(u² − 1)
     cases = {}
     for share in (1.02, -1.02, 0.98, -0.98):
         peak = share * limit
+        # By the scheme, the levels 0, 0, peak, 0, 0 need this forcing at levels 1 and 3.
         beside = (1 / tau**2 + 1 / 2) * peak
         forcing = Call(inputs.stepwise, (0, beside, peak**3 - 2 * peak / tau**2, beside), tau)
         for shape, has_many_outputs in [((17,), True), ((17,), False), ((4, 3), False)]:
+            # 42 outputs are more than `Tuning.many_outputs`. The time 0.4·t_end is level 2.
             output_times = 42 if has_many_outputs else (0.4,)
             case = replace(plain_case("semi-implicit", shape, steps=5), tau=tau, phi=0.0)
             case = replace(case, gamma=peak / 1000, forcing=forcing, output_times=output_times)
             cases[f"{share} of the limit on {shape}, with t_eval {output_times}"] = case
         # The first and the last level count though they are no output times.
         cases[f"{share} of the limit at the end"] = replace(case, steps=2, output_times=(0.0,))
+        # With this initial velocity, the first step takes u from peak to peak/2.
         halving = -peak / (2 * tau) + tau / 2 * (peak + peak**3)
         cases[f"{share} of the limit at the start"] = replace(
             case, phi=peak, gamma=halving, forcing=None, steps=1, output_times=(1.0,)
@@ -187,7 +207,8 @@ def _stability_limit_at_one_level() -> dict[str, SolveCase]:
 
 def _hard_implicit_steps() -> dict[str, SolveCase]:
     cases = {}
-    # The run ends on the last level that exists, whose energy must use the level before, or past it.
+    # Level 11 is the last that exists. The runs end before it, on it and after it. The energy at
+    # level 11 must be formed with level 10, since there is no level 12.
     for points in (4, 17):
         for steps in (10, 11, 12):
             cases[f"no solution after level 11, {steps} steps on {points} points"] = SolveCase(

@@ -1,4 +1,9 @@
-"""Run a property on generated or listed examples, and record the result for the gate."""
+"""Run a property on generated or listed examples, and record the result for the gate.
+
+A property is a function that raises if nkge is wrong on an example. An example is "conclusive"
+unless rounding alone could decide its outcome. To "shrink" a failing example is to search for a
+simpler one that fails too. README.md defines gate, check and tier under "Terms".
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -11,11 +16,11 @@ from hypothesis.strategies import SearchStrategy
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.properties.agreement import Inconclusive, Mismatch
 
-#: How many times more examples a tier tries than the quick one.
+#: The factor by which each tier multiplies a property's number of examples.
 EFFORT = {"quick": 1, "standard": 2, "full": 30}
 # Hypothesis begins with the simplest example, and after ten it mostly varies those that it has seen.
 # Short rounds, each with its own seed, spread the examples far better than one long round.
-ROUND = 10
+ROUND = 10  # Examples in one round
 # A property fails if it needs more than this many examples for each conclusive one.
 TRIES_PER_EXAMPLE = 5
 # Shrinking ends after so many runs of the property, which bounds its time.
@@ -26,7 +31,7 @@ Property = Callable[[Any], float]
 
 
 def settings(examples: int, shrink: bool = False, **more: Any) -> hypothesis.settings:
-    """Nothing here depends on the machine's speed, on earlier runs or on the user's profile."""
+    """Nothing here depends on the machine's speed, on earlier runs or on Hypothesis's profiles."""
     return hypothesis.settings(
         max_examples=examples,
         phases=[Phase.generate, Phase.shrink] if shrink else [Phase.generate],
@@ -70,9 +75,12 @@ class Search:
     """The search for an example on which a property fails."""
 
     holds: Property
+    #: The number of conclusive examples after which the search ends.
     wanted: int
+    #: The `repr` of each example that has been run. It is also the key in ``failures``.
     tried: set[str] = field(default_factory=set)
     conclusive: int = 0
+    #: The largest error so far, divided by its tolerance.
     largest_excess: float = 0.0
     failures: dict[str, tuple[Any, Mismatch]] = field(default_factory=dict)
     shrinking_runs: int = 0
@@ -83,7 +91,10 @@ class Search:
         return bool(self.failures) or self.conclusive >= self.wanted or has_given_up
 
     def attempt(self, example: Any) -> None:
-        """Run the property, once for each example. Hypothesis repeats a failure, and gets the same."""
+        """Run the property on an example, and raise `Falsified` if it fails.
+
+        No example is run twice. When Hypothesis replays a failing one, `Falsified` is raised again.
+        """
         key = repr(example)
         has_budget = self.shrinking_runs < SHRINKING_RUNS if self.failures else not self.is_over
         if has_budget and key not in self.tried:
@@ -101,7 +112,11 @@ class Search:
 
 
 class Falsified(Exception):
-    """Tells Hypothesis that an example fails. One class for all lets it shrink across symptoms."""
+    """Tells Hypothesis that an example fails.
+
+    Hypothesis shrinks only among examples that raise the same exception. With this one class for
+    all failures, it may move on to a simpler example that fails in another way.
+    """
 
 
 @dataclass
@@ -111,10 +126,10 @@ class ForAll:
     record: Recorder
     seed: str
     shrink: bool = False
-    effort: int = 1
+    effort: int = 1  # The running tier's entry in `EFFORT`
 
     def generated(self, strategy: SearchStrategy, holds: Property, count: int) -> None:
-        """The property holds on ``count`` conclusive examples, or more in a later tier."""
+        """Check the property on ``count * effort`` conclusive examples from the strategy."""
         search = Search(holds, count * self.effort)
         for number in range(TRIES_PER_EXAMPLE * search.wanted):
             if search.is_over:
@@ -138,21 +153,24 @@ class ForAll:
         self._report(search, {repr(example): name for name, example in named.items()})
 
     def _report(self, search: Search, names: Mapping[str, str] | None = None) -> None:
+        # `round_off` records any value, even a count, that is compared with its upper bound alone
+        # and not with the value in the baseline.
         if not search.failures:
-            self.record.round_off("largest error / allowed", search.largest_excess, 1)
+            self.record.round_off("largest error / allowed", search.largest_excess, upper=1)
             missing = search.wanted - search.conclusive
-            self.record.round_off("conclusive examples missing", missing, 0)
+            self.record.round_off("conclusive examples missing", missing, upper=0)
             return
-        key, (example, mismatch) = list(search.failures.items())[-1]  # The last is the simplest.
+        # Shrinking tries ever simpler examples, so the last failure is the simplest.
+        key, (example, mismatch) = list(search.failures.items())[-1]
         needed = needed_options(example, search.holds)
         name = (names or {}).get(key)
         headline = f"only with {', '.join(needed)}" if needed else ""
         self.fail(mismatch, ": ".join(filter(None, [headline, name, mismatch.detail])))
 
     def fail(self, mismatch: Mismatch, detail: str = "") -> None:
-        self.record.round_off("largest error / allowed", mismatch.excess, 1)
+        self.record.round_off("largest error / allowed", mismatch.excess, upper=1)
         self.record.explain(detail or mismatch.detail, mismatch.script, mismatch.cause)
-        self.record.round_off("conclusive examples missing", 0, 0)
+        self.record.round_off("conclusive examples missing", value=0, upper=0)
 
 
 def needed_options(example: Any, holds: Property) -> list[str]:

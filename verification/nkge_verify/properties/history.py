@@ -18,6 +18,8 @@ from nkge_verify.properties.sweep import Sweep
 
 
 class CodePath(NamedTuple):
+    """The arguments of `Sweep`, after the method, that send nkge down one of its code paths."""
+
     shape: tuple[int, ...]
     is_forced: bool
     tuning: dict[str, int]
@@ -43,7 +45,10 @@ class Change(NamedTuple):
 
 
 def changes(method: Method, path: CodePath) -> list[Change]:
-    """Each argument of a new `Sweep` in turn, and pairs that keep a product or a ratio the same."""
+    """Return changes to a new `Sweep`, each of which a cache with an incomplete key could miss.
+
+    Most change one argument. The others change several, so that ε^p, h or τ/h stays the same.
+    """
     shape = path.shape
     others = [(0, 8)] * (len(shape) - 1)
     doubled = [(0, 16)] * len(shape)
@@ -66,7 +71,8 @@ def changes(method: Method, path: CodePath) -> list[Change]:
         ]
         of_equation += [{"boundary": name} for name in walls]
     of_options: list[dict[str, Any]] = [
-        {"points": (*shape[:-1], shape[-1] + 1)},  # As many modes in a real FFT
+        # A real FFT of 2m + 1 points has as many modes as one of 2m points.
+        {"points": (*shape[:-1], shape[-1] + 1)},
         {"points": shape[::-1]},
         {"tau": 0.0625},
         {"t_end": 0.75},
@@ -87,7 +93,8 @@ def changes(method: Method, path: CodePath) -> list[Change]:
 class History:
     """A sweep whose solutions must equal those of a first call with the same values.
 
-    The reference implementation stands for that call. Without one, nkge's own first result does.
+    The expected solution comes from the reference implementation. For a method that has none, it is
+    nkge's own result from the first time that these values were solved with new objects.
     """
 
     def __init__(self, method: str, path: CodePath) -> None:
@@ -96,7 +103,7 @@ class History:
         self.writer.assign("sweep", Call(Sweep, method, *path))
         self.first_results: dict[str, Any] = {}
         self.solutions = 0
-        self.largest_excess = 0.0
+        self.largest_excess = 0.0  # The largest error so far, divided by its tolerance
 
     def change(self, change: Change) -> None:
         self._do("change", *change)
@@ -153,6 +160,6 @@ class History:
             detail = f"result{key} is off by {error.max():.1e}"
             right = truth.flat[index].item()
             assertion = f"assert abs(np.ravel(result{key})[{index}] - {right!r}) <= {allowed:.1e}"
-        # A first call that is wrong has no history to blame.
+        # If the very first solution is wrong, no earlier call can be the cause.
         cause = causes.HISTORY if self.solutions > 1 else WRONG
         raise Mismatch(f"in {way}, {detail}", self.writer.text(assertion), cause)

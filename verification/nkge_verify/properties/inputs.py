@@ -1,6 +1,7 @@
 """Build the arguments that are no literals: data, forcings and arrays in odd layouts.
 
-A failure's script includes the source of those that it uses, so they are short and unannotated.
+A failure's script includes the source of each function here that it uses. The functions are
+therefore short, self-contained and without type annotations.
 """
 
 # mypy: allow-untyped-defs
@@ -81,10 +82,12 @@ def with_one(value, index, shape, elsewhere=1.0):
 
 
 def strided(array):
+    """Return the same values as a view that skips every other element in memory."""
     return np.stack([array, array], axis=-1)[..., 1]
 
 
 def backwards(array):
+    """Return the same values as a view with negative strides."""
     return np.flip(np.flip(array).copy())
 
 
@@ -103,6 +106,7 @@ def moved(array, shift, flip, copies, order, factor):
 
 
 def moved_solution(solution, shift, flip, copies, order, factor):
+    """Apply `moved` to each output of a solution, and scale the energy to match."""
     u = np.array([moved(level, shift, flip, copies, order, factor) for level in solution.u])
     energy = factor**2 * np.prod(copies) * solution.energy
     return types.SimpleNamespace(t=solution.t, u=u, energy=energy)
@@ -114,6 +118,7 @@ def some_rows(solution, rows):
 
 
 def on_a_longer_box(solution, factor):
+    """The solution if every axis and the wave speed are multiplied by ``factor``."""
     energy = factor ** (solution.u.ndim - 1) * solution.energy
     return types.SimpleNamespace(t=solution.t, u=solution.u, energy=energy)
 
@@ -122,11 +127,15 @@ def on_a_longer_box(solution, factor):
 
 
 def oscillating(profile, rate, phase):
+    """Multiply the profile by cos(rate·t + phase), so ``rate`` is an angular frequency."""
     return lambda *x: profile(*x[:-1]) * math.cos(rate * x[-1] + phase)
 
 
 def switched(profile, on, off):
-    """Outside the interval this returns the integer 0, which has another type and shape."""
+    """The profile between the times ``on`` and ``off``, and otherwise the integer 0.
+
+    The forcing thus changes its type and shape during a run.
+    """
     return lambda *x: profile(*x[:-1]) if on < x[-1] < off else 0
 
 
@@ -146,7 +155,7 @@ def stepwise(profiles, tau):
 
 
 def checked_progress():
-    """A callback that insists on counts that never fall, out of one total."""
+    """A callback which asserts that ``done`` never falls and that ``total`` never changes."""
     reports = []
 
     def progress(done, total):
@@ -160,12 +169,12 @@ def checked_progress():
 
 
 def overwritten(array):
-    """As a caller may, spoil an array that nkge has returned."""
+    """Overwrite an array that nkge has returned with an arbitrary number, as a caller may."""
     np.asarray(array).fill(7)
 
 
 def after(earlier, later):
-    """The later result. The earlier one was only computed first."""
+    """Return ``later``. The argument ``earlier`` only makes another call happen first."""
     return later
 
 

@@ -28,14 +28,16 @@ class Breach(NamedTuple):
 
 @dataclass
 class Outcome:
-    """It holds nothing of nkge's own, so it can pass between two revisions."""
+    """What one call did. It holds no object of nkge's classes, so it can pass between revisions."""
 
-    #: By what follows the result in Python, such as ".u". A plain return value is under "".
+    #: The parts of the result. Each key is the Python text that selects the part, such as ".u" or
+    #: ".x[0]". A result that is not a solution is stored whole, under the key "".
     values: dict[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()  # The names of their classes
-    error: str = ""  # The name of its class
+    warnings: tuple[str, ...] = ()  # The class name of each warning
+    error: str = ""  # The class name of the exception, or "" if the call returned
     message: str = ""
-    optional_warnings: tuple[str, ...] = ()  # Those that the reference implementation leaves open
+    #: The class names of warnings that, by the reference implementation, a solver may give or omit.
+    optional_warnings: tuple[str, ...] = ()
     breach: Breach | None = None
 
 
@@ -66,7 +68,7 @@ def run(call: Call, library: ModuleType | None = None) -> Outcome:
 
 
 def tuned(call: Call, library: ModuleType) -> contextlib.AbstractContextManager[None]:
-    """The call's thresholds apply within this block. Early releases have none to set."""
+    """Return a context in which the call's `Tuning` applies, if this release of nkge has one."""
     if call.tuning and hasattr(library, "tuning"):
         return library.tuning.Tuning(**call.tuning).applied()
     return contextlib.nullcontext()
@@ -97,7 +99,7 @@ def _spoilt_input(inputs: list[Input]) -> Breach | None:
 
 
 def _aliasing(outcome: Outcome, inputs: list[Input]) -> Breach | None:
-    """Each array of a result must be the caller's to keep and to change."""
+    """Find a result that is read-only, or that shares memory with an input or another result."""
     results = [(f"result{key}", value) for key, value in outcome.values.items()]
     results = [(name, value) for name, value in results if isinstance(value, np.ndarray)]
     given = [(each.variable, each.value) for each in inputs if isinstance(each.value, np.ndarray)]

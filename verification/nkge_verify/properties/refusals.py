@@ -36,12 +36,16 @@ def assert_refused(refusal: Refusal) -> float:
         detail = f"the error does not name {refusal.arguments}: {outcome.message:.120}"
         assertion = f"assert {refusal.arguments.split('|')[0]!r} in str(result), result"
     else:
-        return 0.0
+        return 0.0  # A property returns its error divided by its tolerance. A refusal has none.
     raise Mismatch(detail, script({"result": refusal.call}, assertion, catch=True), "not refused")
 
 
 def refusals(method: str, shape: Shape) -> list[Refusal]:
-    """Bad calls of `solve`. Each is refused before any step, or else ``progress`` raises."""
+    """Return bad calls of `solve`.
+
+    Most must be refused before the first step. They get a ``progress`` callback that raises
+    ZeroDivisionError, so that a later refusal shows as the wrong error.
+    """
     domain = [(0, 6)] * len(shape)
     problem = Call("Problem", phi=0.5, gamma=0, domain=domain)
     solve = Call("solve", problem=problem, t_end=0.3, points=shape, tau=0.1, method=method)
@@ -104,13 +108,14 @@ def _of_options(solve: Call, shape: Shape) -> Iterator[Refusal]:
     for name, values in bad_values.items():
         for value in values:
             yield Refusal(name, _before_any_step(solve, **{name: value}))
-    for unit in (1e-30, 1e30):  # No slack may be absolute.
+    # nkge's tolerance on output times must be relative, so try very small and very large times.
+    for unit in (1e-30, 1e30):
         for times in ([0, 3 + 1e-9], [-1e-9], [2, 2 - 1e-9]):
             scaled = [unit * time for time in times]
             yield Refusal(
                 "t_eval", _before_any_step(solve, t_end=3 * unit, tau=unit, t_eval=scaled)
             )
-    # The difference of these unsigned times is positive.
+    # These times decrease, but their difference wraps around in uint8 and so looks positive.
     yield Refusal("t_eval", solve.given(t_end=3, t_eval=Call(np.array, [2, 1], "uint8")))
 
 
@@ -189,7 +194,7 @@ def refusals_of_functions(shape: Shape) -> list[Refusal]:
     problem = Call("Problem", 0, 0, [(0, 6)] * len(shape))
     u = _one(2, shape)
     thinner = Call(np.ones, (*shape[:-1], 1))
-    # Eight terabytes of output, on a grid that is small by itself
+    # 2^22 outputs of 2^18 points take eight terabytes, although one field alone fits in memory.
     too_large = Call(
         "solve", Call("Problem", 0, 0, (0, 1)), 1, 2**18, 1, t_eval=Call(np.zeros, 2**22)
     )

@@ -1,4 +1,8 @@
-"""The ranges from which calls of `solve` are generated. Each regime aims at one kind of trouble."""
+"""The ranges from which calls of `solve` are generated. Each regime aims at one kind of trouble.
+
+A regime is one named set of such ranges, from which strategies.py draws. `nkge.tuning.Tuning`
+describes the code paths (slabs, windows, batches). README.md defines "tier" under "Terms".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +12,12 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True)
 class Regime:
-    """A pair is a range on a logarithmic scale. Times and fields are those of the weak form."""
+    """The ranges and choices for one kind of example.
+
+    A `Range` is sampled on a logarithmic scale. A `Sequence` is sampled uniformly, so repeating an
+    entry makes it likelier: (False,) * 7 + (True,) is true once in eight. Times and fields are
+    those of the weak form, which is the paper's equation with a weak nonlinearity.
+    """
 
     #: Examples in the quick tier, for the semi-implicit scheme, the implicit one and any other method.
     examples: tuple[int, int, int]
@@ -21,9 +30,13 @@ class Regime:
     #: τ²·|coefficient|·max|u|^p, the share of a step that the nonlinear term makes up. The amplitude
     #: follows from it. Below 1e-9 the term would not show, and from 0.2 fixed-point iteration is slow.
     stiffness: Range = (1e-5, 0.02)
-    decades: Sequence[float] = (2,)  # How far ε, the amplitude and the origin may lie from 1
+    #: By how many powers of ten ε and the amplitude may differ from 1. This also limits how many of
+    #: its own lengths the domain may lie from the origin.
+    decades: Sequence[float] = (2,)
+    #: The values of the exponent p.
     powers: Sequence[int] = (2, 1, 3, 4, 5, 6, 7, 8, 13, 40, 301, 1000)
-    signs: Sequence[int | None] = (None, None, None, 1, 1, -1, 0)  # Of `nonlinearity`, if given
+    #: The sign of the argument `nonlinearity`. None leaves it out, so the coefficient is ε^p.
+    signs: Sequence[int | None] = (None, None, None, 1, 1, -1, 0)
     #: What brings the field to its amplitude: "phi", "gamma" in the first step, or a later "forcing".
     driven_by: Sequence[str] = ("phi",) * 6 + ("gamma", "forcing")
     forced: Sequence[bool] = (False, False, False, True, True)
@@ -34,7 +47,8 @@ class Regime:
     with_speed: Sequence[bool] = (False,) * 7 + (True,)
     with_velocity: Sequence[bool] = (False,) * 7 + (True,)
     with_walls: Sequence[bool] = (False,)
-    #: With another potential than the paper's, ``stiffness`` gives way to amplitudes of about 1.
+    #: Whether the argument `potential` is given. If so, the amplitude is of order 1, and does not
+    #: follow from ``stiffness``.
     with_potential: Sequence[bool] = (False,)
 
 
@@ -66,7 +80,7 @@ REGIMES = {
         tuned=[True],
         backends=[None],
     ),
-    # Grids that are cut into slabs for several threads, and more lines.
+    # 2D and 3D grids that are cut into slabs for several threads, and 1D grids cut into windows.
     "cut": Regime(
         examples=(16, 12, 8),
         points=(700, 3000),
@@ -79,7 +93,7 @@ REGIMES = {
         tuned=[True],
         backends=[None],
     ),
-    # No tolerance or threshold in the solver may be absolute.
+    # Extreme scales, which expose any tolerance in the solver that is absolute and not relative.
     "extreme": Regime(
         examples=(30, 30, 15),
         tau=(1e-18, 100),
@@ -129,7 +143,7 @@ REGIMES = {
         driven_by=["gamma"],
         forced=[False],
     ),
-    # Blow-up, steps with no solution and a forcing that fails: the earliest failure counts.
+    # Blow-up, steps with no solution and a forcing that fails. nkge must report the earliest.
     "blow-up": Regime(
         examples=(45, 30, 12),
         dimensions=(1, 1, 1, 2, 3),
@@ -163,7 +177,7 @@ REGIMES = {
         with_walls=[True],
         with_potential=(False, False, True),
     ),
-    # Transforms are factored, and cut into panels, by the counts of all the axes.
+    # Many shapes, since the points on all axes decide how the compiled FFT is factored and blocked.
     "wide": Regime(
         examples=(8, 8, 20),
         dimensions=(2, 1, 2, 3),

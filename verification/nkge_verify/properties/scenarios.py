@@ -1,4 +1,8 @@
-"""Uses of nkge that take more than one call. Each makes its own assertions, and a failure prints it."""
+"""Uses of nkge that take more than one call. Each function makes its own assertions.
+
+A failure's script includes the function's source, so the functions are self-contained. A function
+that returns a number returns its error divided by the allowed error.
+"""
 
 # mypy: allow-untyped-defs
 
@@ -26,6 +30,7 @@ class Stop(Exception):
 
 
 def box(shape):
+    """Return the domain on which a periodic grid of this shape has the spacing 0.5."""
     return [(0, 0.5 * count) for count in shape]
 
 
@@ -62,11 +67,12 @@ def counts_past_two_billion(method, shape, steps):
         nkge.solve(problem, steps * tau, shape, tau, method, t_eval=t_eval, progress=progress)
     done = [each for each, _ in reports]
     assert [total for _, total in reports] == [steps] * 3, f"progress of {steps} steps: {reports}"
+    # The caller makes the chunks a few steps long, so these counts must be small.
     assert 0 <= done[0] < done[1] < done[2] < 1000, f"progress of {steps} steps: {reports}"
 
 
 def output_times_get_the_nearest_step(t_end, steps, times, dtype):
-    """The times have a type that could not hold the numbers of their steps."""
+    """Each output time gets its nearest step, even if ``dtype`` cannot hold that step's number."""
     t_eval = np.array(times).astype(dtype)
     end = np.dtype(dtype).type(t_end)
     solution = nkge.solve(nkge.Problem(0, 0, (0, 16)), end, 16, t_end / steps, t_eval=t_eval)
@@ -77,7 +83,7 @@ def output_times_get_the_nearest_step(t_end, steps, times, dtype):
 
 
 def end_point_is_noticed(name, shape, axis, size, phase, is_repeated):
-    """Resolved data in an array, whose last point along one axis may repeat its first."""
+    """nkge warns exactly if an array of smooth data repeats its first point at the end of ``axis``."""
     period = shape[axis] - 1 if is_repeated else shape[axis]
     data = {"phi": 0, "gamma": 0}
     data[name] = size * np.cos(2 * np.pi * np.indices(shape)[axis] / period + phase)
@@ -90,7 +96,10 @@ def end_point_is_noticed(name, shape, axis, size, phase, is_repeated):
 
 
 def contradicted_walls_are_noticed(boundary, axis, name, as_array, mismatch):
-    """Data that meets moving Dirichlet walls or Neumann walls, plus ``mismatch`` times some that does not."""
+    """nkge warns exactly if the data ``name`` contradicts the boundary condition.
+
+    The data meets the Neumann or moving Dirichlet walls, until ``mismatch``·x² is added to it.
+    """
     shape = (33, 3) if axis == 0 else (3, 33)
     wave = np.sin if boundary == "dirichlet" else np.cos
     arguments = {"boundary": ["periodic", "periodic"]}
@@ -119,7 +128,10 @@ def overflow_is_an_error(method, shape, problem, t_eval):
 
 
 def failing_forcing_is_named(method, shape, value):
-    """Its time alone could be that of the blow-up that would follow."""
+    """A forcing that is not finite gives an error that names it.
+
+    The error's time alone would not tell this from the blow-up that such a forcing causes.
+    """
 
     def forcing(*x):
         return np.where((x[0] == 0) & (x[-1] > 0.135), value, 0)
@@ -147,7 +159,7 @@ def failing_wall_values_are_named(method, shape):
 
 
 def error_survives_pickling():
-    """A pool of processes returns an error in that way."""
+    """A SolverError keeps its fields when pickled, as it is when a worker process returns it."""
     try:
         nkge.solve(nkge.Problem(-3, 0, (0, 1), p=1), 9, 4, 0.25, "implicit")
     except nkge.SolverError as error:
@@ -163,7 +175,11 @@ def nan_is_not_hidden(result):
 
 
 def fits_in_memory(points, output_count, should_fit):
-    """A run is refused at once, or else it begins. Memory that is never written costs nothing."""
+    """A run is refused at once if it cannot fit in memory, and otherwise begins.
+
+    The run is stopped when it first evaluates φ. Its arrays are not yet written, so they cost
+    nothing.
+    """
 
     def phi(*x):
         raise Stop
@@ -223,7 +239,8 @@ def energy_drift_is_a_random_walk(method, shape, steps, tau, amplitude):
     problem = nkge.Problem(phi, 0.3, box(shape))
     energy = nkge.solve(problem, steps * tau, shape, tau, method, t_eval=t_eval).energy
     drift = np.abs(energy / energy[0] - 1).max()
-    allowed = 4 * ROUNDING * math.sqrt(steps)  # A rounding a step, at random, with room for chance
+    # One random rounding error in each step adds up to √steps of them. The 4 leaves room for chance.
+    allowed = 4 * ROUNDING * math.sqrt(steps)
     assert drift <= allowed, (
         f"the energy drifts by {drift:.1e} in {steps} steps; {allowed:.1e} is allowed"
     )
@@ -240,9 +257,8 @@ def tiny_steps_keep_their_digits(method, shape, steps, is_forced, growth):
     options = {"forcing": forcing} if is_forced else {"nonlinearity": 0}
     u = nkge.solve(nkge.Problem(1, 0, box(shape), **options), 1, shape, 1 / steps, method).u[-1]
     error = np.abs(u - math.cos(2 if is_forced else 1)).max()
-    truncation = (2 / steps) ** nkge.METHODS[
-        method
-    ].time_order  # (ωτ)^order, with a constant below 1
+    # The truncation error is below (ωτ)^order, where ω ≤ 2 and τ = 1/steps. The 8 is a safety factor.
+    truncation = (2 / steps) ** nkge.METHODS[method].time_order
     allowed = truncation + 8 * ROUNDING * steps**growth
     assert error <= allowed, (
         f"the error after {steps} steps is {error:.1e}; {allowed:.1e} is allowed"
@@ -253,18 +269,21 @@ def tiny_steps_keep_their_digits(method, shape, steps, is_forced, growth):
 def forced_oscillation_keeps_its_phase(method, steps):
     """Both difference schemes solve a uniform, linear, forced problem in closed form."""
     tau = 0.1
-    rate = 0.5
-    turn = 2 * math.asin(tau / math.sqrt(4 + 2 * tau**2))  # Of a free oscillation, in one step
-    amplitude = 1 / (math.cos(rate * tau) - (2 * math.sin(rate * tau / 2) / tau) ** 2)
+    omega = 0.5  # The forcing is cos(ωt).
+    # The scheme's solution is uⁿ = amplitude·cos(ωτn) + free·sin(turn·n), where `turn` is the angle
+    # by which a free oscillation advances in one step, and `free` is fitted to u¹ = `first`.
+    turn = 2 * math.asin(tau / math.sqrt(4 + 2 * tau**2))
+    amplitude = 1 / (math.cos(omega * tau) - (2 * math.sin(omega * tau / 2) / tau) ** 2)
     first = amplitude + tau**2 / 2 * (1 - amplitude)
-    free = (first - amplitude * math.cos(rate * tau)) / math.sin(turn)
-    exact = amplitude * math.cos(rate * tau * steps) + free * math.sin(turn * steps)
+    free = (first - amplitude * math.cos(omega * tau)) / math.sin(turn)
+    exact = amplitude * math.cos(omega * tau * steps) + free * math.sin(turn * steps)
 
     problem = nkge.Problem(
-        amplitude, 0, (0, 8), nonlinearity=0, forcing=lambda x, t: math.cos(rate * t)
+        amplitude, 0, (0, 8), nonlinearity=0, forcing=lambda x, t: math.cos(omega * t)
     )
     error = np.abs(nkge.solve(problem, steps * tau, 16, tau, method).u[-1] - exact).max()
-    allowed = 16 * ROUNDING * steps * tau  # A few roundings of the time, which is the phase
+    # The phase is proportional to t = steps·τ, so its error is a few (here 16) roundings of t.
+    allowed = 16 * ROUNDING * steps * tau
     assert error <= allowed, (
         f"the error after {steps} steps is {error:.1e}; {allowed:.1e} is allowed"
     )
@@ -288,8 +307,8 @@ def memory_is_flat(method, shape, steps, forcing):
         growth = peak(8 * steps) - short
     finally:
         tracemalloc.stop()
-    allowed = (
-        MIB // 2
-    )  # Python keeps up to 2,000 freed tuples of each length, some 100 KiB a length.
+    # Some growth is Python's own: it keeps up to 2,000 freed tuples of each length for reuse, which
+    # takes about 100 KiB for each length.
+    allowed = MIB // 2
     assert growth <= allowed, f"{7 * steps} more steps take {growth} more bytes"
     return max(growth, 0) / allowed

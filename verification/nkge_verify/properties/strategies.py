@@ -2,6 +2,9 @@
 
 Every choice is a `sampled_from` of fewer than 100 values. That is uniform, it shrinks to the first
 value, and Hypothesis does not mix in constants from whichever modules happen to be loaded.
+
+A regime (regimes.py) gives the ranges to draw from. The "weak form" is the paper's equation with a
+weak nonlinearity; the other forms rescale its time or its field.
 """
 
 import functools
@@ -31,13 +34,15 @@ from nkge_verify.properties.regimes import Regime
 
 T = TypeVar("T")
 
-GRID_VALUES = 60  # On a logarithmic grid
-# Powers of the field, of ε and of the coefficient stay within this many digits of 1.
+GRID_VALUES = 60  # The number of values into which `Chooser` divides a range
+# Powers of the field, of ε and of the coefficient stay between 10^-DIGITS and 10^DIGITS.
 DIGITS = 40
-# A window must be 24 times the reach of a step, which is 17 points or more for the compact scheme.
+# nkge cuts a 1D grid into windows only if a window is 24 times as long as the distance over which one
+# step is felt. That is at least 17 points for the compact scheme, so shorter grids are left whole.
 SHORTEST_CUT_LINE = 500
 FEWEST_POINTS_BETWEEN_WALLS = 3
-# Each formula costs SymPy's work, and one that is no polynomial a compilation too, so there are few.
+# There are few potentials, because SymPy must differentiate each formula, and nkge must also compile
+# a kernel for each one that is not a polynomial.
 SINE_GORDON = "0.7*(1 - cos(3*u))"
 EVEN_POTENTIALS = (
     "u**4/4",  # No mass, so the mean mode has ω = 0.
@@ -50,7 +55,7 @@ EVEN_POTENTIALS = (
     Call("Potential", Call(inputs.sine_gordon_value, -1), Call(inputs.sine_gordon_derivative, -1)),
 )
 PAPERS_POTENTIAL = "u**2/2 + eps**p*u**(p + 2)/(p + 2)"
-RESTRICTED = "u - log(1 + u)"  # V′ exists where V does not.
+RESTRICTED = "u - log(1 + u)"  # For u < −1, V is undefined, but the formula for V′ is finite.
 UNEVEN_POTENTIALS = (
     PAPERS_POTENTIAL,
     "0.2*u + 1.3*u**2 - 0.4*u**3 + 0.3*u**4",  # It has a force at u = 0.
@@ -75,7 +80,11 @@ class Method:
 
     @classmethod
     def named(cls, name: str) -> "Method":
-        """A method with a reference implementation must take all that this takes."""
+        """Return the abilities of the method with this name.
+
+        For a method with a reference implementation they are fixed here, so that nkge cannot escape
+        a check by declaring less. For any other method they are read from `nkge.METHODS`.
+        """
         if name in reference.SCHEMES:
             return cls(name, tuple(CHOICES))
         if name in reference.METHODS:
@@ -160,7 +169,7 @@ def solve_cases(draw: st.DrawFn, method: Method, regime: Regime) -> SolveCase:
     shape = grid_shape(choose, dimensions, choose.count(*regime.points))
     tau = choose.number(*regime.tau)
     steps = choose.count(*regime.steps)
-    if method.name == "splitting":  # A step has eleven stages.
+    if method.name == "splitting":  # Its steps have eleven stages each, so it gets fewer.
         steps = min(steps, 4 + steps // 8)
     decades = choose.one_of(regime.decades)
 
@@ -186,7 +195,8 @@ def solve_cases(draw: st.DrawFn, method: Method, regime: Regime) -> SolveCase:
         options["backend"] = backend
     if method.gives_velocity and choose.one_of(regime.with_velocity):
         options["velocity"] = True
-    # A step that does not divide t_end, by a wide or a narrow margin, shrinks.
+    # Sometimes t_end falls short of a whole number of steps, by this fraction of a step. nkge must
+    # then reduce τ, whether the shortfall is large or tiny.
     shortfall = choose.one_of([0] * 12 + [0.3, 0.7, 1e-8, 1 - 1e-8 if steps > 1 else 0.9])
     case = SolveCase(
         method=method.name,
@@ -209,7 +219,11 @@ def solve_cases(draw: st.DrawFn, method: Method, regime: Regime) -> SolveCase:
 
 
 def grid_shape(choose: Chooser, dimensions: int, points: int) -> Shape:
-    """About so many points. Code paths switch at round counts, so those and their neighbours are common."""
+    """Choose a shape with about ``points`` points in all.
+
+    nkge switches code paths at counts that are round in binary, so those counts and their
+    neighbours are chosen often.
+    """
     counts = []
     for axes_left in range(dimensions, 0, -1):
         even_share = points ** (1 / axes_left)
@@ -265,7 +279,7 @@ def _domain(choose: Chooser, shape: Shape, h: float, aspect: float, decades: flo
 def _equation(
     choose: Chooser, regime: Regime, tau: float, decades: float
 ) -> tuple[dict[str, Any], float]:
-    """The arguments of `Problem`, and the amplitude at which the nonlinear term has its share.
+    """Choose arguments of `Problem`, and an amplitude of u that gives the regime's ``stiffness``.
 
     Scaling the field by A and the coefficient by A^(−p) changes only the units, so every amplitude
     is as well conditioned as 1.
@@ -273,15 +287,18 @@ def _equation(
     p = choose.one_of(regime.powers)
     problem: dict[str, Any] = {} if p == 2 else {"p": p}
     problem |= choose.optional(form=reference.FORMS)
-    widest = 10 ** min(decades, DIGITS / (p + 2))
+    largest_scale = 10 ** min(decades, DIGITS / (p + 2))
     if not choose.once_in(5):
-        problem["eps"] = choose.number(1 / widest, 1)
+        problem["eps"] = choose.number(1 / largest_scale, 1)
+    # `strength` is |coefficient|·amplitude^p.
     strength = choose.number(*regime.stiffness) / tau**2
     strength /= max(1, tau) ** min(2 * p, DIGITS / 2)  # A first step of τ > 1 multiplies u by τ².
     sign = choose.one_of(regime.signs)
     if sign is None:
         return problem, strength ** (1 / p) / problem.get("eps", 1)
-    amplitude = choose.one_of([choose.number(1 / widest, widest)] * 4 + [widest, 1 / widest])
+    amplitude = choose.one_of(
+        [choose.number(1 / largest_scale, largest_scale)] * 4 + [largest_scale, 1 / largest_scale]
+    )
     coefficient = sign * two_digits(strength / amplitude**p)
     problem["nonlinearity"] = round(coefficient) if 5 < abs(coefficient) < 1e6 else coefficient
     if decades == DIGITS and "form" not in problem and choose.once_in(3):
@@ -307,11 +324,14 @@ def _boundary(choose: Chooser, method: Method, dimensions: int) -> str | tuple[s
 
 
 def _wall_values(choose: Chooser, case: SolveCase, amplitude: float) -> list[float | Call]:
-    """A number, and a function that moves or is steady. ``case.tau`` is still the weak form's step."""
+    """Return candidates for `boundary_values`: a number, and (twice as likely) a function.
+
+    ``case.tau`` must still be the step in the weak form's time.
+    """
     equation = case.equation
     size = amplitude * equation.field_scale / max(1, _courant(case) ** 2)
-    rate = choose.one_of([0, 0.05, 0.3, 1]) / (case.tau * equation.time_scale)
-    function = Call(inputs.oscillating, _field(choose, case, size).function(case.domain), rate, 1)
+    omega = choose.one_of([0, 0.05, 0.3, 1]) / (case.tau * equation.time_scale)
+    function = Call(inputs.oscillating, _field(choose, case, size).function(case.domain), omega, 1)
     return [two_digits(size / 2), function, function]
 
 
@@ -343,7 +363,8 @@ def _with_data(
     tau = case.tau
     steps = math.ceil(case.steps)
     bump = (choose.share(), choose.number(0.02, 0.2)) if choose.one_of(regime.localised) else None
-    gentleness = max(1, case.equation.p / 4)  # A high power magnifies any growth of the field.
+    # A high power p magnifies any growth of the field, so γ and the forcing are divided by this.
+    gentleness = max(1, case.equation.p / 4)
 
     def field(size: float) -> Field:
         return replace(_field(choose, case, size), bump=bump)
@@ -363,7 +384,8 @@ def _with_data(
     else:
         duration = tau if regime.stiffness[1] > 0.1 else tau * steps * gentleness
         case = replace(case, gamma=data(amplitude / duration))
-    if choose.once_in(4):  # Any values will do, and others than Δφ show that they are used.
+    if choose.once_in(4):
+        # `phi_laplacian` is deliberately not Δφ, so the result shows whether nkge uses it.
         case = replace(case, phi_laplacian=field(amplitude / max(1, tau**2)))
     if takes_forcing and choose.one_of(regime.forced):
         # Over the run, the forcing moves the field by a fair share of its size.
@@ -409,7 +431,8 @@ def _roughened(choose: Chooser, case: SolveCase, field: Field) -> Field:
 
 
 def _forcing(choose: Chooser, profile: Field, steps: int, regime: Regime) -> Forcing:
-    # No method evaluates the forcing at this share of a step, so rounding cannot move the switch.
+    # The forcing switches 0.35 of the way through a step. No method evaluates it there, so rounding
+    # cannot decide on which side of the switch an evaluation falls.
     moment = round(choose.share() * steps) + 0.35
     forcing = Forcing(profile, reuses_buffer=choose.once_in(5))
     if choose.one_of(regime.forcing_fails):

@@ -1,4 +1,7 @@
-"""A user's parameter sweep, which reuses and edits its arrays, functions and `Problem`."""
+"""A user's parameter sweep, which reuses and edits its arrays, functions and `Problem`.
+
+history.py drives this class. A failure's script includes its source, so it is self-contained.
+"""
 
 # mypy: allow-untyped-defs
 
@@ -29,10 +32,10 @@ class Sweep:
         self.is_forced = is_forced
         self.tuning = tuning
         self.has_own_potential = has_own_potential
-        self.amplitude = 0.5  # All the functions below read this.
+        self.amplitude = 0.5  # gamma, forcing, value and derivative all read this.
         self.arrays = {}  # φ, by its shape
         self.problem = None
-        self.during_forcing = None
+        self.during_forcing = None  # If set, the forcing calls this in the middle of a run.
 
     @property
     def phi(self):
@@ -77,7 +80,7 @@ class Sweep:
             self.problem = None
 
     def edit(self, what):
-        """Change data in place, behind the back of the `Problem` that holds it."""
+        """Change φ or the functions' amplitude in place, without making a new `Problem`."""
         if what == "functions":
             self.amplitude *= -0.9
         else:
@@ -92,7 +95,7 @@ class Sweep:
         earlier = self.solve()
         axes = earlier.x if isinstance(earlier.x, tuple) else [earlier.x]
         for array in (earlier.u, earlier.t, earlier.energy, *axes):
-            array.fill(7)
+            array.fill(7)  # Any wrong value will do.
         earlier.stats.clear()
         return self.solve()
 
@@ -103,7 +106,7 @@ class Sweep:
 
     def solve_after_a_failure(self):
         with contextlib.suppress(nkge.SolverError, ValueError):
-            self.twin(1e90).solve()
+            self.twin(1e90).solve()  # Data this large overflows.
         return self.solve()
 
     def solve_after_an_interrupt(self):

@@ -20,13 +20,16 @@ class Symmetry:
     shift: tuple[int, ...]  # Cells along each axis
     flip: tuple[int, ...]  # The axes that are reflected
     copies: tuple[int, ...]  # Periods side by side, along each axis
-    order: tuple[int, ...]  # The old axis that each new one is
-    factor: float = 1.0  # On the field. The coefficient is divided by its p-th power.
+    order: tuple[int, ...]  # For each new axis, the number of the old axis that it comes from
+    factor: float = 1.0  # The field is multiplied by this, and the coefficient by factor^(−p).
 
 
 @dataclass(frozen=True)
 class MovedCase:
-    """A case with a symmetry. The case's ``tuning`` applies to its image only."""
+    """A case with a symmetry. Its "image" is the case after the symmetry has been applied.
+
+    The case's ``tuning`` applies only when the image is solved.
+    """
 
     case: SolveCase
     symmetry: Symmetry
@@ -106,7 +109,7 @@ def at_real_size(method: Method) -> dict[str, MovedCase]:
         profile = Field((Wave(0.5, (1,) * len(moved.case.shape), 2),))
         return replace(moved, case=replace(moved.case, forcing=Forcing(profile, rate=0.5)))
 
-    steps = 1 if method.name == "splitting" else 2  # Its step has eleven stages.
+    steps = 1 if method.name == "splitting" else 2  # A splitting step has eleven costly stages.
     cases = {
         "a long line": tiled((45,), (3072,), 3 * steps),
         "slabs in 3D": tiled((3, 5, 7), (15, 8, 6), steps),
@@ -116,7 +119,7 @@ def at_real_size(method: Method) -> dict[str, MovedCase]:
         cases["forced slabs in 2D"] = forced(tiled((5, 9), (50, 30), steps))
     if method.name in ("semi-implicit", "implicit"):
         cases["a forced long line"] = forced(tiled((45,), (3072,), 3))
-        # Waves cross many cells a step, so the false boundary of a window is felt far inside it.
+        # Waves cross many cells in a step, so errors from a window's artificial ends reach far in.
         cases["a long line with τ/h = 4"] = tiled((105,), (1280,), 70, courant=4)
         cases["a long line with τ/h = 50"] = tiled((105,), (1280,), 5, courant=50)
     return {

@@ -1,4 +1,8 @@
-"""The public functions other than `solve` agree with the reference implementation."""
+"""The public functions other than `solve` agree with the reference implementation.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py).
+"""
 
 from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.properties.agreement import assert_matches_reference

@@ -1,4 +1,8 @@
-"""A call leaves no trace: the next gives what it would give as the first."""
+"""A call of nkge leaves no trace: a later call returns what it would return in a new process.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py).
+"""
 
 from typing import Any
 
@@ -25,6 +29,7 @@ from nkge_verify.properties.strategies import Method
 
 
 def takes(method: str, path: str) -> bool:
+    """Return whether the method supports the dimension, forcing and potential of this code path."""
     declared = Method.named(method)
     needs = CODE_PATHS[path]
     return (
@@ -63,8 +68,9 @@ def test_one_earlier_call_leaves_no_trace(method: str, path: str, for_all: ForAl
 class SweepMachine(stateful.RuleBasedStateMachine):
     """Changes, edits and ways to solve, in any order.
 
-    A trace stays in the process, so a failure could not be replayed or shrunk. It goes into
-    ``failures`` and not to Hypothesis, and no call is made after it.
+    Whatever state a faulty call leaves behind stays in this process, so Hypothesis could neither
+    replay nor shrink the failure. It is therefore appended to ``failures`` instead of being raised,
+    and nothing is solved after it.
     """
 
     def __init__(self, method: str, histories: list[History], failures: list[Mismatch]) -> None:
@@ -121,7 +127,7 @@ def test_no_sequence_of_calls_leaves_a_trace(method: str, for_all: ForAll) -> No
 def test_simultaneous_runs_do_not_disturb_each_other(method: str, for_all: ForAll) -> None:
     """These runs are long enough to overlap, in compiled code too."""
     declared = Method.named(method)
-    steps = 1 if method == "splitting" else 8  # Its step has eleven stages.
+    steps = 1 if method == "splitting" else 8  # A splitting step has eleven costly stages.
     line_steps = 400 if method in reference.SCHEMES else 4 * steps
     calls = [
         Call(

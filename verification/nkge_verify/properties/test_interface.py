@@ -1,4 +1,8 @@
-"""Refusals, errors, warnings and reports of progress."""
+"""Refusals, errors, warnings and reports of progress.
+
+README.md defines gate, check, claim and tier under "Terms". The names in `@replaces` are those of
+former checks, which old baselines still list (see core/marks.py).
+"""
 
 import itertools
 import math
@@ -24,7 +28,7 @@ from nkge_verify.properties.refusals import (
 )
 from nkge_verify.properties.strategies import Chooser, Method
 
-# The 1D kernel, a line that is too short for it, and boxes
+# A shape for each code path: the compiled 1D kernel, a 1D grid too short for that kernel, 2D and 3D.
 PATHS = [(19,), (5,), (3, 4), (2, 3, 2)]
 
 
@@ -49,6 +53,7 @@ def test_bad_potentials_and_walls_are_refused(for_all: ForAll) -> None:
 
 @claim("contracts")
 def test_data_that_contradicts_a_wall_gets_a_warning(for_all: ForAll) -> None:
+    # The factors are the boundary, its axis, the data, whether that is an array, and its mismatch.
     ways = itertools.product(
         ["dirichlet", "neumann"], [0, 1], ["phi", "gamma"], [False, True], [0, 0.1]
     )
@@ -60,17 +65,17 @@ def test_data_that_contradicts_a_wall_gets_a_warning(for_all: ForAll) -> None:
 @claim("contracts")
 @replaces("runs_that_cannot_fit_are_refused")
 def test_runs_too_large_for_memory_are_refused(for_all: ForAll) -> None:
-    # A petabyte fits no machine. Only Linux enforces the limits on a process.
+    # 2^47 points take a petabyte, which no machine has. Only Linux enforces a process's limits.
     refusal = Call(scenarios.fits_in_memory, 2**47, 1, should_fit=False)
     calls = [refusal]
     for limit in ("RLIMIT_AS", "RLIMIT_DATA") if sys.platform == "linux" else ():
         under_limit = Call(scenarios.fits_under_limit, limit=limit)
-        # This output takes 256 MiB.
+        # `room` is in MiB. The output of the next two runs takes 2^12 × 2^13 × 8 bytes = 256 MiB.
         calls.append(
             under_limit.given(room=200, points=2**12, output_count=2**13, should_fit=False)
         )
         calls.append(under_limit.given(room=320, points=2**12, output_count=2**13, should_fit=True))
-        # No method works in five fields.
+        # 40 MiB holds five arrays of 2^20 points, and every method needs more than five.
         calls.append(under_limit.given(room=40, points=2**20, output_count=1, should_fit=False))
     for_all.listed(calls, assert_passes)
 
@@ -152,7 +157,7 @@ def narrow_times(draw: st.DrawFn) -> Call:
     times = [
         Fraction(round(choose.share() * parts * t_end), parts) for _ in range(choose.count(1, 40))
     ]
-    # A time halfway between two steps may get either.
+    # Leave out any time halfway between two steps, since nkge may round it either way.
     clear = sorted(float(time) for time in times if (time * steps / t_end).denominator != 2)
     return Call(scenarios.output_times_get_the_nearest_step, t_end, steps, clear or [0.0], dtype)
 

@@ -1,4 +1,9 @@
-"""What must not change a result. These need no reference implementation, so every method has them."""
+"""What must not change a result. These need no reference implementation, so every method has them.
+
+A regime is a set of ranges for generated examples (regimes.py). README.md defines gate, check,
+claim and tier under "Terms". The names in `@replaces` are those of former checks, which old
+baselines still list (see core/marks.py).
+"""
 
 import math
 from dataclasses import replace
@@ -56,7 +61,7 @@ def assert_output_times_do_not_matter(case: SolveCase) -> float:
 
 def assert_layout_does_not_matter(case: SolveCase) -> float:
     """Functions, lists and arrays of any layout or type give what plain arrays of doubles give."""
-    if case.spelling == "narrow":  # That rounds ε and the coefficient.
+    if case.spelling == "narrow":  # It rounds ε and the coefficient to float32, and so changes u.
         raise Inconclusive
     arrays = {
         name: Call(np.array, case.as_array(data), "float64") for name, data in case.data().items()
@@ -65,7 +70,10 @@ def assert_layout_does_not_matter(case: SolveCase) -> float:
 
 
 def assert_restated_equation_gives_the_same(case: SolveCase) -> float:
-    """The default potential as a formula, and a wave speed c on a box that is c times as long."""
+    """Two restatements of the equation leave u unchanged.
+
+    The default potential is given as a formula, and the wave speed and the box are both tripled.
+    """
     case = replace(case, problem={"eps": 0.5, "p": 3}, phi_laplacian=None, spelling="plain")
     longer = tuple((3 * a, 3 * b) for a, b in case.domain)
     restated = replace(case, domain=longer).with_problem(speed=3)
@@ -88,7 +96,7 @@ def test_a_restated_equation_gives_the_same(method: str, for_all: ForAll) -> Non
 @cases(
     method=nkge.METHODS,
     regime=PATH_REGIMES,
-    # In its own regimes, the reference implementation judges each code path.
+    # Skip the `REGIMES` for methods with a reference implementation, as test_solve.py covers them.
     keep=lambda c: (
         (c.regime not in REGIMES or c.method not in reference.METHODS)
         and Method.named(c.method).examples_in(PATH_REGIMES[c.regime]) > 0

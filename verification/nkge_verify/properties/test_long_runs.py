@@ -1,4 +1,7 @@
-"""Runs of very many steps: round-off grows as theory allows, and memory does not grow."""
+"""Runs of very many steps: round-off grows as theory allows, and memory does not grow.
+
+README.md defines gate, check, claim and tier under "Terms".
+"""
 
 import nkge
 from nkge_verify.core.marks import cases, claim
@@ -10,7 +13,8 @@ from nkge_verify.properties.harness import ForAll
 from nkge_verify.properties.strategies import Method
 
 MILLION = 2**20
-# A method that steps in Python takes these in a second or so, and its million in the full tier.
+# A method whose time loop runs in Python takes about a second for this many steps. Such a method runs
+# `MILLION` steps only in the full tier.
 FEW = 2**13
 LINE = (16,)
 SHAPES = [LINE, (4, 6), (2, 3, 4)]
@@ -30,7 +34,8 @@ def smallest_shape(method: str) -> tuple[int, ...]:
 )
 def test_energy_drift_is_a_random_walk(method: str, steps: int, for_all: ForAll) -> None:
     shapes = Method.named(method).among(SHAPES)[:2] if steps == FEW else [smallest_shape(method)]
-    # What an iteration leaves unconverged drains the energy, and it differs with the step.
+    # An iteration that stops too early makes the energy drift steadily. The error that it leaves
+    # depends on τ, so the 1D grid is run with two values of τ.
     calls = [
         Call(scenarios.energy_drift_is_a_random_walk, method, shape, steps, tau, amplitude=1)
         for shape in shapes
@@ -52,16 +57,17 @@ def test_energy_drift_is_a_random_walk(method: str, steps: int, for_all: ForAll)
 def test_tiny_steps_keep_their_digits(
     method: str, forced: bool, steps: int, for_all: ForAll
 ) -> None:
-    # The schemes add increments, whose roundings are random. Another method may multiply by a
-    # rounded cos(ωτ), which commits the same error in every step.
-    growth = 0.5 if method in reference.SCHEMES else 1
+    # Round-off grows as steps^growth_exponent. The difference schemes add increments, whose rounding
+    # errors are random and add up as √steps. Another method may multiply by a rounded cos(ωτ), which
+    # commits the same error in every step.
+    growth_exponent = 0.5 if method in reference.SCHEMES else 1
     call = Call(
         scenarios.tiny_steps_keep_their_digits,
         method,
         smallest_shape(method),
         steps,
         forced,
-        growth,
+        growth_exponent,
     )
     for_all.listed([call], assert_passes)
 
@@ -85,8 +91,9 @@ def test_memory_does_not_grow_with_the_steps(method: str, for_all: ForAll) -> No
     declared = Method.named(method)
     forcing = Call(inputs.oscillating, Call(inputs.returning, 0.1), 1, 0)
     forcings = [None, forcing] if declared.takes_forcing else [None]
-    steps = 4 if method == "splitting" else 8  # Its step has eleven stages.
-    # A field takes 32 KiB, so one that is kept each step shows. Chunks and tables are full from the start.
+    steps = 4 if method == "splitting" else 8  # A splitting step has eleven costly stages.
+    # A field takes 32 KiB, so leaking one in each step would exceed the allowed growth. The low
+    # thresholds let chunks of steps and tables of the forcing reach their full size in the short run.
     tuning = {"chunk_steps": 3, "batch_values": 256}
     calls = [
         Call(scenarios.memory_is_flat, method, shape, steps, each, tuning=tuning)

@@ -1,4 +1,9 @@
-"""`solve` returns, warns and raises as the reference implementation does."""
+"""`solve` returns, warns and raises as the reference implementation does.
+
+A regime is a set of ranges for generated examples (regimes.py). README.md defines gate, check,
+claim and tier under "Terms". The names in `@replaces` are those of former checks, which old
+baselines still list (see core/marks.py).
+"""
 
 from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.oracles import reference
