@@ -1,4 +1,8 @@
-"""The discrete operators and norms: definitions, Lemmas 2.1 to 2.3, and Sobolev's inequality."""
+"""The discrete operators and norms: definitions, Lemmas 2.1 to 2.3, and Sobolev's inequality.
+
+As in the paper, e is a grid function, δ the forward difference and A the compact average. The star
+norm is ‖u‖_* = √(A⁻¹u, u).
+"""
 
 import itertools
 import math

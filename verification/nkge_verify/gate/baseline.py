@@ -49,7 +49,9 @@ class Baseline:
 
     accepted: dict[str, str]
     entries: dict[CheckAndCase, Entry]
-    change: dict[str, str] = field(default_factory=dict)  # Accepted by `--against`: patch, reason
+    # A change of results that `run --against` found, and that was accepted. "patch" identifies
+    # the edit of the source, and "reason" says why it was accepted.
+    change: dict[str, str] = field(default_factory=dict)
     subject: str = ""  # The outside solver that it belongs to, if not to nkge
 
     @classmethod
@@ -94,7 +96,10 @@ class Baseline:
         storage.write_text(path, "{" + head + '"entries": [\n' + body + "\n]}\n")
 
     def postponed(self, later: Mapping[str, str]) -> dict[str, str]:
-        """The entries to which ``later`` gives a later tier than they have here, with that tier."""
+        """The entries that have moved to a later tier since they were accepted, each with that tier.
+
+        ``later`` is as for `compare`.
+        """
         moved = {}
         for (check, case), entry in self.entries.items():
             name = case_name(check, case)
@@ -126,7 +131,7 @@ class Baseline:
 def compare(run: Results, path: Path, later: Mapping[str, str] | None = None) -> None:
     """Fill in each row's baseline value, and fail the rows that drifted or vanished.
 
-    ``later`` is `Succession.later`: what the suite still checks, but in a tier that was not run.
+    ``later`` gives the tier, by name, of each case that this run left to a later tier.
     """
     try:
         baseline = Baseline.read(path)
@@ -149,7 +154,8 @@ def compare(run: Results, path: Path, later: Mapping[str, str] | None = None) ->
     rows.loc[drifted, "status"] = "fail"
     rows.loc[drifted, "cause"] = "drifted"
 
-    # A check that crashed or never ran has a row that says so. Its measurements need no second one.
+    # A check that crashed or never ran has a row that says so, with the quantity "outcome". Its
+    # measurements need no second one.
     unfinished = {(check, case) for check, case, quantity in keys if quantity == "outcome"}
     if run.facts.finished and not run.failed_to_load:
         why = "the baseline holds this measurement, and the run did not make it"

@@ -1,5 +1,6 @@
 """Turn failing rows into a few sentences about what broke, most telling first.
 
+A row is one measurement with its bound, its status and the cause of a failure.
 README.md defines gate, check, family and baseline under "Terms".
 """
 
@@ -14,12 +15,13 @@ from nkge_verify.gate import formatting
 from nkge_verify.gate.formatting import Row
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 
-#: How many findings are repeated alone, and printed in the terminal.
+#: How many findings are printed in the terminal. The check of each is run again, in isolation.
 LEADING = 4
-# These causes mean that calls have side effects. That can spoil any check, so they are shown first.
+# These causes mean that a call changes its input, shares memory with it, or affects later calls.
+# That can spoil any check, so they are shown first.
 _BROKEN_CONTRACTS = (INPUT_CHANGED, ALIASED, HISTORY)
 # Then the families, most basic first: a wrong operator explains a wrong order, that explains a wrong
-# solution, and a wrong solution explains a wrong energy or table.
+# solution, and a wrong solution explains a wrong energy or table. docs/gate.md says what each checks.
 _ANY_OTHER = "any other family"
 _FAMILIES = (
     "gate",
@@ -54,10 +56,11 @@ _FAMILIES = (
 _NO_VALUE = ("not finite", "no data")
 # Causes for which the number says more than the detail.
 _NUMBER_FIRST = ("out of bounds", *_NO_VALUE, "round-off floor", "non-monotone", "pre-asymptotic")
+# The two orders of convergence, each with the other one.
 _OTHER_ORDER = {"space order": "time order", "time order": "space order"}
 # An order that misses its band by more than this is plainly another order, and one decimal shows it.
 _PLAINLY_WRONG_ORDER = 0.2
-# How to say that a parameter has some value
+# How to say that a parameter has some value. M is the paper's number of grid points.
 _PHRASES = {
     "parity": "{} M",
     "dims": "{}D",
@@ -129,7 +132,7 @@ def _rank(row: Row, any_exception: bool) -> tuple[Any, ...]:
         row.quantity not in _OTHER_ORDER,
         -drift,
         row.check,
-        not row.remark,  # Of one check's rows, the one that was repeated stays the one shown.
+        not row.remark,  # A second run leaves a remark on its row, which must stay the one shown.
         len(row.example),
     )
 

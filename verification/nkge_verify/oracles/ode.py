@@ -21,7 +21,11 @@ def integrate(
     tolerance: float = TOLERANCE,
     derivative: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Array]:
-    """u and u_t of the weak form at ``times``. ``derivative`` is V′, if V is not the paper's."""
+    """u and u_t at ``times``, from u = ``phi`` and u_t = ``gamma`` at t = 0.
+
+    The equation is u_tt − Δu + V′(u) = 0. V′ is ``derivative``, or else the paper's
+    u + coefficient·u^(p+1).
+    """
     symbol = 1 + wavenumbers_squared(box, phi.shape)  # The Fourier symbol of 1 − Δ
 
     def nonlinear(u: Array) -> Array:
@@ -50,8 +54,9 @@ def energy(
     signed: bool = True,
     value: Callable[[Array], Array] | None = None,
 ) -> float:
-    """The integral (1.2), by the trapezoidal rule; with |u|^(p+2) unless ``signed``.
+    """The energy of the paper's equation (1.2), by the trapezoidal rule.
 
+    Unless ``signed``, it has |u|^(p+2) in place of u^(p+2). The two differ for odd p.
     ``value`` is V, if that is not the paper's.
     """
     density = velocity**2 - u * spectral_laplacian(u, box)

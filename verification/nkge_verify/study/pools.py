@@ -5,7 +5,7 @@ worker's own process may have loaded any version, so it only passes bytes on. Fo
 this module imports nothing of the solver.
 
 Worker processes are kept for the next solve of their ``group``, a name for the code that they have
-loaded: nkge's fingerprint, and a token for an outside solver.
+loaded. It has a hash of nkge's source and, if the solver is the user's own, a name for that too.
 """
 
 import collections
@@ -212,5 +212,6 @@ def cluster(address: str, group: str, say: Callable[[str], None]) -> Iterator[Ex
             yield client.get_executor(pure=False)
         finally:
             ended.set()
-            with contextlib.suppress(Exception):  # Busy workers may be serving other studies.
+            with contextlib.suppress(Exception):
+                # Busy workers stay, since they may be serving other studies.
                 client.run(dismiss, group, busy_too=False, on_error="ignore")

@@ -1,4 +1,8 @@
-"""The study's solves. Each is saved as soon as it is done, and read back in pieces."""
+"""The study's solves. Each is saved as soon as it is done, and read back in pieces.
+
+A trajectory is the solution on one mesh at all output times, and a batch is a run of those times.
+The saved files lie in the study's folder ``cells``.
+"""
 
 import concurrent.futures as futures
 import io
@@ -25,7 +29,7 @@ from nkge_verify.study.trajectories import (
 
 FORMAT = 2
 POLL_SECONDS = 0.5  # How soon a waiting thread sees that the study has ended
-# How the names of an outside solver's files begin. They are removed after each study.
+# How the file names begin for a solver that is not nkge's. They are removed after each study.
 OUTSIDE = "cells/outside-"
 
 
@@ -170,7 +174,8 @@ class Store:
 
         def chunks(trajectory: Trajectory) -> Iterator[Array]:
             if trajectory.method == "exact":
-                for first in range(0, len(trajectory.output_times.numerators), count):
+                time_count = len(trajectory.output_times.numerators)
+                for first in range(0, time_count, count):
                     yield trajectory.exact(points, slice(first, first + count))
             for levels in self._stored(trajectory, "u"):
                 for first in range(0, len(levels), count):
