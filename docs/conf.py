@@ -23,3 +23,4 @@ default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False  # Spelt out, NumPy's ArrayLike takes five lines.

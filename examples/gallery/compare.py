@@ -108,7 +108,7 @@ def page(runs: list[tuple[Entry, Any]]) -> str:
         )
     return (
         "# The gallery's profiles\n\n"
-        "`nox -s gallery` checks the schemes of [examples/gallery](../../examples/gallery), and writes "
+        "`nox -s gallery` checks the schemes of `examples/gallery/`, and writes "
         "this page. [profiles.csv](profiles.csv) has every figure with its uncertainty, and "
         "[the manual](../../docs/other-solvers.md#the-profile) says how each is measured.\n\n"
         "## Schemes that pass\n\n"
