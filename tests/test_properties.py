@@ -15,7 +15,12 @@ import nkge
 from nkge_verify.core import causes
 from nkge_verify.core.recorder import Recorder
 from nkge_verify.properties import completeness, scenarios
-from nkge_verify.properties.agreement import Inconclusive, Mismatch, assert_matches_reference
+from nkge_verify.properties.agreement import (
+    Inconclusive,
+    Mismatch,
+    assert_matches_reference,
+    run_reference,
+)
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.hard_cases import plain_case
 from nkge_verify.properties.harness import ForAll, sample
@@ -150,3 +155,13 @@ def test_an_argument_with_one_value_or_a_choice_with_no_example_fails():
     assert "stability_limit" in unused
     assert "solve(start=)" in fixed
     assert "solve(start='bounded'), solve(start='compact'):" in untried
+
+
+def test_a_step_past_a_narrow_fold_is_inconclusive():
+    """The continued root ends at a fold, so nkge raises. Another root lies beyond the fold."""
+    data = 0.84 * np.cos(2 * np.pi * np.arange(3) / 3 + 1)
+    posed = {"phi": data, "gamma": data, "domain": (0, 42.9), "potential": "0.7*(1 - cos(3*u))"}
+    options = {"t_end": 3.5, "points": 3, "tau": 0.7, "method": "implicit"}
+    call = Call("solve", problem=Call("Problem", **posed), **options)
+    assert run(call).error == "SolverError"
+    assert run_reference(call).error == "Undecided"

@@ -83,18 +83,22 @@ class Step:
                 return a
         if a.size > LARGEST_DENSE:
             raise rounding.Undecided
-        if not isinstance(self.equation.potential, Power):
-            self._require_one_root(size)
-        return self._follow(size)
+        if isinstance(self.equation.potential, Power):
+            return self._follow(size)
+        self._require_one_root(self.linear - 2 * size, self.linear + 2 * size)
+        root = self._follow(size)
+        # Newton's method can leap over a narrow fold that lay between those samples.
+        self._require_one_root(self.linear, root)
+        return root
 
-    def _require_one_root(self, size: float) -> None:
-        """Raise `Undecided` unless the step's equation clearly has only one root.
+    def _require_one_root(self, start: Array, end: Array) -> None:
+        """Raise `Undecided` unless the equation clearly has at most one root between two values of a.
 
         A potential with several wells can give several roots, and it is then unclear which is
         right.
         """
-        for offset in np.linspace(-2 * size, 2 * size, CONVEXITY_SAMPLES):
-            if (self.contraction(self.linear + offset) < NEARLY_SINGULAR).any():
+        for a in np.linspace(start, end, CONVEXITY_SAMPLES):
+            if (self.contraction(a) < NEARLY_SINGULAR).any():
                 raise rounding.Undecided
 
     def _follow(self, size: float) -> Array:
