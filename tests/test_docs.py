@@ -149,6 +149,8 @@ def test_imports_run_one_way():
         return {name for name in names if name.split(".")[0] == "nkge"}
 
     assert not any(name.startswith("nkge_verify") for name in imported("nkge"))
-    public = {f"nkge.{name}" for name in [*nkge.__all__, "__all__", "__file__", "tuning.Tuning"]}
+    public = {
+        f"nkge.{name}" for name in [*nkge.__all__, "__all__", "__file__", "tuning", "tuning.Tuning"]
+    }
     assert of_nkge(imported("verification")) <= {"nkge", *public}
     assert not of_nkge(imported("verification/nkge_verify/oracles"))
