@@ -29,7 +29,7 @@ def _meaning(result: StudyResult) -> str:
     """The sentences that tell a reader what the errors of the case's own mesh mean."""
     against = ", against the exact solution" if result.reference == "exact" else ""
     return (
-        "Each error is the largest over the output times and t_end, in the "
+        "The error of the case's own mesh is the largest over the output times and t_end, in the "
         f"{result.norm.title} norm{against}. "
         "The grid convergence index (GCI) is the safe figure to quote."
     )

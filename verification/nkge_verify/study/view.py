@@ -108,7 +108,7 @@ def verdict(result: StudyResult) -> tuple[str, str, str]:
         return "fail", "FAIL", "A solve failed, or tends to a wrong solution."
     index = max(accuracy.index for accuracy in accuracies)
     all_asymptotic = all(accuracy.asymptotic for accuracy in accuracies)
-    own = f"The case's own mesh has an error of at most {scientific(index)}."
+    own = f"The case's own mesh has an error of {scientific(index)}, with a factor of safety."
     if not all_asymptotic:
         why = (
             "is not asymptotic"
