@@ -78,8 +78,10 @@ def test_data_follows_from_the_exact_solution(for_all: ForAll) -> None:
         case.write(folder)
         loaded: Any = folder.load()
         truth = by_hand(case)
-        x = [np.linspace(a, b, 7) for a, b in case["domain"]]
-        t = np.linspace(0, 1, 7)
+        # Errors are relative to the largest sample. On a whole grid that is near the amplitude,
+        # while along a diagonal all samples could lie near zeros of the wave.
+        axes = [np.linspace(a, b, 7) for a, b in case["domain"]]
+        *x, t = np.meshgrid(*axes, np.linspace(0, 1, 7))
         assert_close("exact", loaded.exact(*x, t), case["exact"](*x, t), IDENTITY)
         assert_close("exact_t", loaded.exact_t(*x, t), velocity_of(case["exact"])(*x, t), IDENTITY)
         for key in ("phi", "gamma"):
