@@ -124,7 +124,8 @@ def coverage(session: nox.Session) -> None:
     with tempfile.TemporaryDirectory() as cache:  # Some code runs only while a kernel compiles.
         session.run(*run, checks, properties, env=env | {"NUMBA_CACHE_DIR": cache})
     # Compiled code cannot be traced. So small examples go through the kernels as Python.
-    small = "solve_matches and (ordinary or stiff or swinging or blow-up or lines or walls or potentials)"
+    regimes = "ordinary or stiff or swinging or blow-up or lines or walls or potentials"
+    small = f"hard_potentials or solve_matches and ({regimes})"
     session.run(
         *run, f"{properties}/test_solve.py", "-k", small, env=env | {"NUMBA_DISABLE_JIT": "1"}
     )

@@ -8,7 +8,7 @@ is a set of ranges for generated examples (regimes.py). README.md defines gate a
 from nkge_verify.oracles import reference
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.functions import FUNCTION_CALLS
-from nkge_verify.properties.hard_cases import hard_cases, unusual_calls
+from nkge_verify.properties.hard_cases import hard_cases, hard_potentials, unusual_calls
 from nkge_verify.properties.harness import EFFORT, sample
 from nkge_verify.properties.refusals import SHAPES, refusals, refusals_of_functions
 from nkge_verify.properties.regimes import REGIMES
@@ -25,6 +25,7 @@ def examples(tier: str, seed: int) -> dict[str, Call]:
             named |= solve_examples(method, regime, seed, effort)
         listed = {
             **hard_cases(method),
+            **hard_potentials(method),
             **unusual_calls(method),
             **at_real_size(Method.named(method)),
         }

@@ -12,7 +12,7 @@ from nkge_verify.oracles import reference
 from nkge_verify.oracles.reference import warning_classes
 from nkge_verify.properties import catalogue
 from nkge_verify.properties.calls import Call
-from nkge_verify.properties.hard_cases import hard_cases
+from nkge_verify.properties.hard_cases import hard_cases, hard_potentials
 from nkge_verify.properties.outcomes import run
 
 #: Public names that need no generated call. The examples use the first four without calling them,
@@ -44,7 +44,8 @@ def uses_in_examples(seed: int) -> Uses:
         for regime in ("ordinary", "walls"):
             examples += catalogue.solve_examples(method, regime, seed).values()
     for method in reference.METHODS:
-        examples += [case.call() for case in hard_cases(method).values()]
+        named = hard_cases(method) | hard_potentials(method)
+        examples += [case.call() for case in named.values()]
     found: Uses = defaultdict(lambda: defaultdict(dict))
     for call in (each for example in examples for each in example.walk()):
         if isinstance(call.function, str):

@@ -38,7 +38,7 @@ def plain_case(method: str, shape: Shape, steps: int = 3, h: float = 0.5) -> Sol
 
 
 def hard_cases(method: str) -> dict[str, SolveCase]:
-    cases = _crossed_paths(method) | _failures(method) | _hard_potentials(method)
+    cases = _crossed_paths(method) | _failures(method)
     # With no nonlinear term, slabs invite a shortcut that forgets the forcing.
     cases["linear and forced, in slabs"] = replace(
         plain_case(method, (6, 5)),
@@ -98,7 +98,7 @@ def _failures(method: str) -> dict[str, SolveCase]:
     return cases
 
 
-def _hard_potentials(method: str) -> dict[str, SolveCase]:
+def hard_potentials(method: str) -> dict[str, SolveCase]:
     cases = {}
     for shape in [(16,), (4, 6)]:
         plain = plain_case(method, shape)
@@ -106,6 +106,9 @@ def _hard_potentials(method: str) -> dict[str, SolveCase]:
         wide = Field((Wave(9, (1,) * len(shape), 1), Wave(20, (0,) * len(shape), 0)))
         cases[f"many periods of V on {shape}"] = replace(plain, phi=wide).with_problem(
             potential=SINE_GORDON
+        )
+        cases[f"many periods of a cosine V′ on {shape}"] = replace(plain, phi=wide).with_problem(
+            potential="sin(u)"
         )
         if method != "implicit":
             # The field jumps past u = −1, where V′ is finite again and only V shows the failure.
@@ -221,6 +224,13 @@ def _hard_implicit_steps() -> dict[str, SolveCase]:
         gamma=Field((Wave(10, (0,), 0), Wave(0.3, (1,), 1))),
         problem={"p": 20, "nonlinearity": 1e36},
     )
+    # Only steps near a peak of the field need Newton's method. So the 1D kernel hands single steps
+    # over, and must then take up the forcing at the right time.
+    forcing = Forcing(Field((Wave(3, (1,), 1),)), rate=0.5)
+    swinging = replace(plain_case("implicit", (20,), steps=8), gamma=90.0, forcing=forcing)
+    for boundary in ("periodic", "neumann", "dirichlet"):
+        name = f"Newton's method now and then, forced and {boundary}"
+        cases[name] = swinging.with_problem(boundary=boundary)
     return cases
 
 

@@ -154,9 +154,11 @@ def refusals_of_potentials_and_walls() -> list[Refusal]:
         *(1, "", "x*u", "u^2 +", "abs(u)"),
         Call("Potential", value, Call(inputs.sine_gordon_derivative, 1.01)),
         Call("Potential", value, 1),
+        Call("Potential", value, Call(inputs.without_arguments)),
         Call("Potential", value, Call(inputs.returning, 1j)),
         Call("Potential", value, Call(inputs.returning, [0, 0])),
     ]
+    infinitely_curved = Call("Problem", 0, 0, (0, 1), potential="u - log(1 + u)")  # At u = −1
     bad_wall_values = [nan, *(Call(inputs.returning, each) for each in (nan, 1j, [0, 0, 0]))]
     # These would cost a spectral method its order, since their mirror image is not smooth.
     not_smooth: list[dict[str, Any]] = [
@@ -173,6 +175,7 @@ def refusals_of_potentials_and_walls() -> list[Refusal]:
         Refusal(
             "sigma", Call("stability_limit", Call("Problem", 0, 0, (0, 1), potential="u**4/4"), -1)
         ),
+        Refusal("sigma", Call("stability_limit", infinitely_curved, 1)),
         Refusal("points", solve(boundary="neumann", points=2)),
         Refusal("phi", solve(boundary="dirichlet", phi=Call(np.zeros, 8))),
         *(

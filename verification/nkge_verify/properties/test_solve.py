@@ -8,7 +8,7 @@ baselines still list (see core/marks.py).
 from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.oracles import reference
 from nkge_verify.properties.agreement import assert_matches_reference
-from nkge_verify.properties.hard_cases import hard_cases, unusual_calls
+from nkge_verify.properties.hard_cases import hard_cases, hard_potentials, unusual_calls
 from nkge_verify.properties.harness import ForAll
 from nkge_verify.properties.regimes import REGIMES
 from nkge_verify.properties.strategies import Method, solve_cases
@@ -37,6 +37,12 @@ def test_solve_matches_the_reference(method: str, regime: str, for_all: ForAll) 
 @cases(method=reference.METHODS, seconds=0.5)
 def test_hard_cases_match_the_reference(method: str, for_all: ForAll) -> None:
     for_all.listed(hard_cases(method), assert_matches_reference)
+
+
+@claim("model")
+@cases(method=reference.METHODS)
+def test_hard_potentials_match_the_reference(method: str, for_all: ForAll) -> None:
+    for_all.listed(hard_potentials(method), assert_matches_reference)
 
 
 @claim("model")
