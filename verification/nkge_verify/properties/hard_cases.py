@@ -116,6 +116,9 @@ def hard_potentials(method: str) -> dict[str, SolveCase]:
             cases[f"leaving the domain of V on {shape}"] = leaving.with_problem(
                 potential=RESTRICTED
             )
+            # The overflow comes in the middle of a step, where a compiled loop must notice it.
+            falling = replace(plain, phi=1000.0, steps=8)
+            cases[f"V without a lower bound on {shape}"] = falling.with_problem(potential="-u**4/4")
     return cases
 
 
