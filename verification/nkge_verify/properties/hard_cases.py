@@ -118,7 +118,7 @@ def hard_potentials(method: str) -> dict[str, SolveCase]:
             )
             # The overflow comes in the middle of a step, where a compiled loop must notice it.
             falling = replace(plain, phi=1000.0, steps=8)
-            cases[f"V without a lower bound on {shape}"] = falling.with_problem(potential="-u**4/4")
+            cases[f"V without a lower bound on {shape}"] = falling.with_problem(nonlinearity=-1)
     return cases
 
 
