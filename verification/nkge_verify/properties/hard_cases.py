@@ -234,6 +234,13 @@ def _hard_implicit_steps() -> dict[str, SolveCase]:
     for boundary in ("periodic", "neumann", "dirichlet"):
         name = f"Newton's method now and then, forced and {boundary}"
         cases[name] = swinging.with_problem(boundary=boundary)
+    # Only a late window needs Newton's method, so the steps of the earlier ones must be undone.
+    bump = Field((Wave(90, (0,), 0),), bump=(0.8, 0.01))
+    cases["Newton's method in one window"] = replace(
+        plain_case("implicit", (600,), steps=5),
+        gamma=bump,
+        tuning={"window_points": 450, "long_line_points": 450, "batch_values": 450},
+    )
     return cases
 
 
