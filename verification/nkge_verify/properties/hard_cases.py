@@ -107,6 +107,11 @@ def hard_potentials(method: str) -> dict[str, SolveCase]:
         cases[f"many periods of V on {shape}"] = replace(plain, phi=wide).with_problem(
             potential=SINE_GORDON
         )
+        # The sine's series is least accurate at its peak, 3u = π/2. A small u keeps the tolerance tight.
+        peak = Field((Wave(0.52, (0,) * len(shape), 0),))
+        cases[f"the peak of V′ on {shape}"] = replace(plain, phi=peak, steps=1).with_problem(
+            potential=SINE_GORDON
+        )
         cases[f"many periods of a cosine V′ on {shape}"] = replace(plain, phi=wide).with_problem(
             potential="sin(u)"
         )
