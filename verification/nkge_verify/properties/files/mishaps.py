@@ -122,6 +122,23 @@ def interrupt(folder: Folder, *flags: str, moment: Moment = Moment.AFTER_CHECKPO
     _stop(folder, "interrupt", flags, moment, press_ctrl_c)
 
 
+def interrupt_endless_run(folder: Folder, *flags: str) -> None:
+    """Run `nkge solve`, and press Ctrl-C at its first function call after the first checkpoint.
+
+    `interrupt` waits for the next operation on a file. In a run without outputs that is the second
+    checkpoint, which a busy machine puts off for minutes.
+    """
+    with contextlib.ExitStack() as stack:
+
+        def watch_calls() -> None:
+            stack.enter_context(CallCounter(limit=1))
+
+        arguments = ", ".join([HERE, *map(repr, flags)])
+        folder.log_run(f"mishaps.interrupt_endless_run({arguments})")
+        with at(Moment.BEFORE_CHECKPOINT, watch_calls):
+            Folder(folder.path).solve(*AT_ONCE, *flags, status=REFUSED)
+
+
 def fill_disk(folder: Folder, *flags: str, moment: Moment = Moment.BEFORE_CHECKPOINT) -> None:
     """Run `nkge solve`, and let one operation on a file find the disk full."""
 
