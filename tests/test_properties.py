@@ -5,6 +5,7 @@ import functools
 import pickle
 import subprocess
 import sys
+import threading
 import warnings
 from collections import defaultdict
 
@@ -22,6 +23,7 @@ from nkge_verify.properties.agreement import (
     run_reference,
 )
 from nkge_verify.properties.calls import Call
+from nkge_verify.properties.files import mishaps
 from nkge_verify.properties.hard_cases import plain_case
 from nkge_verify.properties.harness import ForAll, sample
 from nkge_verify.properties.history import CODE_PATHS, History
@@ -165,3 +167,16 @@ def test_a_step_past_a_narrow_fold_is_inconclusive():
     call = Call("solve", problem=Call("Problem", **posed), **options)
     assert run(call).error == "SolverError"
     assert run_reference(call).error == "Undecided"
+
+
+def test_a_mishap_never_strikes_another_thread(tmp_path):
+    struck = []
+    (tmp_path / "draft").touch()
+    with mishaps.at(mishaps.Moment.AFTER_CHECKPOINT, lambda: struck.append(True)):
+        (tmp_path / "draft").rename(tmp_path / "checkpoint")
+        other = threading.Thread(target=(tmp_path / "checkpoint").read_bytes)
+        other.start()
+        other.join()
+        assert not struck
+        (tmp_path / "checkpoint").unlink()
+    assert struck

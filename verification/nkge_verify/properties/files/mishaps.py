@@ -13,6 +13,7 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import FrameType
@@ -61,8 +62,15 @@ def _install_audit_hook() -> None:
 
 @contextlib.contextmanager
 def _listening(listener: Callable[[Operation], None]) -> Iterator[None]:
+    """Tell ``listener`` of this thread's operations. Others, such as the watchdog, open files too."""
+    thread = threading.current_thread()
+
+    def in_this_thread(operation: Operation) -> None:
+        if threading.current_thread() is thread:
+            listener(operation)
+
     _install_audit_hook()
-    _listeners.append(listener)
+    _listeners.append(in_this_thread)
     try:
         yield
     finally:
@@ -120,23 +128,6 @@ def press_ctrl_c() -> None:
 def interrupt(folder: Folder, *flags: str, moment: Moment = Moment.AFTER_CHECKPOINT) -> None:
     """Run `nkge solve`, and press Ctrl-C."""
     _stop(folder, "interrupt", flags, moment, press_ctrl_c)
-
-
-def interrupt_endless_run(folder: Folder, *flags: str) -> None:
-    """Run `nkge solve`, and press Ctrl-C at its first function call after the first checkpoint.
-
-    `interrupt` waits for the next operation on a file. In a run without outputs that is the second
-    checkpoint, which a busy machine puts off for minutes.
-    """
-    with contextlib.ExitStack() as stack:
-
-        def watch_calls() -> None:
-            stack.enter_context(CallCounter(limit=1))
-
-        arguments = ", ".join([HERE, *map(repr, flags)])
-        folder.log_run(f"mishaps.interrupt_endless_run({arguments})")
-        with at(Moment.BEFORE_CHECKPOINT, watch_calls):
-            Folder(folder.path).solve(*AT_ONCE, *flags, status=REFUSED)
 
 
 def fill_disk(folder: Folder, *flags: str, moment: Moment = Moment.BEFORE_CHECKPOINT) -> None:

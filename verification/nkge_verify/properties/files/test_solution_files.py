@@ -334,7 +334,7 @@ def test_step_counts_pass_a_power_of_two(
             if way == "resumed":
                 long.write(folder)
                 with Tuning(chunk_steps=stop).applied():
-                    mishaps.interrupt_endless_run(folder, "--overwrite")
+                    mishaps.interrupt(folder, "--overwrite")
                 with edited_checkpoint(folder, f"add {skipped} to its step") as checkpoint:
                     assert checkpoint["header"]["step"] == stop
                     checkpoint["header"]["step"] += skipped
