@@ -113,7 +113,8 @@ def test_papers_reference_agrees_with_ours(record: Recorder) -> None:
     """
     problem = experiments.torus_problem(1.0)
     theirs = nkge.solve(problem, 1, 512, experiments.TABLE_1_STEP, "ewi").u[-1]
-    reference, _coarser = experiments.references(torus=True, eps=1.0, nonlinearity=None)
+    on_torus, eps, nonlinearity = True, 1.0, None
+    reference, _coarser = experiments.references(on_torus, eps, nonlinearity)
     ours = resample(reference, [512])
     # The EWI's own error is about Cτ², with τ² = 4e-10. C is taken to be near 7, as it is for the
     # compact scheme in Table 2. The bound is that error as a share of the cell, rounded up.

@@ -92,6 +92,7 @@ def shared(function: Callable[..., T]) -> Callable[..., T]:
     """Decorate a function so that each result is computed once in a run, and shared by all workers.
 
     The results are kept in a folder that is deleted after the run, so they are never stale.
+    Arguments must be given by position.
     """
 
     @functools.cache
