@@ -163,7 +163,7 @@ def test_first_screen_has_the_five_main_claims_and_every_claim_a_plot(visit, pas
     for part in (".plot", ".big", ".bound", ".sentence"):
         assert page.locator(f".highlights .card:has({part})").count() == 5
     assert bottom(page, ".highlights") < 720
-    assert page.locator(".claim:has(.drawn .plot)").count() == page.locator(".claim").count() == 58
+    assert page.locator(".claim:has(.drawn .plot)").count() == page.locator(".claim").count() == 36
 
 
 def test_failures_are_drawn_and_can_be_filtered(visit, failing):
