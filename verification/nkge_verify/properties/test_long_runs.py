@@ -16,7 +16,8 @@ MILLION = 2**20
 # A method whose time loop runs in Python takes about a second for this many steps. Such a method runs
 # `MILLION` steps only in the full tier.
 FEW = 2**13
-LINE = (16,)
+# Well above the least size for the 1D kernel. Through NumPy, a million steps would take minutes.
+LINE = (32,)
 SHAPES = [LINE, (4, 6), (2, 3, 4)]
 CONSERVING = [name for name, method in nkge.METHODS.items() if method.conserves_energy]
 
