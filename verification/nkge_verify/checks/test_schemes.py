@@ -330,7 +330,7 @@ def test_run_ends_and_reports_at_true_times(method: str, record: Recorder) -> No
     problem = nkge.Problem(
         lambda x: wave.at([x], 0)[0], lambda x: wave.at([x], 0)[1], wave.box[0], 0.75, 2
     )
-    with pytest.warns(UserWarning, match="does not divide"):
+    with pytest.warns(nkge.StepSizeWarning):
         solution = nkge.solve(problem, 1.0, 24, 0.03, method, t_eval=[0.1, 0.52, 1.0])
     record.near("step used", solution.tau, 1 / 34, IDENTITY)
     record.round_off(
