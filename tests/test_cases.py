@@ -168,7 +168,8 @@ def test_examples_solve(root, solver_cli, tmp_path, name):
     with xarray.open_dataset(out) as data:
         assert np.array_equal(data.u, solved(path))
         assert data.u.dims == ("t", *"xyz"[: data.u.ndim - 1]) and data.energy.dims == ("t",)
-        assert data.format == 1 and "domain" in json.loads(data.settings)["problem"]
+        initial_data = "exact" if name in ("breather", "manufactured") else "phi"
+        assert data.format == 1 and initial_data in json.loads(data.settings)["problem"]
 
 
 @pytest.mark.parametrize(
