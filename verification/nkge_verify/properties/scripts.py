@@ -1,5 +1,6 @@
 """Print calls as a script that needs only nkge and NumPy."""
 
+import functools
 import inspect
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -82,10 +83,10 @@ class Writer:
         """Copy in a helper's source, and whatever it uses from its module."""
         if helper.__name__ in self.helpers:
             return
-        source = inspect.getsource(helper).rstrip()
+        source, names = _source_and_names(helper)
         self.helpers[helper.__name__] = source
         known = vars(inspect.getmodule(helper))
-        for name in sorted(set(_names_in(compile(source, "<helper>", "exec"))) & set(known)):
+        for name in sorted(names & known.keys()):
             used: Any = known[name]
             if inspect.ismodule(used):
                 alias = "" if name == used.__name__ else f" as {name}"
@@ -98,6 +99,13 @@ class Writer:
 
 def _block(header: str, body: str) -> str:
     return f"{header}\n{textwrap.indent(body, '    ')}"
+
+
+@functools.cache
+def _source_and_names(helper: Any) -> tuple[str, frozenset[str]]:
+    """A helper's source, and the names in it. Finding a class's source means parsing its module."""
+    source = inspect.getsource(helper).rstrip()
+    return source, frozenset(_names_in(compile(source, "<helper>", "exec")))
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
