@@ -11,7 +11,7 @@ import timing
 from nkge_verify import report
 from nkge_verify.core import storage
 from nkge_verify.gate import provenance
-from nkge_verify.report.view import EVIDENCE_FORMAT
+from nkge_verify.report.evidence import EVIDENCE_FORMAT
 
 REPORTS = Path(__file__).parents[2] / "reports"
 RECORD = REPORTS / "benchmarks.json"

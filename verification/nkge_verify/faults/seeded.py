@@ -23,7 +23,7 @@ from nkge_verify.faults.trials import (
 from nkge_verify.gate import diagnosis, provenance
 from nkge_verify.gate.results import Results
 from nkge_verify.report import pages, terminal
-from nkge_verify.report.view import EVIDENCE_FORMAT, read_evidence
+from nkge_verify.report.evidence import EVIDENCE_FORMAT, read_evidence
 
 #: CATALOGUE holds the entries by area and then by name. ENTRIES holds the same ones by "area.name".
 CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(

@@ -13,8 +13,9 @@ from nkge_verify.core.storage import Folder
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import COLUMNS, Results
 from nkge_verify.report import curves, junit, latex, pages, profile, released
+from nkge_verify.report.evidence import read_evidence
 from nkge_verify.report.plots import Plot
-from nkge_verify.report.view import View, read_evidence
+from nkge_verify.report.view import View
 
 PAGES = ["report.html", "summary.md", "junit.xml"]
 EXPORTS = [f"figures/{name}.pdf" for name in pages.FIGURES] + [

@@ -12,7 +12,8 @@ from nkge_verify.core import storage
 from nkge_verify.gate.results import COLUMNS, FORMAT, OPTIONAL, Results
 from nkge_verify.report import latex
 from nkge_verify.report.curves import FIGURES
-from nkge_verify.report.view import EVIDENCE, EVIDENCE_FORMAT, View
+from nkge_verify.report.evidence import EVIDENCE, EVIDENCE_FORMAT
+from nkge_verify.report.view import View
 
 _VERDICT = "(PASS|FAIL|INTERRUPTED)"
 _PAGES = {

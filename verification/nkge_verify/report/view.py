@@ -4,7 +4,6 @@ README.md defines check, claim, family, tier, baseline, subject and profile unde
 is one measurement, a line of results.csv.
 """
 
-import contextlib
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,19 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nkge_verify.core import storage
 from nkge_verify.core.recorder import AS_PRINTED
 from nkge_verify.gate import diagnosis
 from nkge_verify.gate.formatting import Row, Series, grouped, status
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.measure.orders import observed_orders
 from nkge_verify.report.change import Change
+from nkge_verify.report.evidence import read_evidence
 from nkge_verify.report.tracing import Traced
 
-#: "Evidence" is the result of another command, which the report shows if it lies in the run's
-#: folder. Each name maps to the parts of the code whose fingerprints must be the same as the run's.
-EVIDENCE = {"faults": ("solver", "checks"), "benchmarks": ("solver",)}
-EVIDENCE_FORMAT = 1
 #: The claims on the report's first screen.
 HIGHLIGHTS = ("lemma-2.3", "lemma-2.5", "lemma-2.4", "lemma-3.1", "scalability")
 #: This check records one row for each method. The row's detail is HAS_REFERENCE if the method has a
@@ -51,17 +46,6 @@ def margin(rows: pd.DataFrame) -> pd.Series:
     return (
         two_sided.mask(np.isinf(lower), upper_only).mask(np.isinf(upper), lower_only).clip(upper=1)
     )
-
-
-def read_evidence(folder: Path, code: dict[str, str]) -> dict[str, Any]:
-    """The content of each file of `EVIDENCE` in the folder that was made for this code."""
-    found = {}
-    for name, parts in EVIDENCE.items():
-        with contextlib.suppress(storage.UsageError, KeyError):
-            content = storage.read_json(folder / f"{name}.json", EVIDENCE_FORMAT)
-            if all(content["code"][part] == code[part] for part in parts):
-                found[name] = content
-    return found
 
 
 class View:
