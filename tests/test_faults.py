@@ -31,6 +31,14 @@ def test_diff_applies_or_is_refused(solver_copy, tmp_path):
         patches.applied(path)
 
 
+def test_first_try_has_a_rate_for_each_kind():
+    verdicts = {"a": True, "hard.a": True, "hard.b": False, "harmless.a": False}
+    assert patches.summary([{"name": name, "ok": ok} for name, ok in verdicts.items()]) == (
+        "At the first try, the quick tier caught 1 of 1 bugs, caught 1 of 2 hard bugs, "
+        "passed 0 of 1 harmless changes."
+    )
+
+
 def test_edit_is_undone_with_its_dates(solver_copy):
     """Numba would compile a kernel again if its file had a new date."""
     file = solver_copy / "__init__.py"

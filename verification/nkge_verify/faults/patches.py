@@ -3,12 +3,13 @@
 README.md defines check, tier and baseline under "Terms".
 """
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from nkge_verify.core import storage
 from nkge_verify.core.storage import UsageError
-from nkge_verify.faults.seeded import outcome
+from nkge_verify.faults.seeded import HARMLESS, outcome
 from nkge_verify.faults.trials import Edit, evidence_folder, try_edits
 from nkge_verify.gate import engine, provenance
 from nkge_verify.report import terminal
@@ -41,7 +42,10 @@ def _modules(package: Path) -> dict[str, str]:
 
 
 def main(folder: Path, out: Path, select: str, workers: int, baseline: Path) -> bool:
-    """Run the quick tier with each patch in ``folder``. Return True if every bug was caught."""
+    """Run the quick tier with each patch in ``folder``.
+
+    Return True if every bug was caught, and every patch named "harmless.*" passed.
+    """
     patches = [
         path
         for path in sorted(folder.glob("*.diff"))
@@ -57,12 +61,34 @@ def main(folder: Path, out: Path, select: str, workers: int, baseline: Path) -> 
             rows.append(outcome(edit.name, run, crash_counts=True) | {"files": sorted(edit.files)})
             terminal.say(f"{edit.name}: {rows[-1]['outcome']}")
         rows.sort(key=lambda row: row["name"])
-        caught = sum(row["ok"] for row in rows)
-        content = {"format": FORMAT, **origin, "caught": caught, "rows": rows}
+        caught = sum(row["outcome"].startswith("caught") for row in rows)
+        content = {
+            "format": FORMAT,
+            **origin,
+            "caught": caught,
+            "summary": summary(rows),
+            "rows": rows,
+        }
         target.write(RESULT_FILE, storage.json_text(content))
     terminal.table(
         ["Bug", "Outcome", "By"],
         ([row["name"], row["outcome"], ", ".join(row["checks"])] for row in rows),
     )
-    terminal.say(f"The quick tier caught {caught} of {len(rows)}. See {out / RESULT_FILE}.")
-    return caught == len(rows)
+    terminal.say(f"{content['summary']} See {out / RESULT_FILE}.")
+    return all(row["ok"] for row in rows)
+
+
+def summary(rows: list[dict[str, Any]]) -> str:
+    """One rate for each kind of patch. The kind is what a name has before a dot, as in "hard.a"."""
+    verdicts: dict[str, list[bool]] = defaultdict(list)
+    for row in rows:
+        kind, dot, _ = row["name"].partition(".")
+        verdicts[kind + dot if dot else ""].append(row["ok"])
+    harmless = verdicts.pop(HARMLESS, [])
+    rates = [
+        f"caught {sum(caught)} of {len(caught)} {kind.replace('.', ' ')}bugs"
+        for kind, caught in verdicts.items()
+    ]
+    if harmless:
+        rates.append(f"passed {sum(harmless)} of {len(harmless)} harmless changes")
+    return f"At the first try, the quick tier {', '.join(rates)}."
