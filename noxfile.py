@@ -100,6 +100,21 @@ def report(session: nox.Session) -> None:
     gate(session, "report", "reports/latest", "--markdown", "reports")
 
 
+#: The sessions that write reports/ before `report` does, with their arguments.
+EVIDENCE = {"bench": ["--record"], "faults": ["--first-failure"], "gallery": []}
+
+
+@nox.session(python=False)
+def refresh(session: nox.Session) -> None:
+    """Renew reports/: the parts named after ``--``, or else all, and then the report."""
+    for part in session.posargs:
+        if part not in EVIDENCE:
+            session.error(f"{part!r} is no part of reports/. The parts are {', '.join(EVIDENCE)}.")
+    for part in session.posargs or EVIDENCE:
+        session.notify(part, EVIDENCE[part])
+    session.notify("report", [])
+
+
 @nox.session
 def docs(session: nox.Session) -> None:
     """Draw the examples' pictures, and build the manual into build/html. A warning is an error."""
