@@ -1,6 +1,10 @@
 """Sphinx's settings for `nox -s docs`. The pages are Markdown that GitHub shows as it stands."""
 
 from importlib.metadata import version as installed_version
+from typing import Any
+
+from nkge_verify.gate.provenance import fingerprints
+from nkge_verify.report.evidence import with_notice
 
 project = "nkge"
 release = installed_version("nkge")
@@ -24,3 +28,12 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_attr_annotations = False  # Spelt out, NumPy's ArrayLike takes five lines.
+
+
+def setup(app: Any) -> None:
+    code = fingerprints()
+
+    def mark_if_outdated(app: Any, name: str, source: list[str]) -> None:
+        source[0] = with_notice(source[0], code)
+
+    app.connect("source-read", mark_if_outdated)

@@ -21,7 +21,18 @@ from nkge_verify.core.storage import Folder, UsageError
 from nkge_verify.gate import formatting
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import failure, frame
-from nkge_verify.report import curves, figures, gauges, junit, latex, pages, svg, terminal, typeset
+from nkge_verify.report import (
+    curves,
+    evidence,
+    figures,
+    gauges,
+    junit,
+    latex,
+    pages,
+    svg,
+    terminal,
+    typeset,
+)
 from nkge_verify.report.plots import RED, Axis, Curve, Plot
 from nkge_verify.report.scales import Layout
 from nkge_verify.report.view import View
@@ -417,8 +428,8 @@ def test_old_folder_with_a_damaged_table_is_reusable(old_folder):
 
 @pytest.mark.parametrize("name", ["summary.md", "run.json", "report.html", "faults.json"])
 def test_users_file_is_never_replaced(old_folder, tmp_path, name):
-    evidence = {"format": 1, "code": {"solver": "1", "checks": "2"}}
-    storage.write_json(tmp_path / "faults.json", evidence)
+    content = {"format": 1, "code": {"solver": "1", "checks": "2"}}
+    storage.write_json(tmp_path / "faults.json", content)
     place(old_folder / name, b'{"format": 1}')
     before = contents(old_folder)
     with pytest.raises(UsageError, match="did not write"):
@@ -428,11 +439,46 @@ def test_users_file_is_never_replaced(old_folder, tmp_path, name):
 
 def test_evidence_is_copied_and_renewed(tmp_path):
     for summary in ("first", "second"):
-        evidence = {"format": 1, "code": {"solver": "1", "checks": "2"}, "summary": summary}
-        storage.write_json(tmp_path / "faults.json", evidence)
+        content = {"format": 1, "code": {"solver": "1", "checks": "2"}, "summary": summary}
+        storage.write_json(tmp_path / "faults.json", content)
         begin(tmp_path / "out", evidence=tmp_path)
-        assert storage.read_json(tmp_path / "out/faults.json", 1) == evidence
+        assert storage.read_json(tmp_path / "out/faults.json", 1) == content
     begin(tmp_path, evidence=tmp_path)  # The file is in its place already.
+
+
+@pytest.mark.parametrize(
+    ("part", "notice"),
+    [("solver", "The solver has changed"), ("checks", "The checks have changed")],
+)
+def test_pages_say_that_their_evidence_is_outdated(stored, tmp_path, part, notice):
+    run = stored()
+    code = run.facts.code | {part: "0"}
+    for name in ("faults", "benchmarks"):
+        storage.write_json(
+            tmp_path / f"{name}.json", {"format": 1, "code": code, "ratios": {}, "cpu": ""}
+        )
+    first_try = {"format": 1, "code": code, "summary": "It caught 3 of 4."}
+    storage.write_json(tmp_path / "first-try.json", first_try)
+    with report.begun(tmp_path / "out", run.facts, tmp_path) as out:
+        run.write(out)
+    view = View(nkge_verify.load(tmp_path / "out"), tmp_path / "out")
+    for name in ("report.html", "report.md"):
+        page = pages.render(name, view=view, figures={})
+        assert page.count(f"{notice} since this was last measured") == (
+            2 if part == "solver" else 1
+        )
+        assert ("It caught 3 of 4. The checks have changed since." in page) == (part == "checks")
+
+
+def test_committed_page_gets_a_notice_once_the_solver_changes(stored, tmp_path):
+    run = stored()
+    code = run.facts.code
+    page = pages.render("report.md", view=View(run, tmp_path), figures={})
+    assert evidence.with_notice(page, code | {"checks": "0"}) == page
+    assert evidence.with_notice("# The manual\n", code) == "# The manual\n"
+    for part in ("solver", "cases"):
+        title, _, notice, *_ = evidence.with_notice(page, code | {part: "0"}).splitlines()
+        assert title == page.splitlines()[0] and "The solver has changed since" in notice
 
 
 def test_markdown_replaces_only_a_generated_report(stored, tmp_path):

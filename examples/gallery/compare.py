@@ -18,6 +18,7 @@ import pandas as pd
 import nkge_verify
 from nkge_verify.core.storage import Folder, csv_text
 from nkge_verify.gate import provenance
+from nkge_verify.report.evidence import stamp
 
 HERE = Path(__file__).parent
 FILES = ["README.md", "profiles.csv"]
@@ -118,6 +119,7 @@ def page(runs: list[tuple[Entry, Any]]) -> str:
         + table(["Scheme", *COLUMNS.values(), "Cost"], right)
         + "\n## Schemes that fail\n\n"
         + table(["Scheme", "Verdict", "First failure"], wrong)
+        + f"\n{stamp(provenance.fingerprints())}\n"
     )
 
 

@@ -124,7 +124,7 @@ def main(out: Path, select: str, workers: int, baseline: Path, first_failure: bo
             "rows": rows,
         }
         folder.write("faults.json", storage.json_text(content))
-        folder.write("faults.md", pages.render("faults.md", faults=content))
+        folder.write("faults.md", pages.render("faults-page.md", faults=content))
     _show_matrix(rows, families)
     terminal.say(f"{content['summary']} Matrix: {out / 'faults.md'}")
     return all(row["ok"] for row in rows)

@@ -40,6 +40,8 @@ class Facts:
     subject: dict[str, Any] | None = None
     #: With --against: ``ref``, ``commit``, ``patch`` and ``reason``.
     against: dict[str, str] | None = None
+    #: With --evidence: by the name of each file there that is for other code, what has changed.
+    outdated: dict[str, str] = field(default_factory=dict)
 
     def stored(self) -> dict[str, Any]:
         """The fields that have a value, for run.json."""

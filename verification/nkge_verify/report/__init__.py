@@ -13,7 +13,7 @@ from nkge_verify.core.storage import Folder
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import COLUMNS, Results
 from nkge_verify.report import curves, junit, latex, pages, profile, released
-from nkge_verify.report.evidence import read_evidence
+from nkge_verify.report.evidence import outdated, read_evidence
 from nkge_verify.report.plots import Plot
 from nkge_verify.report.view import View
 
@@ -36,9 +36,13 @@ def begun(path: Path, about: Facts, evidence: Path | None = None) -> Iterator[Fo
     """Open the folder for a new run, and replace any older result with the verdict "interrupted".
 
     That verdict stays if the run is killed outright. ``evidence`` is a folder from which to copy
-    the results of `faults` and of the benchmarks, if they were made for the same code.
+    the results of `faults` and of the benchmarks, if they were made for the same code. Those made
+    for other code are noted in ``about``.
     """
-    found = {} if evidence is None else read_evidence(evidence, about.code)
+    found = {}
+    if evidence is not None:
+        found = read_evidence(evidence, about.code)
+        about.outdated = outdated(evidence, about.code)
     present = read_evidence(path, about.code)
     copies = {f"{name}.json": each for name, each in found.items() if each != present.get(name)}
     names = ["run.json", *(f"{name}.csv" for name in COLUMNS), *PAGES, *copies]

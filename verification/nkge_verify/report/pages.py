@@ -12,6 +12,7 @@ from nkge_verify.gate import formatting
 from nkge_verify.gate.formatting import number
 from nkge_verify.report import curves, gauges, profile, svg, typeset
 from nkge_verify.report.curves import FIGURES
+from nkge_verify.report.evidence import stamp
 
 __all__ = ["FIGURES", "number", "render"]
 # A code block is cut to this many lines, because GitHub drops a summary that is too large.
@@ -99,7 +100,9 @@ def _environment(html: bool) -> jinja2.Environment:
     )
     environment.tests["finite"] = math.isfinite
     environment.tests["nan"] = math.isnan
-    environment.globals.update(captions=FIGURES, curves=curves, gauges=gauges, profile=profile)
+    environment.globals.update(
+        captions=FIGURES, curves=curves, gauges=gauges, profile=profile, stamp=stamp
+    )
     return environment
 
 

@@ -17,7 +17,7 @@ from nkge_verify.gate.formatting import Row, Series, grouped, status
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.measure.orders import observed_orders
 from nkge_verify.report.change import Change
-from nkge_verify.report.evidence import read_evidence
+from nkge_verify.report.evidence import outdated, read_evidence
 from nkge_verify.report.tracing import Traced
 
 #: The claims on the report's first screen.
@@ -60,10 +60,20 @@ class View:
         self.moved = list(diagnosis.moved(run).itertuples())
         self.failures = [row for row in self.rows if row.status != "pass"]
         self.evidence = read_evidence(folder, run.facts.code)
+        self.outdated = outdated(folder, run.facts.code) | run.facts.outdated
         self.change = Change(run) if run.facts.against else None
         remarks = (run.facts.subject or {}).get("notes", [])
         self.warnings = [note for note in remarks if note.startswith("Warning:")]
         self.left_out = [note for note in remarks if note not in self.warnings]
+
+    @property
+    def first_try(self) -> str:
+        """The rates on edits that the checks had never met."""
+        measured = self.evidence["first-try"]
+        text = measured.get("summary", "")  # Release 0.1.0 stored none.
+        if text and measured["code"].get("checks") != self.facts.code.get("checks"):
+            text += " The checks have changed since."
+        return text
 
     @cached_property
     def headline(self) -> str:
