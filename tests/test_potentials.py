@@ -137,6 +137,18 @@ def test_discrete_gradient_at_every_distance(formula, value, distance):
     np.testing.assert_allclose(mean, exact, rtol=100 * EPSILON, atol=100 * EPSILON)
 
 
+@pytest.mark.parametrize("power", [1.1, 1.5, 2, 2.5, 3, 4])
+@pytest.mark.parametrize("base", ["abs(u)", "max(u, 0)"])
+def test_discrete_gradient_wherever_a_kink_lies(base, power):
+    """For about one place in a thousand, the two even quadrature rules agree by chance."""
+    potential = from_formula(f"{base}^{power}", 1.0, 2)
+    new = np.linspace(0, 1, 100_001)[1:-1]
+    old = new - 1
+    rise = potential.value(new) - potential.value(old)
+    mean = potential.discrete_gradient(new, old)
+    np.testing.assert_allclose(mean, rise, rtol=0, atol=8 * EPSILON)  # A few roundings of V ≤ 1
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("potential", ["1 - cos(u)", "u^4", "abs(u)^3", "cosh(2*u)", SINE_GORDON])
 @pytest.mark.parametrize("tau", [0.05, 1.0])

@@ -21,6 +21,9 @@ KRONROD_WEIGHTS = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
 LOBATTO_WEIGHTS = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
 # Where neither rule resolves the integrand, they can agree by chance. This factor allows for that.
 SAFETY = 100
+# For some places of a kink they agree even so. These odd weights give 0 for polynomials up to degree 4,
+# and not at those places. They are scaled to cover the error at any one kink, up to that of |u|^0.1.
+ODD_WEIGHTS = np.array([7, -12, 5, 0, 5, -12, 7]) / np.where(_NODES == 0, 1, 20 * _NODES)
 # The integrand's samples for this many grid points fit the cache.
 BLOCK_POINTS = 2**12
 
@@ -35,7 +38,8 @@ def integrate(integrand: Callable[[Array], Array]) -> tuple[Array, Array]:
     departures = samples - samples[0]
     kronrod = np.einsum("i,ij", KRONROD_WEIGHTS, departures)
     lobatto = np.einsum("i,ij", LOBATTO_WEIGHTS, departures)
-    return samples[0] + kronrod, SAFETY * np.abs(kronrod - lobatto)
+    odd = np.einsum("i,ij", ODD_WEIGHTS, departures)
+    return samples[0] + kronrod, SAFETY * np.abs(kronrod - lobatto) + np.abs(odd)
 
 
 def mean_value(integrand: Callable[[Array], Array], quotient: Array) -> Array:
