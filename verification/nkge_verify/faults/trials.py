@@ -30,6 +30,7 @@ from nkge_verify.report import terminal
 SOLVER_FAMILIES = ("functions", "solve", "invariance", "interface", "history", "long_runs")
 FILE_FAMILIES = (
     "formulas",
+    "derivatives",
     "data_files",
     "case_files",
     "exact_cases",

@@ -21,7 +21,7 @@ LEADING = 4
 # That can spoil any check, so they are shown first.
 _BROKEN_CONTRACTS = (INPUT_CHANGED, ALIASED, HISTORY)
 # Then the families, most basic first: a wrong operator explains a wrong order, that explains a wrong
-# solution, and a wrong solution explains a wrong energy or table. docs/gate.md says what each checks.
+# solution, and a wrong solution explains a wrong energy or table. The manual says what each checks.
 _ANY_OTHER = "any other family"
 _FAMILIES = (
     "gate",
@@ -40,6 +40,7 @@ _FAMILIES = (
     "long_runs",
     _ANY_OTHER,
     "formulas",
+    "derivatives",
     "data_files",
     "case_files",
     "exact_cases",
