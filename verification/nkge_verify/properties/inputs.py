@@ -64,6 +64,25 @@ def sine_gordon_derivative(strength):
     return lambda u: strength * np.sin(u)
 
 
+def into_one_buffer(function):
+    """A function of u that overwrites its last result of the same shape and type."""
+    buffers = {}
+
+    def economical(u):
+        result = buffers.setdefault((u.shape, u.dtype), np.empty_like(u))
+        result[...] = function(u)
+        return result
+
+    return economical
+
+
+def in_other_units(data, factor, stretch):
+    """Multiply data by ``factor``, and its lengths and times by ``stretch``."""
+    if callable(data):
+        return lambda *x: factor * np.asarray(data(*(each / stretch for each in x)), float)
+    return factor * np.asarray(data, float)
+
+
 # Arrays
 
 
@@ -121,6 +140,36 @@ def on_a_longer_box(solution, factor):
     """The solution if every axis and the wave speed are multiplied by ``factor``."""
     energy = factor ** (solution.u.ndim - 1) * solution.energy
     return types.SimpleNamespace(t=solution.t, u=solution.u, energy=energy)
+
+
+def in_first_units(solution, factor, stretch):
+    """Undo `in_other_units` for a solution."""
+    energy = solution.energy / factor**2 / stretch ** (solution.u.ndim - 3)
+    u_t = None if solution.u_t is None else solution.u_t * stretch / factor
+    return types.SimpleNamespace(
+        t=solution.t / stretch, u=solution.u / factor, energy=energy, u_t=u_t
+    )
+
+
+def mirrored(array, signs):
+    """One period of the array's reflections in its walls. An axis's sign is -1 at Dirichlet walls."""
+    for axis, sign in enumerate(signs):
+        image = sign * np.flip(array, axis).take(range(1, array.shape[axis] - 1), axis)
+        array = np.concatenate([array, image], axis)
+    return array
+
+
+def between_the_walls(solution, shape):
+    """The part of a `mirrored` solution that has this shape."""
+    u = solution.u[(slice(None), *map(slice, shape))]
+    return types.SimpleNamespace(t=solution.t, u=u, energy=solution.energy / 2 ** len(shape))
+
+
+def noise_within_walls(shape, signs, size, seed):
+    """Noise that is 0 on the Dirichlet walls, which are those of the axes with the sign -1."""
+    margins = [(1, 1) if sign < 0 else (0, 0) for sign in signs]
+    inner = [count - sum(margin) for count, margin in zip(shape, margins, strict=True)]
+    return np.pad(size * np.random.default_rng(seed).uniform(-1, 1, inner), margins)
 
 
 # Forcings, from a profile in space. Each takes the coordinates and then the time.

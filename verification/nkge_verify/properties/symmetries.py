@@ -10,7 +10,7 @@ from nkge_verify.properties.calls import Call
 from nkge_verify.properties.cases import Data, Field, Forcing, SolveCase, Wave
 from nkge_verify.properties.hard_cases import plain_case
 from nkge_verify.properties.regimes import SMALL_AND_CALM
-from nkge_verify.properties.strategies import Chooser, Method, solve_cases, tuning
+from nkge_verify.properties.strategies import SINE_GORDON, Chooser, Method, solve_cases, tuning
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,14 @@ class MovedCase:
             return Call(inputs.moved, case.as_array(data), **asdict(symmetry))
 
         lengths = [b - a for a, b in case.domain]
-        coefficient = case.equation.coefficient / symmetry.factor**case.equation.p
+        problem = dict(case.problem)
+        if "potential" not in problem:  # With a potential, the factor must be 1.
+            problem["nonlinearity"] = case.equation.coefficient / symmetry.factor**case.equation.p
         image = replace(
             case,
             domain=tuple((0, symmetry.copies[axis] * lengths[axis]) for axis in symmetry.order),
             shape=tuple(symmetry.copies[axis] * case.shape[axis] for axis in symmetry.order),
-            problem={**case.problem, "nonlinearity": coefficient},
+            problem=problem,
             **{name: moved(data) for name, data in case.data().items()},  # type: ignore[arg-type]
         )
         if isinstance(case.forcing, Forcing):
@@ -109,6 +111,9 @@ def at_real_size(method: Method) -> dict[str, MovedCase]:
         profile = Field((Wave(0.5, (1,) * len(moved.case.shape), 2),))
         return replace(moved, case=replace(moved.case, forcing=Forcing(profile, rate=0.5)))
 
+    def with_potential(moved: MovedCase) -> MovedCase:
+        return replace(moved, case=moved.case.with_problem(potential=SINE_GORDON))
+
     steps = 1 if method.name == "splitting" else 2  # A splitting step has eleven costly stages.
     cases = {
         "a long line": tiled((45,), (3072,), 3 * steps),
@@ -117,6 +122,9 @@ def at_real_size(method: Method) -> dict[str, MovedCase]:
     }
     if method.takes_forcing:
         cases["forced slabs in 2D"] = forced(tiled((5, 9), (50, 30), steps))
+    if method.takes_potential:
+        cases["a potential on a line"] = with_potential(tiled((45,), (207,), steps))
+        cases["a potential in slabs"] = with_potential(tiled((5, 9), (51, 29), steps))
     if method.name in ("semi-implicit", "implicit"):
         cases["a forced long line"] = forced(tiled((45,), (3072,), 3))
         # Waves cross many cells in a step, so errors from a window's artificial ends reach far in.

@@ -18,6 +18,7 @@ from nkge_verify.properties.agreement import Inconclusive, assert_equivalent
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.cases import SolveCase
 from nkge_verify.properties.harness import ForAll
+from nkge_verify.properties.mirrors import assert_walls_are_mirrors, large_walled_cases
 from nkge_verify.properties.regimes import (
     ANY_EQUATION,
     LOCAL_TROUBLE,
@@ -31,6 +32,7 @@ from nkge_verify.properties.symmetries import (
     at_real_size,
     moved_cases,
 )
+from nkge_verify.properties.units import assert_units_do_not_matter, cases_in_other_units
 
 PATH_REGIMES = {
     "local-trouble": LOCAL_TROUBLE,
@@ -89,6 +91,20 @@ def test_a_restated_equation_gives_the_same(method: str, for_all: ForAll) -> Non
     regime = replace(SMALL_AND_CALM, decades=[0.1], powers=[3], with_speed=[False])
     examples = solve_cases(Method.named(method), regime)
     for_all.generated(examples, assert_restated_equation_gives_the_same, count=6)
+
+
+@claim("contracts")
+@cases(method=nkge.METHODS, keep=lambda c: Method.named(c.method).takes_potential, seconds=1)
+def test_units_do_not_matter(method: str, for_all: ForAll) -> None:
+    for_all.generated(cases_in_other_units(Method.named(method)), assert_units_do_not_matter, 12)
+
+
+@claim("contracts")
+@cases(
+    method=nkge.METHODS, keep=lambda c: bool(large_walled_cases(Method.named(c.method))), seconds=1
+)
+def test_walls_are_mirrors_at_real_sizes(method: str, for_all: ForAll) -> None:
+    for_all.listed(large_walled_cases(Method.named(method)), assert_walls_are_mirrors)
 
 
 @claim("contracts")
