@@ -151,7 +151,9 @@ def refusals_of_potentials_and_walls() -> list[Refusal]:
 
     value = Call(inputs.sine_gordon_value, 1)
     bad_potentials = [
-        *(1, "", "x*u", "u^2 +", "abs(u)"),
+        *(1, "", "x*u", "u^2 +"),
+        # V′ jumps: near the data or far from it, and by much or little.
+        *("abs(u)", "max(u, -300)", "u^2 + 1e-4*abs(u - 1e-3)", "where(u > 2, u^2, 0)", "floor(u)"),
         Call("Potential", value, Call(inputs.sine_gordon_derivative, 1.01)),
         Call("Potential", value, 1),
         Call("Potential", value, Call(inputs.without_arguments)),
@@ -164,7 +166,12 @@ def refusals_of_potentials_and_walls() -> list[Refusal]:
     not_smooth: list[dict[str, Any]] = [
         {"boundary": "dirichlet", "p": 3},
         {"boundary": "dirichlet", "potential": "u - log(1 + u)"},
+        # These are uneven only far from 0, only near it, and only slightly.
+        {"boundary": "dirichlet", "potential": "u^2 + max(u - 50, 0)^3"},
+        {"boundary": "dirichlet", "potential": "u^2 + u^3*exp(-1e4*u^2)"},
+        {"boundary": "dirichlet", "potential": "u^2 + 1e-9*sin(u)"},
         {"boundary": "dirichlet", "boundary_values": 1},
+        {"boundary": "dirichlet", "boundary_values": -1e-30},
         {"boundary": "neumann", "forcing": Call(inputs.returning, 1)},
     ]
     return [

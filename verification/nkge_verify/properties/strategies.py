@@ -41,6 +41,8 @@ DIGITS = 40
 # step is felt. That is at least 17 points for the compact scheme, so shorter grids are left whole.
 SHORTEST_CUT_LINE = 500
 FEWEST_POINTS_BETWEEN_WALLS = 3
+# A shortcut for the default value of a parameter must not be taken for a value that is merely close.
+NEARLY_ONE = 1 - 1e-7
 # There are few potentials, because SymPy must differentiate each formula, and nkge must also compile
 # a kernel for each one that is not a polynomial.
 SINE_GORDON = "0.7*(1 - cos(3*u))"
@@ -50,7 +52,9 @@ EVEN_POTENTIALS = (
     SINE_GORDON,
     "cosh(u) - 1",
     Call(
-        "Potential", Call(inputs.sine_gordon_value, 2.5), Call(inputs.sine_gordon_derivative, 2.5)
+        "Potential",
+        Call(inputs.into_one_buffer, Call(inputs.sine_gordon_value, 2.5)),
+        Call(inputs.into_one_buffer, Call(inputs.sine_gordon_derivative, 2.5)),
     ),
     Call("Potential", Call(inputs.sine_gordon_value, -1), Call(inputs.sine_gordon_derivative, -1)),
 )
@@ -58,7 +62,9 @@ PAPERS_POTENTIAL = "u**2/2 + eps**p*u**(p + 2)/(p + 2)"
 RESTRICTED = "u - log(1 + u)"  # For u < −1, V is undefined, but the formula for V′ is finite.
 UNEVEN_POTENTIALS = (
     PAPERS_POTENTIAL,
-    "0.2*u + 1.3*u**2 - 0.4*u**3 + 0.3*u**4",  # It has a force at u = 0.
+    # These have a force at u = 0, of either sign. The second has terms of every degree up to 6.
+    "0.2*u + 1.3*u**2 - 0.4*u**3 + 0.3*u**4",
+    "(u/2 - 0.6)**6 + 0.1*u**3",
     RESTRICTED,
 )
 #: The values of the options that a method may declare.
@@ -185,7 +191,7 @@ def solve_cases(draw: st.DrawFn, method: Method, regime: Regime) -> SolveCase:
         problem["boundary"] = boundary
         shape = tuple(max(count, FEWEST_POINTS_BETWEEN_WALLS) for count in shape)
     if choose.one_of(regime.with_speed):
-        problem["speed"] = choose.number(1e-3, 1e3)
+        problem["speed"] = NEARLY_ONE if choose.once_in(6) else choose.number(1e-3, 1e3)
     h = problem.get("speed", 1) * tau / choose.number(*regime.courant)
     domain = _domain(choose, shape, h, regime.aspect, decades)
 
@@ -289,7 +295,7 @@ def _equation(
     problem |= choose.optional(form=reference.FORMS)
     largest_scale = 10 ** min(decades, DIGITS / (p + 2))
     if not choose.once_in(5):
-        problem["eps"] = choose.number(1 / largest_scale, 1)
+        problem["eps"] = NEARLY_ONE if choose.once_in(12) else choose.number(1 / largest_scale, 1)
     # `strength` is |coefficient|·amplitude^p.
     strength = choose.number(*regime.stiffness) / tau**2
     strength /= max(1, tau) ** min(2 * p, DIGITS / 2)  # A first step of τ > 1 multiplies u by τ².
@@ -324,15 +330,17 @@ def _boundary(choose: Chooser, method: Method, dimensions: int) -> str | tuple[s
 
 
 def _wall_values(choose: Chooser, case: SolveCase, amplitude: float) -> list[float | Call]:
-    """Return candidates for `boundary_values`: a number, and (twice as likely) a function.
+    """Return candidates for `boundary_values`: a number, and functions of the kinds that a forcing has.
 
     ``case.tau`` must still be the step in the weak form's time.
     """
     equation = case.equation
     size = amplitude * equation.field_scale / max(1, _courant(case) ** 2)
-    omega = choose.one_of([0, 0.05, 0.3, 1]) / (case.tau * equation.time_scale)
-    function = Call(inputs.oscillating, _field(choose, case, size).function(case.domain), omega, 1)
-    return [two_digits(size / 2), function, function]
+    tau = case.tau * equation.time_scale
+    profile = _field(choose, case, size).function(case.domain)
+    moving = Call(inputs.oscillating, profile, choose.one_of([0, 0.05, 0.3, 1]) / tau, 1)
+    switched_on = Call(inputs.switched, profile, choose.one_of([0.35, 2.35]) * tau, math.inf)
+    return [choose.one_of([1, -1]) * two_digits(size / 2), moving, moving, switched_on]
 
 
 def _courant(case: SolveCase) -> float:

@@ -8,6 +8,8 @@ the weak form's.
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 from nkge_verify.oracles.reference.grid import Grid
 from nkge_verify.oracles.reference.potentials import Potential, Power, from_formula
 
@@ -51,7 +53,11 @@ class Problem:
             return Power(self.p, self.coefficient)
         if isinstance(self.potential, str):
             return from_formula(self.potential, self.eps, self.p)
-        return self.potential
+        # A user's function may return the same array each time, so its results are copied.
+        given = self.potential
+        return Potential(
+            lambda u: np.array(given.value(u)), lambda u: np.array(given.derivative(u))
+        )
 
     def energy_scale(self, grid: Grid) -> float:
         """Return the form's own energy divided by that of the weak form at wave speed 1."""

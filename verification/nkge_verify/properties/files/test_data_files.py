@@ -323,6 +323,8 @@ MISSING: list[tuple[np.generic, dict[str, Any]]] = [
     (np.int8(-127), {}),
     (np.int16(-32767), {"scale_factor": np.float64(0.25)}),
     (np.int32(-2147483647), {}),
+    (np.float32(0), {"_FillValue": np.float32(0)}),
+    (np.int16(0), {"valid_min": np.int16(1)}),
     (np.int16(-9), {"missing_value": np.array([-8, -9], "int16")}),
     (np.float64(-999), {"valid_range": np.array([-10.0, 10.0])}),
     (np.float32(0.5), {"valid_min": np.float32(1)}),
