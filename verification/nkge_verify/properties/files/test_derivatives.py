@@ -56,7 +56,7 @@ KINKED: dict[str, Function] = {
 EVERYWHERE_REAL = ("sin", "cos", "sinh", "cosh", "tanh", "sech", "exp", "erf", "atan", "asinh")
 
 
-def solved(folder: Folder, potential: str, steps: int, **options: str) -> nkge.Solution:
+def solved(folder: Folder, potential: str, steps: int, **options: Any) -> nkge.Solution:
     """Solve with output at every step. The data runs from −0.9 to 0.9."""
     folder.start_script()  # Earlier potentials have no bearing on this one.
     text = small_case(
