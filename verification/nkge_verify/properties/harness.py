@@ -5,6 +5,7 @@ unless rounding alone could decide its outcome. To "shrink" a failing example is
 simpler one that fails too. README.md defines gate, check and tier under "Terms".
 """
 
+import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -90,6 +91,17 @@ class Search:
         has_given_up = len(self.tried) >= TRIES_PER_EXAMPLE * self.wanted
         return bool(self.failures) or self.conclusive >= self.wanted or has_given_up
 
+    def try_listed(self, examples: Iterable[Any]) -> None:
+        with contextlib.suppress(Falsified):
+            for example in examples:
+                self.attempt(example)
+
+    def try_generated(self, strategy: SearchStrategy, seed: str, shrink: bool) -> None:
+        with contextlib.suppress(Falsified):
+            for number in range(TRIES_PER_EXAMPLE * self.wanted):
+                if not self.is_over:
+                    one_round(strategy, self.attempt, f"{seed} {number}", shrink)
+
     def attempt(self, example: Any) -> None:
         """Run the property on an example, and raise `Falsified` if it fails.
 
@@ -131,13 +143,7 @@ class ForAll:
     def generated(self, strategy: SearchStrategy, holds: Property, count: int) -> None:
         """Check the property on ``count * effort`` conclusive examples from the strategy."""
         search = Search(holds, count * self.effort)
-        for number in range(TRIES_PER_EXAMPLE * search.wanted):
-            if search.is_over:
-                break
-            try:
-                one_round(strategy, search.attempt, f"{self.seed} {number}", self.shrink)
-            except Falsified:
-                break
+        search.try_generated(strategy, self.seed, self.shrink)
         self._report(search)
 
     def listed(self, examples: Iterable[Any] | Mapping[str, Any], holds: Property) -> None:
@@ -145,11 +151,7 @@ class ForAll:
         named = examples if isinstance(examples, Mapping) else {}
         examples = list(named.values() or examples)
         search = Search(holds, max(1, len({repr(each) for each in examples})))
-        for example in examples:
-            try:
-                search.attempt(example)
-            except Falsified:
-                break
+        search.try_listed(examples)
         self._report(search, {repr(example): name for name, example in named.items()})
 
     def _report(self, search: Search, names: Mapping[str, str] | None = None) -> None:

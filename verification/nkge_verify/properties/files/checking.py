@@ -93,13 +93,8 @@ class ForAll:
             return _NO_MEASURED_ERROR
 
         search = harness.Search(in_a_folder, wanted=len(examples) + count * self.effort)
-        with contextlib.suppress(harness.Falsified):
-            for example in examples:
-                search.attempt(example)
-            for number in range(search.wanted):
-                if not search.is_over:
-                    seed = f"{self.seed} {number}"
-                    harness.one_round(st.tuples(*strategies), search.attempt, seed, self.shrink)
+        search.try_listed(examples)
+        search.try_generated(st.tuples(*strategies), self.seed, self.shrink)
         if failures:
             # Shrinking tries ever simpler examples, so the last failure is the simplest.
             _record_failure(self.record, *failures[-1])
