@@ -4,6 +4,7 @@ import dataclasses
 import os
 import subprocess
 import sys
+import time
 
 import mpmath
 import numpy as np
@@ -159,6 +160,22 @@ def test_implicit_scheme_conserves_any_energy(potential, tau):
     assert bool(solution.stats["newton_steps"]) or tau < 1 or potential != "u^4"
     again = nkge.discrete_energy(problem, *solution.u[-2:], tau)
     assert again == pytest.approx(solution.energy[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("method", nkge.METHODS)
+def test_threads_take_turns_at_the_users_functions(method):
+    buffers = {}
+
+    def derivative(u):
+        result = np.sin(u, out=buffers.setdefault(u.shape, np.empty_like(u)))
+        time.sleep(1e-4)  # Another thread may run now.
+        return result
+
+    potential = nkge.Potential(lambda u: 1 - np.cos(u), derivative)
+    problem = nkge.Problem(lambda x, y: np.cos(x + y), 0, [(0, 2 * np.pi)] * 2, potential=potential)
+    with nkge.tuning.Tuning(slab_points=16, threaded_points=1).applied():
+        alone, shared = (nkge.solve(problem, 0.3, 8, 0.1, method, workers=n) for n in (1, 4))
+    np.testing.assert_allclose(shared.u, alone.u, rtol=0, atol=100 * EPSILON)
 
 
 def test_energy_is_conserved_while_a_pendulum_winds_up():

@@ -1,6 +1,7 @@
 """A potential given by the user's own functions, which are vetted before any step."""
 
 import math
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -22,13 +23,18 @@ MISMATCHED_SHARE = 1 / 8
 
 def guarded(potential: Potential) -> Potential:
     """A copy for one run. Its functions get a copy of u, and must return real values of u's shape."""
-    return Potential(_guard("value", potential.value), _guard("derivative", potential.derivative))
+    # The functions may return the same buffer each time, so the run's threads take turns at them.
+    lock = threading.Lock()
+    value = _guard("value", potential.value, lock)
+    derivative = _guard("derivative", potential.derivative, lock)
+    return Potential(value, derivative)
 
 
-def _guard(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
+def _guard(name: str, function: Callable[..., Array], lock: threading.Lock) -> Callable[..., Array]:
     def call(u: Array) -> Array:
         try:
-            values = np.asarray(function(u.copy()))
+            with lock:
+                values = np.array(function(u.copy()))
         except TypeError as error:
             raise TypeError(
                 f"Calling the potential's {name}(u) on an array failed: {error}. "
@@ -41,7 +47,6 @@ def _guard(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
                 f"The potential's {name} has shape {values.shape} for u of shape {u.shape}; "
                 "give one value for each value of u."
             )
-        # A copy, as the function may return the same buffer each time.
         return np.full(u.shape, values, dtype=float)
 
     return call
