@@ -79,7 +79,10 @@ class Step:
                 break
             last = a
             a = self.linear - self.equation.multiply(1 / self.stiffness, value)
-            if contraction_factor * np.abs(a - last).max() <= NEGLIGIBLE * size:
+            error = contraction_factor * np.abs(a - last).max()
+            # u_t comes from the increment, which at a small τ is far smaller than the field.
+            increment_size = sum(np.abs(each).max() for each in (self.increment, self.linear, a))
+            if error <= min(NEGLIGIBLE * size, rounding.UNIT * increment_size):
                 return a
         if a.size > LARGEST_DENSE:
             raise rounding.Undecided

@@ -45,10 +45,10 @@ def differences(eq: Equation, u: Array, increment: Array, solved: list[Step] | N
 
     def second_difference(u: Array, load: Array) -> Array:
         """uⁿ⁺¹ − 2uⁿ + uⁿ⁻¹, with ``load`` for f − N."""
-        # A solver may first divide the whole load by the smallest eigenvalue, and then subtract a
-        # correction for the higher modes. That leaves a rounding error of the size of the first
-        # quotient. `cancellation` models this error, and is zero outside `random_roundings`.
-        undamped = load / stiffness.min()
+        # A solver may first divide the whole load by the stiffness without S, and then subtract a
+        # correction for S. That leaves a rounding error of the size of the first quotient.
+        # `cancellation` models this error, and is zero outside `random_roundings`.
+        undamped = load / (1 / eq.tau**2 + eq.mass_squared / 2)
         cancellation = rounding.field(undamped) - undamped
         return eq.multiply(-linear / stiffness, u) + eq.multiply(1 / stiffness, load) + cancellation
 

@@ -12,6 +12,9 @@ from nkge_verify.oracles.reference import rounding
 
 # V″ is the imaginary part of V′(u + i·step)/step, which has no cancellation.
 COMPLEX_STEP = 1e-30
+# Without a formula, a solver must find V″ by differences of V′. That divides the rounding of V′ by the
+# step, which at fourth order is best at about this size.
+DIFFERENCE_STEP = 2.0**-12
 # If |new − old| is below this, the quotient (V(new) − V(old))/(new − old) loses digits.
 CLOSE = 0.1
 # For such close levels, the mean of V′ is found by Gauss's rule with this many points. That is exact
@@ -76,6 +79,7 @@ class Potential:
 
     value: Callable[[Array], Array]
     derivative: Callable[[Array], Array]
+    is_formula: bool = False
 
     def curvature(self, u: Array) -> Array:
         return np.imag(self.derivative(u + 1j * COMPLEX_STEP)) / COMPLEX_STEP
@@ -109,7 +113,11 @@ class Potential:
         return not np.isfinite(self.value(u)).all()
 
     def frozen_term(self, u: Array) -> float:
-        return float(self.curvature(u).max()) - self.mass_squared
+        curvature = self.curvature(u)
+        if not self.is_formula:
+            derivative = self.derivative(u)
+            curvature = curvature + (rounding.each(derivative) - derivative) / DIFFERENCE_STEP
+        return float(curvature.max()) - self.mass_squared
 
     def frozen_term_up_to(self, sigma: float, p: int) -> float:
         return self.frozen_term(sigma ** (1 / p) * np.linspace(-1, 1, CURVATURE_SAMPLES))
@@ -139,4 +147,4 @@ def from_formula(formula: str, eps: float, p: int) -> Potential:
     from nkge_verify.oracles.potentials import SymbolicPotential, U
 
     symbolic = SymbolicPotential(sympy.sympify(formula, locals={"u": U, "eps": eps, "p": p}))
-    return Potential(symbolic.function(0), symbolic.function(1))
+    return Potential(symbolic.function(0), symbolic.function(1), is_formula=True)
