@@ -13,7 +13,7 @@ from nkge_verify.properties.agreement import WORK_COUNTERS, Mismatch, distance
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.outcomes import WRONG, values_of
 from nkge_verify.properties.scripts import Writer
-from nkge_verify.properties.strategies import CHOICES, Method
+from nkge_verify.properties.strategies import CHOICES, PAPERS_POTENTIAL, Method
 from nkge_verify.properties.sweep import Sweep
 
 
@@ -23,14 +23,15 @@ class CodePath(NamedTuple):
     shape: tuple[int, ...]
     is_forced: bool
     tuning: dict[str, int]
-    has_own_potential: bool = False
+    potential: str | None = None
 
 
 CODE_PATHS = {
     "line": CodePath((20,), False, {"chunk_steps": 2}),
     "forced": CodePath((20,), True, {"chunk_steps": 2}),
     "box": CodePath((8, 12), False, {"chunk_steps": 2}),
-    "potential": CodePath((20,), False, {}, has_own_potential=True),
+    "potential": CodePath((20,), False, {}, potential="functions"),
+    "formula": CodePath((20,), False, {}, potential=PAPERS_POTENTIAL),
     "threads": CodePath((4, 3, 6), False, {"slab_points": 36, "threaded_points": 1}),
 }
 EDITS = ("functions", "all values", "last value")
@@ -61,7 +62,7 @@ def changes(method: Method, path: CodePath) -> list[Change]:
         {"speed": 0.5},
         {"eps": 0.5**0.5, "p": 4},
     ]
-    if not path.has_own_potential:
+    if not path.potential:
         of_equation += [{"nonlinearity": -0.2}, {"form": "small-data"}]
     if not (method.needs_smooth_reflection and path.is_forced):
         walls = [

@@ -20,7 +20,7 @@ HANG_SECONDS = 30  # A run here takes milliseconds.
 class Sweep:
     """Each method whose name starts with "solve" returns the solution for the present arguments."""
 
-    def __init__(self, method, shape, is_forced, tuning, has_own_potential=False):
+    def __init__(self, method, shape, is_forced, tuning, potential=None):
         self.equation = {"domain": [(0, 8)] * len(shape), "eps": 0.5, "p": 2}
         self.options = {
             "t_end": 0.375,
@@ -31,7 +31,7 @@ class Sweep:
         }
         self.is_forced = is_forced
         self.tuning = tuning
-        self.has_own_potential = has_own_potential
+        self.potential = potential  # None, a formula, or "functions" for value and derivative
         self.amplitude = 0.5  # gamma, forcing, value and derivative all read this.
         self.arrays = {}  # φ, by its shape
         self.problem = None
@@ -58,12 +58,12 @@ class Sweep:
 
     def new_problem(self, library):
         forcing = self.forcing if self.is_forced else None
-        own = (
-            {"potential": library.Potential(self.value, self.derivative)}
-            if self.has_own_potential
-            else {}
+        potential = self.potential
+        if potential == "functions":
+            potential = library.Potential(self.value, self.derivative)
+        return library.Problem(
+            self.phi, self.gamma, forcing=forcing, potential=potential, **self.equation
         )
-        return library.Problem(self.phi, self.gamma, forcing=forcing, **own, **self.equation)
 
     def twin(self, factor=1):
         """The same sweep in new objects, with its data multiplied by ``factor``."""

@@ -35,7 +35,7 @@ def takes(method: str, path: str) -> bool:
     return (
         len(needs.shape) in declared.dimensions
         and (declared.takes_forcing or not needs.is_forced)
-        and (declared.takes_potential or not needs.has_own_potential)
+        and (declared.takes_potential or not needs.potential)
     )
 
 
