@@ -46,6 +46,15 @@ def hard_cases(method: str) -> dict[str, SolveCase]:
         forcing=Forcing(Field((Wave(1, (1, 1), 1),)), rate=0.5),
         tuning={"slab_points": 10},
     )
+    # What stays the same for many steps invites a shortcut that never looks at it again.
+    late = Forcing(Field((Wave(1, (0,), 0),)), interval=(68.35, math.inf))
+    long_run = replace(plain_case(method, (20,), steps=70), tau=0.02)
+    cases["a forcing that starts late"] = replace(long_run, forcing=late)
+    if method in reference.SCHEMES:
+        values = late.call(long_run.domain, long_run.shape, long_run.tau)
+        walled = long_run.with_problem(boundary="dirichlet")
+        cases["walls that start late"] = walled.with_problem(boundary_values=values)
+        cases["a forcing that starts late, between walls"] = replace(walled, forcing=late)
     # A coefficient far below a rounding still counts if the field is large enough.
     cases["tiny coefficient"] = replace(
         plain_case(method, (20,)), phi=noise(1e14, 1), problem={"nonlinearity": 1e-29}

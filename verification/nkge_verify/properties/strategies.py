@@ -339,7 +339,8 @@ def _wall_values(choose: Chooser, case: SolveCase, amplitude: float) -> list[flo
     tau = case.tau * equation.time_scale
     profile = _field(choose, case, size).function(case.domain)
     moving = Call(inputs.oscillating, profile, choose.one_of([0, 0.05, 0.3, 1]) / tau, 1)
-    switched_on = Call(inputs.switched, profile, choose.one_of([0.35, 2.35]) * tau, math.inf)
+    moment = int(choose.share() * case.steps) + 0.35
+    switched_on = Call(inputs.switched, profile, moment * tau, math.inf)
     return [choose.one_of([1, -1]) * two_digits(size / 2), moving, moving, switched_on]
 
 
