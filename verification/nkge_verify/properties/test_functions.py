@@ -8,6 +8,7 @@ from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.properties.agreement import assert_matches_reference
 from nkge_verify.properties.functions import FUNCTION_CALLS
 from nkge_verify.properties.harness import ForAll
+from nkge_verify.properties.potentials import energies_of_products
 
 
 @claim("model")
@@ -16,3 +17,8 @@ from nkge_verify.properties.harness import ForAll
 def test_function_matches_the_reference(function: str, for_all: ForAll) -> None:
     calls, count = FUNCTION_CALLS[function]
     for_all.generated(calls, assert_matches_reference, count)
+
+
+@claim("model")
+def test_products_of_high_degree_keep_their_digits(for_all: ForAll) -> None:
+    for_all.listed(energies_of_products(), assert_matches_reference)

@@ -19,6 +19,7 @@ from nkge_verify.properties.agreement import assert_passes
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.functions import OPERATORS
 from nkge_verify.properties.harness import ForAll
+from nkge_verify.properties.potentials import corners
 from nkge_verify.properties.refusals import (
     SHAPES,
     assert_refused,
@@ -48,7 +49,7 @@ def test_bad_arguments_of_other_functions_are_refused(for_all: ForAll) -> None:
 
 @claim("contracts")
 def test_bad_potentials_and_walls_are_refused(for_all: ForAll) -> None:
-    for_all.listed(refusals_of_potentials_and_walls(), assert_refused)
+    for_all.listed([*refusals_of_potentials_and_walls(), *corners()], assert_refused)
 
 
 @claim("contracts")

@@ -8,8 +8,10 @@ baselines still list (see core/marks.py).
 from nkge_verify.core.marks import cases, claim, replaces
 from nkge_verify.oracles import reference
 from nkge_verify.properties.agreement import assert_matches_reference
+from nkge_verify.properties.combinations import all_combinations
 from nkge_verify.properties.hard_cases import hard_cases, hard_potentials, unusual_calls
 from nkge_verify.properties.harness import ForAll
+from nkge_verify.properties.potentials import assert_polynomial_is_used, polynomials
 from nkge_verify.properties.regimes import REGIMES
 from nkge_verify.properties.strategies import Method, solve_cases
 
@@ -43,6 +45,26 @@ def test_hard_cases_match_the_reference(method: str, for_all: ForAll) -> None:
 @cases(method=reference.METHODS)
 def test_hard_potentials_match_the_reference(method: str, for_all: ForAll) -> None:
     for_all.listed(hard_potentials(method), assert_matches_reference)
+
+
+@claim("model")
+@cases(seconds=1)
+def test_polynomial_potentials_match_the_reference(for_all: ForAll) -> None:
+    for_all.generated(polynomials(), assert_polynomial_is_used, count=24)
+
+
+@claim("model")
+@cases(
+    method=reference.SCHEMES,
+    dims=[1, 2],
+    quick=lambda c: (c.method, c.dims) == ("semi-implicit", 1),
+    seconds=2,
+)
+def test_every_combination_of_options_matches_the_reference(
+    method: str, dims: int, for_all: ForAll
+) -> None:
+    shape = (18,) if dims == 1 else (5, 4)
+    for_all.listed(all_combinations(method, shape), assert_matches_reference)
 
 
 @claim("model")
