@@ -205,7 +205,7 @@ class EarlierRun:
         """
         field = self.run.problem.field_scale * field
         for row in np.flatnonzero(self.output_steps == step)[:1]:
-            difference = np.abs(self._read("u", row) - field).max()
+            difference = np.abs(self._read("u", int(row)) - field).max()
             if difference > SAME_FIELD * np.abs(field).max():
                 raise ValueError(
                     f"its u at step {step} was changed by {difference:.2g}. {GIVE_THE_ORIGINAL}"

@@ -88,11 +88,11 @@ class Potential:
         """Is V(−u) = V(u)? V′ is compared with its mirror image at values of many sizes."""
         u = np.geomspace(1e-3, 1e3, SYMMETRY_SAMPLES)
         with np.errstate(all="ignore"):
-            right = self.derivative(u)
-            left = -self.derivative(-u)
+            right = self.derivative(u) / u
+            left = -self.derivative(-u) / u
         # A V′ such as u − sin u cancels, but keeps the rounding of its terms, which are of the size of u.
-        # So the absolute tolerance is proportional to u.
-        return bool(np.allclose(left, right, rtol=ASYMMETRY, atol=ASYMMETRY * u, equal_nan=True))
+        # So the absolute tolerance applies to V′/u.
+        return bool(np.allclose(left, right, rtol=ASYMMETRY, atol=ASYMMETRY, equal_nan=True))
 
     def routine(self) -> "Routine | None":
         """What a compiled loop needs besides `force_coefficients`; None if V cannot be compiled."""
