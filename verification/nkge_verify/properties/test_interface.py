@@ -101,6 +101,8 @@ def test_values_that_are_not_finite_are_errors(method: str, for_all: ForAll) -> 
                 "nonlinearity": 0,
             },
         ]
+        if declared.takes_potential:
+            problems.append({"phi": 0, "gamma": 1e150, "domain": domain, "potential": "u**4/4"})
         for problem, t_eval in itertools.product(problems, [[0], [0.3]]):
             calls.append(Call(scenarios.overflow_is_an_error, method, shape, problem, t_eval))
         if declared.takes_forcing:
