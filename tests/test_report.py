@@ -467,7 +467,7 @@ def test_pages_say_that_their_evidence_is_outdated(stored, tmp_path, part, notic
         assert page.count(f"{notice} since this was last measured") == (
             2 if part == "solver" else 1
         )
-        assert ("It caught 3 of 4. The checks have changed since." in page) == (part == "checks")
+        assert f"It caught 3 of 4. {notice} since." in page
 
 
 def test_committed_page_gets_a_notice_once_the_solver_changes(stored, tmp_path):

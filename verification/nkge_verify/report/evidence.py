@@ -12,14 +12,15 @@ from typing import Any
 from nkge_verify.core import storage
 
 #: Each name maps to the parts of the code whose fingerprints must be the same as the run's. A first
-#: try cannot be repeated, so it outlasts later changes to the checks.
+#: try cannot be repeated, so it outlasts any change.
 EVIDENCE = {
     "faults": ("solver", "cases", "checks"),
-    "first-try": ("solver", "cases"),
+    "first-try": (),
     "benchmarks": ("solver",),
 }
 EVIDENCE_FORMAT = 1
-_CHANGES = {
+#: What to say if a part of the code has changed, the most important first.
+CHANGES = {
     "solver": "The solver has changed",
     "cases": "The solver has changed",
     "checks": "The checks have changed",
@@ -67,5 +68,5 @@ def _stored(folder: Path) -> dict[str, Any]:
 
 def _change(name: str, then: dict[str, str], now: dict[str, str]) -> str:
     """What has changed, of the code that this evidence depends on. It is empty if nothing has."""
-    changes = [_CHANGES[part] for part in EVIDENCE[name] if then.get(part) != now.get(part)]
+    changes = [CHANGES[part] for part in EVIDENCE[name] if then.get(part) != now.get(part)]
     return changes[0] if changes else ""
