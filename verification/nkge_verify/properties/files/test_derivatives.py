@@ -91,15 +91,21 @@ def assert_force(folder: Folder, formula: str, value: Function, backend: str) ->
 def varying_first_argument(
     name: str, function: Callable[..., Any], centre: float, others: list[float]
 ) -> tuple[str, Function]:
-    """u times the function. The factor u makes a function that is piecewise constant show too."""
+    """u·f + f²/8. The factor u makes an f that is piecewise constant show too."""
     arguments = ", ".join([f"{centre} + tanh(u) / 4", *map(str, others)])
-    return f"u * {name}({arguments})", lambda u: u * function(centre + mp.tanh(u) / 4, *others)
+
+    def value(u: Any) -> Any:
+        f = function(centre + mp.tanh(u) / 4, *others)
+        return u * f + f**2 / 8
+
+    return f"u * {name}({arguments}) + {name}({arguments})^2 / 8", value
 
 
 @cases(ranges=FUNCTIONS, keep=lambda case: not REFUSED.issuperset(FUNCTIONS[case.ranges]))
 def test_each_function_has_its_derivative(ranges: str, record: Recorder) -> None:
     first_range, *other_ranges = ranges.split("-")
-    others = [CENTRES[name][-1] for name in other_ranges]
+    # Halving keeps the other arguments away from the first, where min and max have their corner.
+    others = [CENTRES[name][-1] / 2 for name in other_ranges]
     with scenario(record) as folder:
         for names, function in FUNCTIONS[ranges].items():
             for name in sorted(set(names.split()) - REFUSED):
@@ -112,11 +118,11 @@ def test_each_function_has_its_derivative(ranges: str, record: Recorder) -> None
 def test_compiled_force_is_the_derivative(record: Recorder) -> None:
     """One formula has all the functions, so that it compiles once. Each has a factor of its own."""
     factors = {name: 0.3 + n / 16 for n, name in enumerate(EVERYWHERE_REAL)}
-    terms = [f"{name}({factor} * u + 0.2)" for name, factor in factors.items()]
+    terms = [f"{name}({factor} * u + 0.2)^2 / 2" for name, factor in factors.items()]
 
     def value(u: Any) -> Any:
         parts = [getattr(mp, name)(factor * u + 0.2) for name, factor in factors.items()]
-        return sum(parts) + abs(u - 0.1) ** 3
+        return sum(part**2 / 2 for part in parts) + abs(u - 0.1) ** 3
 
     with scenario(record) as folder:
         assert_force(folder, " + ".join([*terms, "abs(u - 0.1)^3"]), value, backend="auto")
