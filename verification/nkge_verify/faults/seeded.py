@@ -98,7 +98,8 @@ def main(out: Path, select: str, workers: int, baseline: Path, first_failure: bo
     With ``first_failure`` a trial ends at its first wrong result, so each row of the matrix has
     only one cell filled.
     """
-    edits = {name: patched(name, entry) for name, entry in ENTRIES.items() if select in name}
+    chosen = [name for name in ENTRIES if any(text in name for text in select.split(" or "))]
+    edits = {name: patched(name, ENTRIES[name]) for name in chosen}
     if not edits:
         raise UsageError(f"-k {select!r} matches no fault. The areas are: {', '.join(CATALOGUE)}.")
     origin = provenance.environment()

@@ -32,7 +32,7 @@ from nkge_verify.gate.warming import compile_a_share
 
 # A run that is to stop at its first failure goes on after an exception, since a wrong number from a
 # later check says more. It stops once this many checks have ended in exceptions.
-MOST_CRASHES = 3
+MOST_CRASHES = 30
 # A run of this many checks needs every kernel, so the workers compile them all at the start.
 MANY_CHECKS = 100
 # Checks that are said to take this long are started first.
