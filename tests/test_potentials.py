@@ -16,6 +16,7 @@ from nkge.formulas.expressions import Expression
 from nkge.formulas.functions import ARGUMENTS, FUNCTIONS
 from nkge.kernels.forces import _call_from_python
 from nkge.potentials.formula import from_formula
+from nkge_verify.properties.files.test_derivatives import POINTS, compilable_potential
 
 EPSILON = np.finfo(float).eps
 # Some tens of steps, each of which rounds sums of some hundreds of terms.
@@ -80,6 +81,11 @@ def test_formulas_are_compiled(method, formula):
     )
     assert quick.stats["backend"] == "compiled"
     assert_same(quick, plain, **ROUND_OFF)
+
+
+def test_the_gates_compilable_potential_is_compiled():
+    formula, _ = compilable_potential()
+    assert nkge.solve(waves(potential=formula), 0.1, POINTS, 0.05).stats["backend"] == "compiled"
 
 
 def test_a_second_process_compiles_nothing(tmp_path):

@@ -101,6 +101,21 @@ def varying_first_argument(
     return f"u * {name}({arguments}) + {name}({arguments})^2 / 8", value
 
 
+def compilable_potential() -> tuple[str, Function]:
+    """One formula has all the functions, so that it compiles once. Each has a factor of its own.
+
+    A term is u·f/4, so that the force holds both f and f′, each with its sign.
+    """
+    factors = {name: 0.3 + n / 16 for n, name in enumerate(EVERYWHERE_REAL)}
+    terms = [f"u * {name}({factor} * u + 0.2) / 4" for name, factor in factors.items()]
+
+    def value(u: Any) -> Any:
+        parts = [getattr(mp, name)(factor * u + 0.2) for name, factor in factors.items()]
+        return u * sum(parts) / 4 + abs(u - 0.1) ** 3
+
+    return " + ".join([*terms, "abs(u - 0.1)^3"]), value
+
+
 @cases(ranges=FUNCTIONS, keep=lambda case: not REFUSED.issuperset(FUNCTIONS[case.ranges]))
 def test_each_function_has_its_derivative(ranges: str, record: Recorder) -> None:
     first_range, *other_ranges = ranges.split("-")
@@ -116,16 +131,9 @@ def test_each_function_has_its_derivative(ranges: str, record: Recorder) -> None
 
 @cases(seconds=1)
 def test_compiled_force_is_the_derivative(record: Recorder) -> None:
-    """One formula has all the functions, so that it compiles once. Each has a factor of its own."""
-    factors = {name: 0.3 + n / 16 for n, name in enumerate(EVERYWHERE_REAL)}
-    terms = [f"{name}({factor} * u + 0.2)^2 / 2" for name, factor in factors.items()]
-
-    def value(u: Any) -> Any:
-        parts = [getattr(mp, name)(factor * u + 0.2) for name, factor in factors.items()]
-        return sum(part**2 / 2 for part in parts) + abs(u - 0.1) ** 3
-
+    """The path is nkge's choice, so it is tests/test_potentials.py that requires the compiled one."""
     with scenario(record) as folder:
-        assert_force(folder, " + ".join([*terms, "abs(u - 0.1)^3"]), value, backend="auto")
+        assert_force(folder, *compilable_potential(), backend="auto")
 
 
 def test_force_is_right_on_both_sides_of_a_kink(record: Recorder) -> None:
