@@ -1,3 +1,4 @@
+import json
 from functools import partial
 
 import pytest
@@ -90,6 +91,25 @@ def test_each_edit_is_tried_alone_after_the_unedited_solver(solver_copy, tmp_pat
     (solver_copy / "__init__.py").write_text("X = 3")
     with pytest.raises(UsageError, match=r"before any edit \(toy: x is 3"):
         list(trials.try_edits(edits, "run", baseline.DEFAULT, workers=1))
+
+
+def test_stopped_run_keeps_its_rows_and_a_selection_adds_to_them(tmp_path, monkeypatch):
+    names = ["a.first", "a.second", "a.third"]
+    monkeypatch.setattr(seeded, "ENTRIES", dict.fromkeys(names))
+    monkeypatch.setattr(seeded, "patched", lambda name, _: trials.Edit(name, {}))
+
+    def stops_after_one(edits, *_):
+        wrong = frame("results", [ROW | {"cause": "out of bounds"}])
+        yield edits[0], Results(Facts(finished=True), wrong, *[None] * 4)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(seeded, "try_edits", stops_after_one)
+    for select, kept in [("", names[:1]), ("second", names[:2])]:
+        with pytest.raises(KeyboardInterrupt):
+            seeded.main(tmp_path, select, 1, baseline.DEFAULT)
+        matrix = json.loads((tmp_path / "faults.json").read_text())
+        assert [row["name"] for row in matrix["rows"]] == kept
+        assert f"leaves {3 - len(kept)} of the catalogue" in (tmp_path / "faults.md").read_text()
 
 
 def test_named_families_and_files_exist():

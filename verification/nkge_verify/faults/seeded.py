@@ -7,6 +7,7 @@ README.md defines check, family, tier and baseline under "Terms".
 
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -104,31 +105,45 @@ def main(out: Path, select: str, workers: int, baseline: Path, first_failure: bo
         raise UsageError(f"-k {select!r} matches no fault. The areas are: {', '.join(CATALOGUE)}.")
     origin = provenance.environment()
     with evidence_folder(out).occupied(["faults.json", "faults.md"]) as folder:
-        # A selection updates its own rows of a matrix that was made for the same code.
-        earlier = read_evidence(out, origin["code"]).get("faults", {}) if select else {}
+        # New rows replace their own in a matrix that was made for the same code.
+        earlier = read_evidence(out, origin["code"]).get("faults", {})
         by_name = {row["name"]: row for row in earlier.get("rows", [])}
-        for name, edit in edits.items():
-            if edit is None:
-                terminal.say(f"{name} no longer applies to nkge. Update it in catalogue.toml.")
-                by_name[name] = {"name": name, "outcome": STALE, "ok": False, "families": {}}
-        usable = [edit for edit in edits.values() if edit]
-        for edit, run in try_edits(usable, "run" if first_failure else "family", baseline, workers):
-            by_name[edit.name] = outcome(edit.name, run) | {"stopped_early": first_failure}
-            terminal.say(f"{edit.name}: {by_name[edit.name]['outcome']}")
-        rows = [by_name[name] for name in ENTRIES if name in by_name]
-        families = sorted({family for row in rows for family in row["families"]})
-        content = {
-            "format": EVIDENCE_FORMAT,
-            **origin,
-            "summary": _summary(rows),
-            "families": families,
-            "rows": rows,
-        }
-        folder.write("faults.json", storage.json_text(content))
-        folder.write("faults.md", pages.render("faults-page.md", faults=content))
-    _show_matrix(rows, families)
-    terminal.say(f"{content['summary']} Matrix: {out / 'faults.md'}")
-    return all(row["ok"] for row in rows)
+        for row in _new_rows(edits, workers, baseline, first_failure):
+            terminal.say(f"{row['name']}: {row['outcome']}")
+            by_name[row["name"]] = row
+            # Writing after each trial keeps an hour's work if the run is stopped.
+            matrix = _matrix(by_name, origin)
+            folder.write("faults.json", storage.json_text(matrix))
+            folder.write("faults.md", pages.render("faults-page.md", faults=matrix))
+    _show_matrix(matrix["rows"], matrix["families"])
+    terminal.say(f"{matrix['summary']} Matrix: {out / 'faults.md'}")
+    return all(row["ok"] for row in matrix["rows"])
+
+
+def _new_rows(
+    edits: dict[str, Edit | None], workers: int, baseline: Path, first_failure: bool
+) -> Iterator[dict[str, Any]]:
+    """A row for each edit, as its trial ends. Those that no longer apply come last."""
+    usable = [edit for edit in edits.values() if edit]
+    stale = [name for name, edit in edits.items() if edit is None]
+    for name in stale:
+        terminal.say(f"{name} no longer applies to nkge. Update it in catalogue.toml.")
+    for edit, run in try_edits(usable, "run" if first_failure else "family", baseline, workers):
+        yield outcome(edit.name, run) | {"stopped_early": first_failure}
+    for name in stale:
+        yield {"name": name, "outcome": STALE, "ok": False, "families": {}}
+
+
+def _matrix(by_name: dict[str, dict[str, Any]], origin: dict[str, Any]) -> dict[str, Any]:
+    """The content of faults.json, with the rows in the catalogue's order."""
+    rows = [by_name[name] for name in ENTRIES if name in by_name]
+    return {
+        "format": EVIDENCE_FORMAT,
+        **origin,
+        "summary": _summary(rows),
+        "families": sorted({family for row in rows for family in row["families"]}),
+        "rows": rows,
+    }
 
 
 def _show_matrix(rows: list[dict[str, Any]], families: list[str]) -> None:
@@ -155,5 +170,5 @@ def _summary(rows: list[dict[str, Any]]) -> str:
             " Trials ended at their first wrong result, so other families may catch a fault too."
         )
     if len(rows) < len(ENTRIES):
-        text += " The catalogue has more."
+        text += f" That leaves {len(ENTRIES) - len(rows)} of the catalogue untried."
     return text
