@@ -6,6 +6,7 @@ is always a result of `provenance.fingerprints`.
 
 import contextlib
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -31,16 +32,26 @@ _STAMP = "The solver's fingerprint was"
 def read_evidence(folder: Path, code: dict[str, str]) -> dict[str, Any]:
     """The content of each file of `EVIDENCE` in the folder that was made for this code."""
     stored = _stored(folder)
-    return {name: each for name, each in stored.items() if not _change(name, each["code"], code)}
+    return {
+        name: each
+        for name, each in stored.items()
+        if not what_changed(each["code"], code, EVIDENCE[name])
+    }
 
 
 def outdated(folder: Path, code: dict[str, str]) -> dict[str, str]:
     """For each file of `EVIDENCE` in the folder that was made for other code, a sentence that says so."""
     notices = {}
     for name, content in _stored(folder).items():
-        if change := _change(name, content["code"], code):
-            notices[name] = f"{change} since this was last measured."
+        if changed := what_changed(content["code"], code, EVIDENCE[name]):
+            notices[name] = f"{changed} since this was last measured."
     return notices
+
+
+def what_changed(then: dict[str, str], now: dict[str, str], parts: Iterable[str] = CHANGES) -> str:
+    """What has changed, of these parts of the code. It is empty if nothing has."""
+    changes = [CHANGES[part] for part in parts if then.get(part) != now.get(part)]
+    return changes[0] if changes else ""
 
 
 def stamp(code: dict[str, str]) -> str:
@@ -64,9 +75,3 @@ def _stored(folder: Path) -> dict[str, Any]:
             if isinstance(content.get("code"), dict):
                 found[name] = content
     return found
-
-
-def _change(name: str, then: dict[str, str], now: dict[str, str]) -> str:
-    """What has changed, of the code that this evidence depends on. It is empty if nothing has."""
-    changes = [CHANGES[part] for part in EVIDENCE[name] if then.get(part) != now.get(part)]
-    return changes[0] if changes else ""

@@ -17,7 +17,7 @@ from nkge_verify.gate.formatting import Row, Series, grouped, status
 from nkge_verify.gate.results import BASELINE_CAUSES, Results
 from nkge_verify.measure.orders import observed_orders
 from nkge_verify.report.change import Change
-from nkge_verify.report.evidence import CHANGES, outdated, read_evidence
+from nkge_verify.report.evidence import outdated, read_evidence, what_changed
 from nkge_verify.report.tracing import Traced
 
 #: The claims on the report's first screen.
@@ -71,10 +71,8 @@ class View:
         """The rates on edits that the checks had never met."""
         measured = self.evidence["first-try"]
         text = measured.get("summary", "")  # Release 0.1.0 stored none.
-        for part, change in CHANGES.items():
-            if text and measured["code"].get(part) != self.facts.code.get(part):
-                return f"{text} {change} since."
-        return text
+        changed = what_changed(measured["code"], self.facts.code)
+        return f"{text} {changed} since." if text and changed else text
 
     @cached_property
     def headline(self) -> str:
