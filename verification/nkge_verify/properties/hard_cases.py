@@ -15,7 +15,7 @@ from nkge_verify.oracles import reference
 from nkge_verify.properties import inputs
 from nkge_verify.properties.calls import Call
 from nkge_verify.properties.cases import Field, Forcing, Shape, SolveCase, Wave
-from nkge_verify.properties.strategies import RESTRICTED, SINE_GORDON
+from nkge_verify.properties.strategies import GIVEN_AS_FUNCTIONS, RESTRICTED, SINE_GORDON
 
 
 def noise(size: float, dimensions: int) -> Field:
@@ -124,6 +124,9 @@ def hard_potentials(method: str) -> dict[str, SolveCase]:
         cases[f"many periods of a cosine V′ on {shape}"] = replace(plain, phi=wide).with_problem(
             potential="sin(u)"
         )
+        # These take other code than a formula does, and some seeds draw neither of them.
+        for name, potential in GIVEN_AS_FUNCTIONS.items():
+            cases[f"{name} on {shape}"] = plain.with_problem(potential=potential)
         if method != "implicit":
             # The field jumps past u = −1, where V′ is finite again and only V shows the failure.
             leaving = replace(plain, phi=0.0, gamma=-7.5, steps=8, output_times=(0.0,))

@@ -46,17 +46,22 @@ NEARLY_ONE = 1 - 1e-7
 # There are few potentials, because SymPy must differentiate each formula, and nkge must also compile
 # a kernel for each one that is not a polynomial.
 SINE_GORDON = "0.7*(1 - cos(3*u))"
+GIVEN_AS_FUNCTIONS = {
+    "functions that reuse their results": Call(
+        "Potential",
+        Call(inputs.into_one_buffer, Call(inputs.sine_gordon_value, 2.5)),
+        Call(inputs.into_one_buffer, Call(inputs.sine_gordon_derivative, 2.5)),
+    ),
+    "functions with a negative mass": Call(
+        "Potential", Call(inputs.sine_gordon_value, -1), Call(inputs.sine_gordon_derivative, -1)
+    ),
+}
 EVEN_POTENTIALS = (
     "u**4/4",  # No mass, so the mean mode has ω = 0.
     "(u**2 - 1)**2/4",  # V″(0) is negative, and V(0) is not 0.
     SINE_GORDON,
     "cosh(u) - 1",
-    Call(
-        "Potential",
-        Call(inputs.into_one_buffer, Call(inputs.sine_gordon_value, 2.5)),
-        Call(inputs.into_one_buffer, Call(inputs.sine_gordon_derivative, 2.5)),
-    ),
-    Call("Potential", Call(inputs.sine_gordon_value, -1), Call(inputs.sine_gordon_derivative, -1)),
+    *GIVEN_AS_FUNCTIONS.values(),
 )
 PAPERS_POTENTIAL = "u**2/2 + eps**p*u**(p + 2)/(p + 2)"
 RESTRICTED = "u - log(1 + u)"  # For u < −1, V is undefined, but the formula for V′ is finite.
@@ -365,13 +370,22 @@ def _output_times(choose: Chooser, steps: int) -> tuple[float, ...] | int | None
     return tuple(sorted(min(max(time, 0.0), 1.0) for time in times))
 
 
+def _bump(choose: Chooser, points: int) -> tuple[float, float]:
+    """The centre and width of a bump on an axis with this many points.
+
+    A narrower bump could fall between the points. What is left of the data would then underflow in
+    the energy, where no tolerance that is relative to the values holds.
+    """
+    return choose.share(), max(choose.number(0.02, 0.2), two_digits(1 / points))
+
+
 def _with_data(
     choose: Chooser, case: SolveCase, regime: Regime, amplitude: float, takes_forcing: bool
 ) -> SolveCase:
     """Add initial data and a forcing. ``case.tau`` is still the weak form's step."""
     tau = case.tau
     steps = math.ceil(case.steps)
-    bump = (choose.share(), choose.number(0.02, 0.2)) if choose.one_of(regime.localised) else None
+    bump = _bump(choose, case.shape[0]) if choose.one_of(regime.localised) else None
     # A high power p magnifies any growth of the field, so γ and the forcing are divided by this.
     gentleness = max(1, case.equation.p / 4)
 
