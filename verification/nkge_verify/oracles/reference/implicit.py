@@ -35,6 +35,10 @@ CONVEXITY_SAMPLES = 21
 # The smallest increase of the share of G during continuation. If continuation fails within two such
 # increases of 1, a finer search might still succeed, so the outcome is `Undecided`.
 FINEST_SHARE = 1 / 16
+# nkge promises round-off only while a step's stiffness differs between grid points by less than this
+# factor ("Limits" in solver.md). An iterative linear solve stops at a share of its largest residual,
+# which lies at the stiffest point, and leaves that share as an error at the softest one.
+LARGEST_CONTRAST = 1e12
 
 
 class NoSolution(Exception):
@@ -87,11 +91,15 @@ class Step:
         if a.size > LARGEST_DENSE:
             raise rounding.Undecided
         if isinstance(self.equation.potential, Power):
-            return self._follow(size)
-        self._require_one_root(self.linear - 2 * size, self.linear + 2 * size)
-        root = self._follow(size)
-        # Newton's method can leap over a narrow fold that lay between those samples.
-        self._require_one_root(self.linear, root)
+            root = self._follow(size)
+        else:
+            self._require_one_root(self.linear - 2 * size, self.linear + 2 * size)
+            root = self._follow(size)
+            # Newton's method can leap over a narrow fold that lay between those samples.
+            self._require_one_root(self.linear, root)
+        local_stiffness = 1 + np.abs(self.contraction(root))
+        if local_stiffness.max() > LARGEST_CONTRAST * local_stiffness.min():
+            raise rounding.Undecided
         return root
 
     def _require_one_root(self, start: Array, end: Array) -> None:
