@@ -169,6 +169,18 @@ def test_a_step_past_a_narrow_fold_is_inconclusive():
     assert run_reference(call).error == "Undecided"
 
 
+def test_a_step_is_judged_only_within_the_stated_contrast_in_stiffness():
+    """The first step takes u to 400 at two points, and leaves it near 1 at the others."""
+
+    def case(p):
+        ordinary = plain_case("implicit", (4,), steps=2).with_problem(p=p)
+        return dataclasses.replace(ordinary, phi=0.0, gamma=Call(np.array, [10, 4e3, 10, 4e3]))
+
+    assert assert_matches_reference(case(p=4)) <= 1  # The contrast is 400⁴·τ²/2 ≈ 1e8.
+    with pytest.raises(Inconclusive):
+        assert_matches_reference(case(p=8))  # It is about 3e18.
+
+
 def test_a_mishap_never_strikes_another_thread(tmp_path):
     struck = []
     (tmp_path / "draft").touch()
