@@ -10,6 +10,7 @@ from nkge_verify.gate import baseline, judge, provenance
 from nkge_verify.gate.engine import GateOptions
 from nkge_verify.gate.facts import Facts
 from nkge_verify.gate.results import Results, failure, frame
+from nkge_verify.properties import sweep
 
 
 def test_patch_applies_or_is_stale(solver_copy):
@@ -20,6 +21,11 @@ def test_patch_applies_or_is_stale(solver_copy):
     for change in ({"old": "absent"}, {"count": 2}, {"file": "absent.py"}):
         assert seeded.patched("a", entry | change) is None
     assert all({"file", "old", "new"} <= entry.keys() for entry in seeded.ENTRIES.values())
+
+
+def test_trial_waits_longer_than_the_check_of_forks():
+    """Otherwise a run that hangs after a fork would be listed as a mere crash."""
+    assert trials.LEAST_HANG_SECONDS > sweep.HANG_SECONDS
 
 
 def test_diff_applies_or_is_refused(solver_copy, tmp_path):

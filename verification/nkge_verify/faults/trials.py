@@ -41,9 +41,10 @@ FILE_FAMILIES = (
 )
 FILE_PACKAGES = ("cases/", "formulas/")
 # An edit may loop for ever. A check counts as hung after HANG_FACTOR times the time that the
-# slowest check took on the unedited solver, but never before LEAST_HANG_SECONDS.
+# slowest check took on the unedited solver, but never before LEAST_HANG_SECONDS. That leaves time
+# for properties/sweep.py to give up on a forked run, and to report it as a wrong result.
 HANG_FACTOR = 5
-LEAST_HANG_SECONDS = 20
+LEAST_HANG_SECONDS = 40
 
 
 @dataclass(frozen=True)
