@@ -58,3 +58,7 @@ def test_curve_of_a_peer_gathers_the_points_of_all_parts(record):
     coarse = results({"coarse": row(1, curve="peer", seconds=[1, 2], errors=[0, 1e-2])})
     both = record.with_peer_curves(record.merged(record.with_peer_curves(fine), coarse))
     assert both["work_precision"] == {"peer": [[2, 1e-2], [9, 1e-8]]}
+
+
+def test_unrecorded_figures_stay_out_of_the_gates_folders(record, root):
+    assert not record.LATEST.is_relative_to(root / "reports")

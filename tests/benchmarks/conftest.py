@@ -15,7 +15,6 @@ from nkge_verify.report.evidence import EVIDENCE_FORMAT
 
 REPORTS = Path(__file__).parents[2] / "reports"
 RECORD = REPORTS / "benchmarks.json"
-LATEST = REPORTS / "latest" / "benchmarks.json"
 RESULTS = {
     "format": EVIDENCE_FORMAT,
     **provenance.environment(),
@@ -86,8 +85,9 @@ def pytest_terminal_summary(terminalreporter, exitstatus, config):
         say(f"{name}: {fact}")
     if not any(RESULTS[section] for section in record.SECTIONS):
         return
-    LATEST.parent.mkdir(parents=True, exist_ok=True)
-    storage.write_json(LATEST, record.with_peer_curves(RESULTS))
+    record.LATEST.parent.mkdir(parents=True, exist_ok=True)
+    storage.write_json(record.LATEST, record.with_peer_curves(RESULTS))
+    say(f"This run's figures are in {record.LATEST}.")
     if not config.getoption("record"):
         return
     if exitstatus:

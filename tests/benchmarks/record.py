@@ -1,5 +1,10 @@
 """The recorded ratios: when a new one counts as a slowdown, and how new ones join them."""
 
+from pathlib import Path
+
+# Every run writes its figures here. In reports/, the gate would take the file for a user's, and
+# refuse to replace it with the record.
+LATEST = Path(__file__).parents[2] / "build" / "benchmarks.json"
 # Ratios differ by this much between quiet runs on one machine, as clocks and caches vary.
 LEAST_SLACK = 0.25
 # However noisy the run, losing half the speed fails.
