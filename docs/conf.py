@@ -23,6 +23,7 @@ html_title = f"nkge {release}"
 html_show_copyright = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False  # It would turn the two hyphens of a flag into a dash.
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
